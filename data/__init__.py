@@ -1,0 +1,1 @@
+"""Preset economies and published figures."""

@@ -1,0 +1,24 @@
+# The first-choice set-up: Ipopt through cyipopt. Install the project into it with
+# `pip install --no-deps .`, or let scripts/run do both.
+name: mirrlees-models
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python=3.12
+  - cyipopt>=1.4
+  - ipopt>=3.14
+  - casadi>=3.6.5
+  - matplotlib-base>=3.8
+  - numba>=0.60
+  - numpy>=1.26
+  - pandas>=2.1
+  - pyomo>=6.8
+  - rich>=13
+  - scipy>=1.12
+  - typer>=0.15
+  - hypothesis
+  - pytest
+  - pytest-xdist
+  - pip
+  - setuptools>=68

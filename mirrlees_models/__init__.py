@@ -1,0 +1,43 @@
+"""Optimal income taxation, with evidence that each answer is right.
+
+>>> import mirrlees_models as mm
+>>> best = mm.solve(mm.load("two-types"))
+>>> best.certificate.passed
+True
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Each name is imported on first use, since Pyomo, numba and matplotlib take seconds to load.
+_HOMES = {
+    "errors": "CertificateWarning Infeasible InvalidEconomy MirrleesError NotConverged",
+    "taxes.hsv": "HSV",
+    "economy.distributions": "ExponentiallyModifiedGaussian Lognormal",
+    "economy.economy": "Economy Government Units",
+    "economy.grid": "WageGrid",
+    "economy.preferences": "GHH Separable",
+    "economy.types": "Types",
+    "economy.welfare": "Welfare",
+    "readers.loading": "load",
+    "results.certificate": "Certificate",
+    "results.checks": "certify",
+    "results.solution": "Solution load_solution",
+    "planner.first_best": "first_best_model",
+    "planner.mirrlees": "mirrlees_model",
+    "methods": "solve",
+}
+_MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_MODULE_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

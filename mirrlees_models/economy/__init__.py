@@ -1,0 +1,1 @@
+"""What is given: types, preferences, welfare, spending and the present tax."""

@@ -1,0 +1,163 @@
+"""The economy that every method solves."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from mirrlees_models.economy.grid import Regridded, WageGrid
+from mirrlees_models.economy.preferences import Preferences
+from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.welfare import Welfare
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array, Value, at_most_one, number, read_only, shown
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Government(Value):
+    """What the tax must pay for, beyond transfers. Give one of the two; the default is nothing.
+
+    Parameters
+    ----------
+    spending
+        For each person, in the units of income. A negative value is outside revenue.
+    spending_share
+        As a share of output under the present tax, or under no tax if the economy has none.
+    """
+
+    spending: float | None = None
+    spending_share: float | None = None
+
+    def __post_init__(self) -> None:
+        at_most_one("government", spending=self.spending, spending_share=self.spending_share)
+        if self.spending is not None:
+            self._set("spending", number("spending", self.spending))
+        if self.spending_share is not None:
+            self._set("spending_share", number("spending_share", self.spending_share, below=1))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Units(Value):
+    """How printed tables and figures show money. Results stay in the economy's own units.
+
+    Parameters
+    ----------
+    money_per_unit
+        The money that one unit of income stands for.
+    mean_income
+        Or the money that mean income under the present tax stands for.
+    currency
+        A label, such as "$".
+    """
+
+    money_per_unit: float | None = None
+    mean_income: float | None = None
+    currency: str = ""
+
+    def __post_init__(self) -> None:
+        at_most_one("units", money_per_unit=self.money_per_unit, mean_income=self.mean_income)
+        for name in ("money_per_unit", "mean_income"):
+            if getattr(self, name) is not None:
+                self._set(name, number(name, getattr(self, name), above=0))
+        if not isinstance(self.currency, str):
+            raise InvalidEconomy(f'currency is {shown(self.currency)}. Give text, such as "$".')
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Economy(Value):
+    """Everything that is given. The arguments are the sections of an economy file.
+
+    Only what was declared is stored, so `dataclasses.replace` leaves nothing stale.
+
+    Attributes
+    ----------
+    wages, masses, weights
+        One entry for each type, in wage order: the order of every table and model.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> types = mm.Types(wages=[2, 1], masses=[0.4, 0.6])
+    >>> Economy(types=types, preferences=mm.Separable(frisch=0.5)).masses
+    array([0.6, 0.4])
+    """
+
+    types: Types | WageGrid | Regridded
+    preferences: Preferences
+    welfare: Welfare = field(default_factory=Welfare)
+    government: Government = field(default_factory=Government)
+    status_quo: Tax | None = None
+    units: Units = field(default_factory=Units)
+
+    def __post_init__(self) -> None:
+        sections: dict[str, tuple[Any, str]] = {
+            "types": (Types | WageGrid | Regridded, "Types(...) or WageGrid(...)"),
+            "preferences": (Preferences, "Separable(...) or GHH(...)"),
+            "welfare": (Welfare, "Welfare(...)"),
+            "government": (Government, "Government(...)"),
+            "status_quo": (Tax | None, "a tax schedule, such as HSV(...)"),
+            "units": (Units, "Units(...)"),
+        }
+        for name, (kind, example) in sections.items():
+            if not isinstance(getattr(self, name), kind):
+                raise InvalidEconomy(f"{name} is {shown(getattr(self, name))}. Give {example}.")
+        if not self.masses @ self.weights > 0:
+            raise InvalidEconomy(
+                "welfare.weights are 0 for everyone. Give a type with some mass a weight above 0."
+            )
+
+    def __repr__(self) -> str:
+        return f"<Economy: {self.types.count:,} types, {self.preferences}>"
+
+    @cached_property
+    def wages(self) -> Array:
+        return self._in_wage_order(self.types.wages)
+
+    @cached_property
+    def masses(self) -> Array:
+        return self._in_wage_order(self.types.masses)
+
+    @cached_property
+    def weights(self) -> Array:
+        if isinstance(self.types, Regridded) and isinstance(self.welfare.weights, np.ndarray):
+            return read_only(np.interp(self.wages, self.own_grid.wages, self.own_grid.weights))
+        return self._in_wage_order(self.welfare.weights_at(self.types.wages))
+
+    @cached_property
+    def own_grid(self) -> Self:
+        """The economy before `with_types`, where spending and the status quo are worked out."""
+        return replace(self, types=self.types.own) if isinstance(self.types, Regridded) else self
+
+    def with_types(self, count: int) -> Self:
+        """Return this economy on a grid of `count` types, with spending held where it was."""
+        own = self.own_grid
+        if count == own.types.count:
+            return own
+        if not isinstance(own.types, WageGrid):
+            raise InvalidEconomy(
+                f"types is {shown(count)}, but this economy lists its {own.types.count:,} wages "
+                "and has no distribution to regrid. Leave the option out, or give "
+                "[types.distribution]."
+            )
+        return replace(own, types=Regridded(own=own.types, count=count))
+
+    def social_welfare(self, consumption: Array, income: Array) -> float:
+        """Return the planner's objective at an allocation given in wage order."""
+        utility = self.preferences.utility(consumption, income, self.wages)
+        stakes = self.masses * self.weights
+        counted = stakes > 0
+        if self.welfare.maximin:
+            return float(utility[counted].min())
+        return float(stakes[counted] @ utility[counted])
+
+    @cached_property
+    def _derived(self) -> dict[str, Any]:
+        """What other modules have worked out from this instance. `replace` does not copy it."""
+        return {}
+
+    def _in_wage_order(self, values: Array) -> Array:
+        wages = self.types.wages
+        in_order = (wages[1:] >= wages[:-1]).all()
+        return read_only(values if in_order else values[np.argsort(wages, kind="stable")])

@@ -1,0 +1,59 @@
+"""Types given one by one."""
+
+from dataclasses import dataclass
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import Array, Value, array, read_only
+
+MAX_TYPES = 2_000_000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Types(Value):
+    """Wages and their shares of the population, in any order.
+
+    Parameters
+    ----------
+    wages
+        Income for one unit of labour. A type with wage 0 cannot work.
+    masses
+        Scaled to sum to 1. Zeros are allowed.
+
+    Examples
+    --------
+    >>> Types(wages=[1, 2], masses=[3, 1]).masses
+    array([0.75, 0.25])
+    """
+
+    wages: Array
+    masses: Array
+
+    def __post_init__(self) -> None:
+        wages = array("wages", self.wages, at_least=0)
+        masses = array("masses", self.masses, at_least=0)
+        if wages.size != masses.size:
+            raise InvalidEconomy(
+                f"wages has {wages.size} entries but masses has {masses.size}. "
+                "Give one mass for each wage."
+            )
+        if wages.size > MAX_TYPES:
+            raise InvalidEconomy(
+                f"wages has {wages.size:,} entries, and the limit is {MAX_TYPES:,} types. "
+                "Group them into fewer."
+            )
+        if not ((wages > 0) & (masses > 0)).any():
+            raise InvalidEconomy(
+                "wages and masses leave nobody who can work. "
+                "Give at least one type both a wage and a mass above 0."
+            )
+        # Scaling again would change the last bits of a saved economy.
+        if abs(masses.sum() - 1) > 1e-14:
+            masses = masses / masses.max()
+            masses = read_only(masses / masses.sum())
+        self._set("wages", wages)
+        self._set("masses", masses)
+
+    @property
+    def count(self) -> int:
+        """The number of types."""
+        return self.wages.size

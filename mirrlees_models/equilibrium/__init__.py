@@ -1,0 +1,1 @@
+"""Households' responses to a tax schedule, and its budget."""

@@ -1,0 +1,65 @@
+"""Equilibrium under an HSV tax, in closed form."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import brentq
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import Infeasible, InvalidEconomy
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.values import Array
+
+
+def hsv_allocation(economy: Economy, tax: HSV) -> tuple[Array, Array]:
+    """Return each type's consumption and income. The household's problem has one maximum."""
+    preferences, level = economy.preferences, tax._known_level()
+    power = _income_power(economy, tax)
+    scale = level ** (1 - preferences.inner_curvature) * (1 - tax.progressivity)
+    income = (scale / preferences.labor_weight) ** (1 / power) * economy.wages ** (
+        preferences.labor_power / power
+    )
+    return level * income ** (1 - tax.progressivity), income
+
+
+def balanced_hsv(economy: Economy, tax: HSV) -> HSV:
+    """Return the tax at the level that pays for spending, on the good side of the Laffer curve."""
+    consumption, income = hsv_allocation(economy, replace(tax, level=1.0))
+    consumed, output = float(economy.masses @ consumption), float(economy.masses @ income)
+    # Output and consumption are these powers of the level, and the second is the larger.
+    output_power = (1 - economy.preferences.inner_curvature) / _income_power(economy, tax)
+    consumed_power = 1 + output_power * (1 - tax.progressivity)
+
+    def log_level(share: float) -> float:
+        return math.log((1 - share) * output / consumed) / (consumed_power - output_power)
+
+    spending = economy.government.spending
+    if not spending:
+        return replace(tax, level=math.exp(log_level(economy.government.spending_share or 0.0)))
+
+    def shortfall(share: float) -> float:
+        return spending - share * output * math.exp(output_power * log_level(share))
+
+    peak = 1 - output_power / consumed_power if output_power > 0 else 1 - 1e-12
+    if shortfall(peak) > 0:
+        raise Infeasible(
+            f"The status quo's HSV tax raises at most {spending - shortfall(peak):.6g} at any "
+            f"level, and government.spending is {spending:.6g}. Lower spending, or give the "
+            "tax a level."
+        )
+    low = -1.0
+    while shortfall(low) < 0:
+        low *= 2
+    return replace(tax, level=math.exp(log_level(brentq(shortfall, low, peak, xtol=1e-16))))
+
+
+def _income_power(economy: Economy, tax: HSV) -> float:
+    """Return the power of income in the household's first-order condition."""
+    preferences, progressivity = economy.preferences, tax.progressivity
+    if preferences.labor_power <= 1 - progressivity:
+        raise InvalidEconomy(
+            f"progressivity is {progressivity:g}, so pay grows faster than the cost of work. "
+            f"Give a value above {-1 / preferences.frisch:g}."
+        )
+    return 1 / preferences.frisch + progressivity + preferences.inner_curvature * (1 - progressivity)

@@ -1,0 +1,1 @@
+"""Any Pyomo model to Ipopt, and back to values and duals. Knows no economics."""

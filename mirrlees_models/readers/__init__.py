@@ -1,0 +1,1 @@
+"""Presets and users' files, to and from economies."""

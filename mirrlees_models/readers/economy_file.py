@@ -1,0 +1,94 @@
+"""An economy, to and from the sections of its file."""
+
+from pathlib import Path
+from typing import Any
+
+from mirrlees_models.economy.economy import Economy, Government, Units
+from mirrlees_models.economy.preferences import GHH, Separable
+from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.welfare import Welfare
+from mirrlees_models.equilibrium.baseline import money_per_unit, spending
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.readers.sections import (
+    Table,
+    build,
+    build_kind,
+    check_keys,
+    keys_of,
+    kind_section,
+    section,
+)
+from mirrlees_models.readers.tax_sections import read_tax, tax_section
+from mirrlees_models.readers.type_sections import read_types, types_section
+from mirrlees_models.values import shown
+
+FORMAT = 1
+_PREFERENCES: dict[str, type] = {"separable": Separable, "ghh": GHH}
+
+
+def check_format(version: Any, newest: int) -> None:
+    """Refuse a file whose format this release does not know."""
+    if type(version) is not int or not 1 <= version <= newest:
+        raise InvalidEconomy(
+            f"format is {shown(version)}, and this release reads formats up to {newest}. "
+            "If a later release wrote the file, upgrade mirrlees-models."
+        )
+
+
+def read_economy(document: Table, folder: Path | None = None) -> Economy:
+    """Make an economy from a file's sections. Paths in it start from `folder`."""
+    check_format(document.get("format", 1), FORMAT)
+    check_keys("", document, ["format", *keys_of(Economy)])
+    for name in ("types", "preferences"):
+        if name not in document:
+            raise InvalidEconomy(
+                f"[{name}] is missing. `mirrlees presets two-types` prints a file to start from."
+            )
+    tax = document.get("status_quo")
+    return Economy(
+        types=read_types(document["types"], folder),
+        preferences=build_kind(_PREFERENCES, "preferences", document["preferences"], "separable"),
+        welfare=build(Welfare, "welfare", document.get("welfare", {})),
+        government=build(Government, "government", document.get("government", {})),
+        status_quo=None if tax is None else read_tax("status_quo", tax),
+        units=build(Units, "units", document.get("units", {})),
+    )
+
+
+def economy_document(economy: Economy) -> tuple[Table, int | None]:
+    """Return the sections that declare an economy, and the count that it was regridded to.
+
+    A file holds no code, so a weight function or a distribution of the user's own making is
+    written as its values.
+    """
+    own = economy.own_grid
+    types = types_section(own.types)  # type: ignore[arg-type]
+    if types is None:
+        return economy_document(_tabulated(economy))
+    document = {
+        "format": FORMAT,
+        "types": types,
+        "preferences": kind_section(_PREFERENCES, own.preferences),
+        "welfare": section(own.welfare),
+        "government": section(own.government),
+        "units": section(own.units),
+    }
+    if callable(own.welfare.weights):
+        if own is not economy:
+            return economy_document(_tabulated(economy))
+        document["welfare"] = {"weights": own.welfare.weights_at(own.types.wages).tolist()}
+    if own.status_quo is not None:
+        document["status_quo"] = tax_section(own.status_quo)
+    return document, None if own is economy else economy.types.count
+
+
+def _tabulated(economy: Economy) -> Economy:
+    listed = economy.welfare.weights is not None
+    return Economy(
+        types=Types(wages=economy.wages, masses=economy.masses),
+        preferences=economy.preferences,
+        welfare=Welfare(weights=economy.weights) if listed else economy.welfare,
+        government=Government(spending=spending(economy)),
+        status_quo=economy.status_quo,
+        units=Units(money_per_unit=money_per_unit(economy), currency=economy.units.currency),
+    )

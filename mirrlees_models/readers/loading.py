@@ -1,0 +1,75 @@
+"""Loading an economy by a preset's name or a file's path."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.readers.economy_file import read_economy
+from mirrlees_models.readers.overrides import with_overrides
+from mirrlees_models.readers.sections import Table
+from mirrlees_models.values import shown, suggestion
+
+
+def load(
+    economy: PathLike, *, types: int | None = None, overrides: Mapping[str, Any] | None = None
+) -> Economy:
+    """Load a preset or a TOML file.
+
+    Parameters
+    ----------
+    economy
+        A preset's name, or a path.
+    types
+        Regrid to this many types. Spending and the status quo stay on the economy's own grid.
+    overrides
+        New values by dotted key. None removes a key. Whatever follows from them is worked
+        out again.
+
+    Examples
+    --------
+    >>> load("mwy-2007", overrides={"preferences.frisch": 0.25}).preferences.frisch
+    0.25
+    """
+    if not isinstance(economy, str | os.PathLike):
+        raise InvalidEconomy(f"economy is {shown(economy)}. Give a preset's name or a path.")
+    known = presets()
+    if isinstance(economy, str) and economy in known:
+        text, folder = known[economy], Path()
+    elif os.path.exists(economy):
+        text, folder = read_text(economy), Path(economy).parent
+    else:
+        raise InvalidEconomy(
+            f"There is no preset or file named {os.fspath(economy)!r}. Check the path, or name "
+            f"a preset. {suggestion(os.fspath(economy), known)}"
+        )
+    document = with_overrides(parse_toml(text, economy), overrides or {})
+    loaded = read_economy(document, folder)
+    return loaded if types is None else loaded.with_types(types)
+
+
+def presets(folder: str = "presets") -> dict[str, str]:
+    """Return the text of each TOML file that ships in a folder of the data, by name."""
+    files = (resources.files("mirrlees_models.data") / folder).iterdir()
+    texts = {
+        file.name.removesuffix(".toml"): file.read_text(encoding="utf-8")
+        for file in files
+        if file.name.endswith(".toml")
+    }
+    return dict(sorted(texts.items()))
+
+
+def parse_toml(text: str, source: PathLike) -> Table:
+    """Parse TOML, and name the file and the line if it is not valid."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InvalidEconomy(
+            f"{source} is not valid TOML: {error}. Write each line as key = value, with text in "
+            "straight quotes and numbers with a decimal point."
+        ) from None

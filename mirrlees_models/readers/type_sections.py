@@ -1,0 +1,101 @@
+"""The `[types]` section: lists, a file, or a distribution."""
+
+from pathlib import Path
+from typing import Any
+
+from mirrlees_models.economy.distributions import (
+    Distribution,
+    ExponentiallyModifiedGaussian,
+    Lognormal,
+)
+from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.economy.types import Types
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.readers.sections import (
+    Table,
+    build,
+    build_kind,
+    check_keys,
+    keys_of,
+    kind_section,
+    section,
+    table_of,
+)
+from mirrlees_models.readers.type_files import read_types_file
+from mirrlees_models.values import choice, number, shown, suggestion
+
+_DISTRIBUTIONS: dict[str, type] = {
+    "lognormal": Lognormal,
+    "exponentially-modified-gaussian": ExponentiallyModifiedGaussian,
+}
+# The keys of each way to give types. A section uses one way.
+WAYS = (keys_of(Types), ["file"], keys_of(WageGrid))
+
+
+def read_types(value: Any, folder: Path | None) -> Types | WageGrid:
+    """Make types from their section. A `file` is found from `folder`, if there is one."""
+    table = table_of("types", value)
+    check_keys("types", table, [key for way in WAYS for key in way])
+    used = [next(key for key in way if key in table) for way in WAYS if table.keys() & set(way)]
+    if len(used) != 1:
+        problem = f"has both {used[0]} and {used[1]}" if used else "is empty"
+        raise InvalidEconomy(
+            f"types {problem}. Give one of: wages and masses, a file, or a distribution."
+        )
+    if "file" in table:
+        if not isinstance(table["file"], str) or folder is None:
+            raise InvalidEconomy(f"types.file is {shown(table['file'])}. Give a path in quotes.")
+        return read_types_file(folder / table["file"])
+    if used[0] in WAYS[0]:
+        return build(Types, "types", table)
+    if "distribution" in table:
+        table["distribution"] = _read_distribution(table["distribution"])
+    return build(WageGrid, "types", table)
+
+
+def types_section(types: Types | WageGrid) -> Table | None:
+    """Return the section for these types, or None if their distribution has no name in files."""
+    if isinstance(types, Types):
+        return section(types)
+    if isinstance(types.distribution, tuple(_DISTRIBUTIONS.values())):
+        distribution: Table | None = kind_section(_DISTRIBUTIONS, types.distribution)
+    else:
+        distribution = _scipy_section(types.distribution)
+    return distribution and {**section(types), "distribution": distribution}
+
+
+def _read_distribution(value: Any) -> Distribution:
+    where = "types.distribution"
+    table = table_of(where, value)
+    if choice(f"{where}.kind", table.get("kind"), [*_DISTRIBUTIONS, "scipy"]) != "scipy":
+        return build_kind(_DISTRIBUTIONS, where, table)
+    from scipy import stats
+
+    name = table.get("name")
+    families = {k: v for k, v in vars(stats).items() if isinstance(v, stats.rv_continuous)}
+    if not isinstance(name, str) or name not in families:
+        guess = suggestion(str(name), families).partition("Choose")[0]
+        raise InvalidEconomy(
+            f"{where}.name is {shown(name)}. {guess}Name a continuous distribution of "
+            'scipy.stats, such as "gamma".'
+        )
+    keys = _scipy_keys(families[name])
+    check_keys(where, table, ["kind", "name", *keys])
+    for shape in keys[:-2]:
+        if shape not in table:
+            raise InvalidEconomy(f"{where}.{shape} is missing, and {name} needs it. Add it.")
+    return families[name](**{k: number(f"{where}.{k}", table[k]) for k in keys if k in table})
+
+
+def _scipy_section(frozen: Any) -> Table | None:
+    from scipy import stats
+
+    family: Any = getattr(frozen, "dist", None)
+    if family is None or type(getattr(stats, family.name, None)) is not type(family):
+        return None
+    given = dict(zip(_scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
+    return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
+
+
+def _scipy_keys(family: Any) -> list[str]:
+    return [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]

@@ -1,0 +1,1 @@
+"""The result of every method, its certificate, and its saved form."""

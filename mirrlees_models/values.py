@@ -1,0 +1,129 @@
+"""Strict input checks, and the base of the package's frozen inputs."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import reprlib
+import sys
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mirrlees_models.errors import InvalidEconomy
+
+Array = NDArray[np.float64]
+
+
+class Value:
+    """A frozen dataclass that compares by content, arrays included. Declare it with `eq=False`."""
+
+    def _set(self, name: str, value: object) -> None:
+        object.__setattr__(self, name, value)
+
+    def _content(self: Any) -> tuple[object, ...]:
+        values = (getattr(self, field.name) for field in dataclasses.fields(self))
+        return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
+
+    def __eq__(self, other: object) -> bool:
+        return type(other) is type(self) and self._content() == other._content()
+
+    def __hash__(self) -> int:
+        return hash(self._content())
+
+
+def number(
+    name: str,
+    value: Any,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+) -> float:
+    """Return `value` as a finite float within the limits, or say what is wrong with it."""
+    limits = {"above {:g}": above, "of {:g} or more": at_least, "below {:g}": below}
+    rule = " and ".join(text.format(limit) for text, limit in limits.items() if limit is not None)
+    fits = (
+        isinstance(value, numbers.Real)
+        and not isinstance(value, bool)
+        and abs(value) <= sys.float_info.max
+        and (above is None or float(value) > above)
+        and (at_least is None or float(value) >= at_least)
+        and (below is None or float(value) < below)
+    )
+    if not fits:
+        raise InvalidEconomy(f"{name} is {shown(value)}. Give a finite number {rule}".strip() + ".")
+    return float(value)
+
+
+def whole_number(name: str, value: Any, *, at_least: int, at_most: int) -> int:
+    """Return `value` as an int within the limits. A float such as 1e4 will do."""
+    whole = isinstance(value, numbers.Integral) or (isinstance(value, float) and value.is_integer())
+    if isinstance(value, bool) or not whole or not at_least <= int(value) <= at_most:
+        raise InvalidEconomy(
+            f"{name} is {shown(value)}. Give a whole number from {at_least:,} "
+            f"to the limit of {at_most:,}."
+        )
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return `value` if it is true or false."""
+    if not isinstance(value, bool | np.bool_):
+        raise InvalidEconomy(f"{name} is {shown(value)}. Give true or false.")
+    return bool(value)
+
+
+def array(name: str, values: Any, *, at_least: float | None = None) -> Array:
+    """Return a read-only copy of a list of finite numbers, or name its first wrong entry."""
+    if isinstance(values, str | bytes | dict | set) or not isinstance(values, Iterable):
+        raise InvalidEconomy(f"{name} is {shown(values)}. Give a list of numbers, such as [1, 2].")
+    numeric = getattr(getattr(values, "dtype", None), "kind", "O") in "fiu"
+    if not numeric:
+        values = [
+            v if type(v) is float else number(f"{name}[{i}]", v) for i, v in enumerate(values)
+        ]
+    result = np.array(values, dtype=float)
+    if result.ndim != 1 or result.size == 0:
+        raise InvalidEconomy(f"{name} is empty or nested. Give a flat list of one number or more.")
+    wrong = ~np.isfinite(result) | (result < (-math.inf if at_least is None else at_least))
+    if wrong.any():
+        first = int(wrong.argmax())
+        number(f"{name}[{first}]", float(result[first]), at_least=at_least)
+    return read_only(result)
+
+
+def read_only(values: Array) -> Array:
+    """Lock an array that a frozen object is about to keep."""
+    values.flags.writeable = False
+    return values
+
+
+def choice(name: str, value: Any, known: Iterable[str]) -> str:
+    """Return `value` if it is one of `known`."""
+    known = list(known)
+    if not isinstance(value, str) or value not in known:
+        raise InvalidEconomy(f"{name} is {shown(value)}. {suggestion(str(value), known)}")
+    return value
+
+
+def suggestion(wrong: str, known: Iterable[str]) -> str:
+    """Return the nearest known name, if one is near, and the list of them all."""
+    known = list(known)
+    nearest = difflib.get_close_matches(wrong.lower(), known, n=1)
+    guess = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}Choose from: {', '.join(known)}."
+
+
+def at_most_one(section: str, **given: object) -> None:
+    """Refuse two keys that say the same thing in different ways."""
+    names = [name for name, value in given.items() if value is not None]
+    if len(names) > 1:
+        raise InvalidEconomy(f"{section} has both {names[0]} and {names[1]}. Keep one of them.")
+
+
+def shown(value: object) -> str:
+    """Return a value as a message shows it: short, and without NumPy's wrapping."""
+    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
