@@ -13,8 +13,14 @@ __version__ = "0.1.0"
 
 # Each name is imported on first use, since Pyomo, numba and matplotlib take seconds to load.
 _HOMES = {
-    "errors": "CertificateWarning Infeasible InvalidEconomy MirrleesError NotConverged",
+    "errors": "CertificateWarning GridWarning Infeasible InvalidEconomy MirrleesError NotConverged",
     "taxes.hsv": "HSV",
+    "taxes.linear": "Linear",
+    "taxes.polylog": "Polylog",
+    "taxes.brackets": "Brackets",
+    "taxes.benefit": "Benefit",
+    "taxes.tabulated": "Tabulated",
+    "equilibrium.revenue": "revenue_curve",
     "economy.distributions": "ExponentiallyModifiedGaussian Lognormal",
     "economy.economy": "Economy Government Units",
     "economy.grid": "WageGrid",
@@ -24,10 +30,14 @@ _HOMES = {
     "readers.loading": "load",
     "results.certificate": "Certificate",
     "results.checks": "certify",
-    "results.solution": "Solution load_solution",
+    "results.solution": "Solution",
+    "results.saving": "load_solution",
     "planner.first_best": "first_best_model",
     "planner.mirrlees": "mirrlees_model",
-    "methods": "solve",
+    "planner.ramsey.model": "ramsey_model",
+    "methods": "evaluate solve",
+    "studies.compare": "compare",
+    "studies.refine": "refine",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 __all__ = sorted(_MODULE_OF)

@@ -41,3 +41,7 @@ class NotConverged(MirrleesError):
 
 class CertificateWarning(UserWarning):
     """A method converged, but its result failed the certificate."""
+
+
+class GridWarning(UserWarning):
+    """A grid is too coarse, or too short, for its answer to be relied on."""

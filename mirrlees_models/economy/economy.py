@@ -161,3 +161,12 @@ class Economy(Value):
         wages = self.types.wages
         in_order = (wages[1:] >= wages[:-1]).all()
         return read_only(values if in_order else values[np.argsort(wages, kind="stable")])
+
+
+def check_economy(economy: object) -> None:
+    """Refuse what is not an economy, such as a preset's name."""
+    if not isinstance(economy, Economy):
+        raise InvalidEconomy(
+            f"economy is {shown(economy)}. Give an Economy: mm.load makes one from a preset's "
+            "name or a file."
+        )

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-import numpy as np
 from scipy.optimize import brentq
 
 from mirrlees_models.economy.economy import Economy
@@ -62,4 +61,6 @@ def _income_power(economy: Economy, tax: HSV) -> float:
             f"progressivity is {progressivity:g}, so pay grows faster than the cost of work. "
             f"Give a value above {-1 / preferences.frisch:g}."
         )
-    return 1 / preferences.frisch + progressivity + preferences.inner_curvature * (1 - progressivity)
+    return (
+        1 / preferences.frisch + progressivity + preferences.inner_curvature * (1 - progressivity)
+    )

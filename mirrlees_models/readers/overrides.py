@@ -28,7 +28,7 @@ def parse_settings(settings: Iterable[str]) -> Table:
             raise InvalidEconomy(
                 f"--set got {setting!r}. Write KEY=VALUE, such as preferences.frisch=0.25."
             )
-        overrides[key] = _parsed(text)
+        overrides[key] = parse_value(text)
     return overrides
 
 
@@ -48,7 +48,8 @@ def with_overrides(document: Table, overrides: Mapping[str, Any]) -> Table:
     return document
 
 
-def _parsed(text: str) -> Any:
+def parse_value(text: str) -> Any:
+    """Return the value that a text at the command line stands for."""
     if text.lower() == "none":
         return None
     try:

@@ -26,9 +26,7 @@ def read_columns(path: Path, names: list[str]) -> list[list[float]]:
             if set(names) <= set(header):
                 rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
                 filled = [(n, row) for n, row in rows if "".join(row).strip()]
-                return [
-                    [_cell(path, n, row, header, name) for n, row in filled] for name in names
-                ]
+                return [[_cell(path, n, row, header, name) for n, row in filled] for name in names]
     raise InvalidEconomy(f"{path} has no header row. Head its columns {' and '.join(names)}.")
 
 

@@ -1,0 +1,95 @@
+"""The options that commands share, so that each has one name and one meaning."""
+
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from mirrlees_models.methods import METHODS
+
+if TYPE_CHECKING:
+    from mirrlees_models.economy.economy import Economy
+
+Command = TypeVar("Command", bound=Callable[..., None])
+
+EconomyName = Annotated[
+    str, typer.Argument(metavar="ECONOMY", help="A preset's name, or a TOML file.")
+]
+TypeCount = Annotated[
+    int | None, typer.Option("--types", metavar="N", help="Regrid to this many types.")
+]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the file. Repeatable."),
+]
+Backend = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The route to Ipopt: cyipopt or casadi.")
+]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="NAME", help="table (the default), json, csv or latex."),
+]
+OutputFile = Annotated[
+    Path | None,
+    typer.Option("--output", metavar="FILE", help="Write to a .json, .csv, .tex or .txt file."),
+]
+PlotFile = Annotated[
+    Path | None, typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.")
+]
+Percentiles = Annotated[
+    str | None, typer.Option(metavar="LIST", help="The table's rows, such as 10,50,90.")
+]
+Progress = Annotated[bool, typer.Option(help="Show progress on a terminal.")]
+
+
+def load_economy(name: str, types: int | None, settings: list[str] | None) -> "Economy":
+    """Load the economy that ECONOMY, --types and --set describe."""
+    from mirrlees_models.readers.loading import load
+    from mirrlees_models.readers.overrides import parse_settings
+
+    return load(name, types=types, overrides=parse_settings(settings or []))
+
+
+def with_method_options(command: Command) -> Command:
+    """Give a command that ends in `**options` one flag for each option in the table of methods."""
+    flags: dict[str, tuple[Any, str, list[str]]] = {}
+    for name, method in METHODS.items():
+        for kind, helps in ((str, method.options), (bool, method.switches)):
+            for option, text in helps.items():
+                flags.setdefault(option, (kind, text, []))[2].append(name)
+    signature = inspect.signature(command)
+    parameters = list(signature.parameters.values())[:-1]
+    for option, (kind, text, names) in flags.items():
+        described = typer.Option(
+            help=f"{text} For {', '.join(names)}.",
+            metavar="VALUE" if kind is str else None,
+            rich_help_panel="Options of the methods",
+        )
+        annotation = command.__annotations__[option] = Annotated[kind | None, described]
+        parameters.append(
+            inspect.Parameter(
+                option, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+            )
+        )
+    command.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    return command
+
+
+def method_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """Return the method's options that were given, as Python values."""
+    return {
+        name: value if isinstance(value, bool) else parse_option(value)
+        for name, value in flags.items()
+        if value is not None
+    }
+
+
+def parse_option(text: str) -> Any:
+    """Return a flag's text as a number, a word, or a list where it has commas."""
+    from mirrlees_models.readers.overrides import parse_value
+
+    if "," in text and not text.lstrip().startswith(("[", "{")):
+        return [parse_value(part.strip()) for part in text.split(",") if part.strip()]
+    return parse_value(text)

@@ -1,0 +1,76 @@
+"""Where a command's result goes. Destinations are checked before the work starts."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.figures.canvas import check_figure_path, new_figure, save_figure
+from mirrlees_models.files import check_writable, write_text
+from mirrlees_models.results.tables import SUFFIXES, format_of
+from mirrlees_models.values import array, choice
+
+if TYPE_CHECKING:
+    from mirrlees_models.results.solution import Solution
+
+
+@dataclass(frozen=True)
+class Destination:
+    """The checked values of --format, --output and --plot."""
+
+    style: str
+    output: Path | None
+    plot: Path | None
+
+    def write(self, text: str) -> None:
+        """Write the result to the file, or to standard output."""
+        if self.output is None:
+            sys.stdout.write(text)
+            sys.stdout.flush()
+        else:
+            write_text(self.output, text)
+
+    def draw(self, plot: Callable[[Any], object]) -> None:
+        """Save what `plot` draws on new Axes, if a figure was asked for."""
+        if self.plot is not None:
+            figure = new_figure()
+            plot(figure.add_subplot())
+            save_figure(figure, self.plot)
+
+    def deliver(self, solution: "Solution", percentiles: Any = None) -> None:
+        """Write and draw a solution, and exit with 1 if it failed its certificate."""
+        from mirrlees_models.results.display import render
+
+        self.write(render(solution, self.style, percentiles))
+        self.draw(solution.plot)
+        if not solution.certificate.passed:
+            raise typer.Exit(1)
+
+
+def destination(style: str | None, output: Path | None, plot: Path | None = None) -> Destination:
+    """Check the three options. A file's suffix sets the format."""
+    if style is not None:
+        choice("--format", style, SUFFIXES.values())
+    if output is not None:
+        check_writable(output)
+        style = format_of(output) or style
+    if plot is not None:
+        check_figure_path(plot)
+    return Destination(style or "table", output, plot)
+
+
+def parse_percentiles(text: str | None) -> Any:
+    """Return the numbers of --percentiles, if it was given."""
+    from mirrlees_models.cli.options import parse_option
+
+    if text is None:
+        return None
+    given = parse_option(text)
+    percentiles = array("percentiles", given if isinstance(given, list) else [given], at_least=0)
+    if percentiles.max() > 100:
+        raise InvalidEconomy(f"percentiles has {percentiles.max():g}. Give numbers from 0 to 100.")
+    return percentiles

@@ -1,0 +1,37 @@
+"""`mirrlees solve`."""
+
+from typing import Annotated, Any
+
+import typer
+
+from mirrlees_models import methods
+from mirrlees_models.cli import options
+from mirrlees_models.cli.output import destination, parse_percentiles
+
+
+@options.with_method_options
+def solve(
+    economy: options.EconomyName,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help=f"One of: {', '.join(methods.METHODS)}.")
+    ] = "mirrlees",
+    types: options.TypeCount = None,
+    settings: options.Settings = None,
+    backend: options.Backend = None,
+    style: options.Format = None,
+    output: options.OutputFile = None,
+    plot: options.PlotFile = None,
+    percentiles: options.Percentiles = None,
+    progress: options.Progress = True,
+    **flags: Any,
+) -> None:
+    """Find an economy's optimal tax, and print it with its certificate."""
+    target, rows = destination(style, output, plot), parse_percentiles(percentiles)
+    solution = methods.solve(
+        options.load_economy(economy, types, settings),
+        method,
+        backend=backend,
+        progress=progress,
+        **options.method_options(flags),
+    )
+    target.deliver(solution, rows)

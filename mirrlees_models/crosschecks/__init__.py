@@ -1,0 +1,1 @@
+"""The literature's methods in numba. None calls Ipopt or starts from its answer."""

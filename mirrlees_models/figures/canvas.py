@@ -1,0 +1,58 @@
+"""Making and saving figures, with no change to matplotlib's global state."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike, atomic, check_writable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_SUFFIXES = (".png", ".pdf", ".svg")
+_SIZE = (7.0, 4.4)
+
+
+def axes_or_new(ax: "Axes | None") -> "Axes":
+    """Return the user's Axes, or new ones that pyplot and notebooks will show."""
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]
+
+
+def new_figure(size: tuple[float, float] = _SIZE) -> "Figure":
+    """Return a figure that is meant for a file, and so needs no window or pyplot."""
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=size, layout="constrained")
+
+
+def check_figure_path(path: PathLike) -> None:
+    """Refuse a place or a format in which a figure cannot be saved."""
+    if Path(path).suffix.lower() not in _SUFFIXES:
+        raise InvalidEconomy(f"Cannot draw {path}: end its name in {', '.join(_SUFFIXES)}.")
+    check_writable(path)
+
+
+def save_figure(figure: Any, path: PathLike) -> None:
+    """Save a figure whole or not at all, in the format of the path's suffix."""
+    check_figure_path(path)
+    with atomic(path) as scratch:
+        figure.savefig(scratch, dpi=150)
+
+
+def plain(label: str) -> str:
+    """Return a label that matplotlib will not read as mathematics."""
+    return label.replace("$", r"\$")
+
+
+def tidy(ax: "Axes") -> "Axes":
+    """Give Axes the package's look, and a legend if they hold more than one labelled curve."""
+    ax.grid(alpha=0.25)
+    ax.spines[["top", "right"]].set_visible(False)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend(frameon=False)
+    return ax

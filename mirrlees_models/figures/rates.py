@@ -1,0 +1,52 @@
+"""Tax rates against income."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, PercentFormatter
+
+from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.values import Array
+
+_STYLES = ("-", "--", "-.", ":")
+# The average rate falls without limit toward zero income, and would flatten everything else.
+_LOWEST_SHOWN = -0.5
+
+
+def plot_rates(
+    curves: Mapping[str, tuple[Array, Array]],
+    *,
+    ax: Axes | None = None,
+    currency: str = "",
+    title: str = "",
+    against: str = "Income",
+) -> Axes:
+    """Draw each labelled pair of incomes and rates. A wide range of incomes gets a log scale."""
+    ax = axes_or_new(ax)
+    incomes, rates = (np.concatenate(values) for values in zip(*curves.values(), strict=True))
+    earned = incomes[incomes > 0]
+    logarithmic = earned.size > 0 and earned.max() > 50 * earned.min()
+    for index, (label, (income, rate)) in enumerate(curves.items()):
+        shown = income > 0 if logarithmic else slice(None)
+        marker = "o" if income.size <= 30 else ""
+        style = _STYLES[index % len(_STYLES)]
+        ax.plot(income[shown], rate[shown], linestyle=style, marker=marker, label=plain(label))
+    if logarithmic:
+        ax.set_xscale("log")
+    finite = rates[np.isfinite(rates)]
+    if finite.size and finite.min() < _LOWEST_SHOWN and np.median(finite) > _LOWEST_SHOWN:
+        ax.set_ylim(_LOWEST_SHOWN, max(finite.max(), 0) + 0.05)
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(currency) + _short(value)))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(xlabel=against + " (log scale)" * bool(logarithmic), ylabel="Tax rate")
+    ax.set_title(plain(title))
+    return tidy(ax)
+
+
+def _short(value: float) -> str:
+    for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:g}{letter}"
+    return f"{value:g}"

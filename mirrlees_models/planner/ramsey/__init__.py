@@ -1,0 +1,1 @@
+"""The best tax within a family."""

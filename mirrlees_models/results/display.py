@@ -1,0 +1,136 @@
+"""A solution as its reader sees it: the printed table, the notebook's view and the plot."""
+
+import html
+import math
+import numbers
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import money_per_unit
+from mirrlees_models.results.saving import solution_document
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.tables import csv_table, json_text, latex_table, text_table
+from mirrlees_models.values import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
+# Up to this many types, the printed table shows them all.
+_FEW_TYPES = 12
+
+
+def render(solution: Solution, style: str, percentiles: Any = None) -> str:
+    """Return a solution as "table", "latex", "csv" or "json". The last two hold every type."""
+    if style == "json":
+        return json_text(solution_document(solution))
+    if style == "csv":
+        return csv_table(solution.table)
+    cells = printed_table(solution, percentiles)
+    if style == "latex":
+        return latex_table(cells)
+    facts = "".join(f"{line}\n" for line in _facts(solution))
+    return f"{_title(solution)}\n\n{text_table(cells)}\n{facts}\n{solution.certificate}\n"
+
+
+def as_html(solution: Solution) -> str:
+    """Return the printed result as HTML."""
+    text = "\n".join([*_facts(solution), "", str(solution.certificate)])
+    table = printed_table(solution).to_html(index=False, border=0)
+    return f"<p><b>{html.escape(_title(solution))}</b></p>{table}<pre>{html.escape(text)}</pre>"
+
+
+def plot(solution: Solution, ax: "Axes | None") -> "Axes":
+    """Draw a solution's rates, in the economy's money."""
+    from mirrlees_models.figures.rates import plot_rates
+
+    economy = solution.economy
+    table = solution.table[economy.masses > 0]
+    income = table["income"].to_numpy() * money_per_unit(economy)
+    curves = {
+        "Marginal rate": (income, table["marginal_rate"].to_numpy()),
+        "Average rate": (income, table["average_rate"].to_numpy()),
+    }
+    title = f"{solution.method}, {solution.income.size:,} types"
+    return plot_rates(curves, ax=ax, currency=economy.units.currency, title=title)
+
+
+def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
+    """Return formatted cells, in money: every type if they are few, or else some percentiles."""
+    economy, table = solution.economy, solution.table
+    if percentiles is None and len(table) <= _FEW_TYPES:
+        cells = {"Mass": [f"{mass:.4g}" for mass in economy.masses]}
+    else:
+        percentiles = PERCENTILES if percentiles is None else percentiles
+        table = table.iloc[rows_at(economy.masses, percentiles)]
+        cells = {"Percentile": [f"{percentile:g}" for percentile in percentiles]}
+    cells["Wage"] = [f"{wage:,.0f}" if wage >= 1e4 else f"{wage:.4g}" for wage in table["wage"]]
+    for name in ("income", "consumption"):
+        cells[name.capitalize()] = [money(economy, amount) for amount in table[name]]
+    for name in ("marginal_rate", "average_rate"):
+        cells[name.replace("_", " ").capitalize()] = [percent(rate) for rate in table[name]]
+    for name in solution.extra_columns:
+        cells[name.replace("_", " ").capitalize()] = [_brief(value) for value in table[name]]
+    return pd.DataFrame(cells)
+
+
+def rows_at(masses: Array, percentiles: Any) -> Any:
+    """Return the row of the type that stands at each percentile of the population."""
+    shares = np.clip(np.asarray(percentiles, dtype=float) / 100, 1e-300, None)
+    rows = np.searchsorted(np.cumsum(masses), shares)
+    return np.where(shares < 1, np.minimum(rows, masses.size - 1), np.flatnonzero(masses)[-1])
+
+
+def money(economy: Economy, amount: float) -> str:
+    """Return an amount of income in the economy's money."""
+    value = amount * money_per_unit(economy)
+    digits = f"{abs(value):,.0f}" if abs(value) >= 1000 else f"{abs(value):.4g}"
+    return f"{'-' if value < 0 else ''}{economy.units.currency}{digits}"
+
+
+def percent(rate: float) -> str:
+    """Return a fraction as a percentage, or a dash if there is none."""
+    if not math.isfinite(rate):
+        return "-"
+    return f"{round(100 * rate, 1) + 0.0:,.1f}%" if abs(rate) < 1e4 else f"{100 * rate:.1e}%"
+
+
+def _title(solution: Solution) -> str:
+    state = "" if solution.converged else ", NOT CONVERGED"
+    count = solution.income.size
+    return (
+        f"{solution.method}: {count:,} type{'s' * (count > 1)}, {solution.backend}, "
+        f"{solution.seconds:.2f} s{state}"
+    )
+
+
+def _facts(solution: Solution) -> list[str]:
+    economy = solution.economy
+    facts = {"Welfare": f"{solution.welfare:.8g}"}
+    if solution.welfare_gain_pct is not None:
+        gain = round(solution.welfare_gain_pct, 4) + 0.0
+        facts["Gain over the status quo"] = f"{gain:.4f}% of consumption"
+    facts["Mean income"] = money(economy, float(economy.masses @ solution.income))
+    facts["Spending"] = money(economy, solution.spending)
+    if solution.value_of_public_funds is not None:
+        facts["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
+    if bunches := solution.bunches:
+        wages = economy.wages
+        ranges = [f"{wages[a]:.4g} to {wages[b]:.4g} ({b - a + 1:,} types)" for a, b in bunches]
+        more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
+        facts["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
+    for name, value in solution.parameters.items():
+        items = value if isinstance(value, list | tuple | np.ndarray) else [value]
+        if 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
+            facts[name.replace("_", " ").capitalize()] = ", ".join(map(_brief, items))
+    width = max(map(len, facts))
+    return [*(f"{name:<{width}}  {text}" for name, text in facts.items()), *solution.notes]
+
+
+def _brief(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:.5g}" if math.isfinite(value) else "-"

@@ -1,0 +1,103 @@
+"""A solution, to and from its JSON document."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.readers.economy_file import check_format, economy_document, read_economy
+from mirrlees_models.readers.sections import Table
+from mirrlees_models.readers.tax_sections import read_tax, tax_section
+from mirrlees_models.results.certificate import FIELDS, Certificate
+from mirrlees_models.results.solution import Solution
+
+FORMAT = 1
+_SCALARS = ("method", "backend", "converged", "welfare", "welfare_gain_pct", "spending", "seconds")
+_COLUMNS = ("wage", "mass", "income", "consumption", "marginal_rate", "average_rate")
+
+
+def solution_document(solution: Solution) -> Table:
+    """Return everything about a solution, ready for `json_text`."""
+    economy, regridded = economy_document(solution.economy)
+    return {
+        "format": FORMAT,
+        **{name: getattr(solution, name) for name in _SCALARS},
+        "certificate": certificate_document(solution.certificate),
+        "parameters": solution.parameters,
+        "notes": solution.notes,
+        "types": {name: column.to_numpy() for name, column in solution.table.items()},
+        "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
+        "history": solution.history,
+        "tax": solution.tax and tax_section(solution.tax),
+        "economy": economy,
+        "regridded_to": regridded,
+    }
+
+
+def certificate_document(certificate: Certificate) -> Table:
+    """Return a certificate as its JSON object."""
+    return {name: getattr(certificate, name) for name in ("passed", *FIELDS, "claim", "failures")}
+
+
+def load_solution(path: PathLike) -> Solution:
+    """Open a result that `Solution.save` or `mirrlees solve --output FILE.json` wrote."""
+    text = read_text(path)
+    try:
+        document = json.loads(text)
+        check_format(document["format"], FORMAT)
+        return _read_solution(document)
+    except InvalidEconomy as error:
+        raise InvalidEconomy(f"{path}: {error}") from None
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise InvalidEconomy(
+            f"{path} is not a whole saved result ({cause}). "
+            "Give a .json file that save or --output wrote."
+        ) from None
+
+
+def _read_solution(document: Table) -> Solution:
+    economy = read_economy(document["economy"])
+    if document["regridded_to"] is not None:
+        economy = economy.with_types(document["regridded_to"])
+    columns = {name: _column(values) for name, values in document["types"].items()}
+    if {len(column) for column in columns.values()} != {economy.wages.size}:
+        raise ValueError("its columns do not have one entry for each type")
+    certificate = {name: document["certificate"][name] for name in (*FIELDS, "claim")}
+    scalars = {name: document[name] for name in _SCALARS}
+    if scalars["welfare"] is None:
+        scalars["welfare"] = -math.inf
+    return Solution(
+        economy=economy,
+        **scalars,
+        **{name: columns[name] for name in ("income", "consumption", "marginal_rate")},
+        extra_columns={name: column for name, column in columns.items() if name not in _COLUMNS},
+        certificate=Certificate(**certificate, failures=tuple(document["certificate"]["failures"])),
+        parameters=document["parameters"],
+        multipliers={name: _unlisted(value) for name, value in document["multipliers"].items()},
+        history=tuple(np.array(document["history"], dtype=float).tolist()),
+        notes=tuple(document["notes"]),
+        tax=document["tax"] and read_tax("tax", document["tax"]),
+    )
+
+
+def _column(values: list[Any]) -> Any:
+    return np.array(values, dtype=float if None in values else None)
+
+
+def _listed(multiplier: Any) -> Any:
+    if not hasattr(multiplier, "index"):
+        return multiplier
+    return {"index": multiplier.index.tolist(), "values": multiplier.to_numpy()}
+
+
+def _unlisted(multiplier: Any) -> Any:
+    if not isinstance(multiplier, dict):
+        return multiplier
+    import pandas as pd
+
+    index = pd.Index([tuple(key) if isinstance(key, list) else key for key in multiplier["index"]])
+    return pd.Series(multiplier["values"], index=index, dtype=float)

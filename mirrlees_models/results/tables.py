@@ -1,0 +1,82 @@
+"""Any table as text, CSV, LaTeX or JSON. A label from a user's file stays a label in each."""
+
+import json
+import math
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "table"}
+_LATEX = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}
+
+
+def format_of(path: PathLike) -> str | None:
+    """Return the format that a file's suffix asks for, or None if it has no suffix."""
+    suffix = Path(path).suffix.lower()
+    if suffix and suffix not in SUFFIXES:
+        raise InvalidEconomy(f"Cannot write {path}: end its name in {', '.join(SUFFIXES)}.")
+    return SUFFIXES.get(suffix)
+
+
+def text_table(cells: "pd.DataFrame") -> str:
+    """Return cells that are already formatted, aligned on the right under their headings."""
+    columns = [[str(name), *map(str, cells[name])] for name in cells]
+    padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    return "".join("  ".join(row).rstrip() + "\n" for row in zip(*padded, strict=True))
+
+
+def latex_table(cells: "pd.DataFrame") -> str:
+    """Return cells that are already formatted as a booktabs `tabular`."""
+
+    def line(row: Any) -> str:
+        texts = (str(cell).translate(str.maketrans(_LATEX)) for cell in row)
+        return " & ".join(re.sub(r"^-(?=\d)", "$-$", text) for text in texts) + r" \\"
+
+    body = [line(row) for row in cells.itertuples(index=False)]
+    head = [rf"\begin{{tabular}}{{{'r' * cells.shape[1]}}}", r"\toprule", line(cells), r"\midrule"]
+    return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
+
+
+def csv_table(table: "pd.DataFrame") -> str:
+    """Return a table at full precision, with no text that a spreadsheet would run."""
+
+    def inert(cell: Any) -> Any:
+        return f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+
+    labels = {name: table[name].map(inert) for name in table.select_dtypes(exclude="number")}
+    return table.assign(**labels).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+
+
+def json_text(document: Any) -> str:
+    """Return JSON in which a value that does not exist is null, never NaN."""
+    return json.dumps(_plain(document), allow_nan=False) + "\n"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
