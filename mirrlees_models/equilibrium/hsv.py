@@ -22,8 +22,11 @@ def hsv_allocation(economy: Economy, tax: HSV) -> tuple[Array, Array]:
     return level * income ** (1 - tax.progressivity), income
 
 
-def balanced_hsv(economy: Economy, tax: HSV) -> HSV:
-    """Return the tax at the level that pays for spending, on the good side of the Laffer curve."""
+def balanced_hsv(economy: Economy, tax: HSV, spending: float | None = None) -> HSV:
+    """Return the tax at the level that pays for spending, on the good side of the Laffer curve.
+
+    `spending` replaces what the economy declares.
+    """
     consumption, income = hsv_allocation(economy, replace(tax, level=1.0))
     consumed, output = float(economy.masses @ consumption), float(economy.masses @ income)
     # Output and consumption are these powers of the level, and the second is the larger.
@@ -33,9 +36,11 @@ def balanced_hsv(economy: Economy, tax: HSV) -> HSV:
     def log_level(share: float) -> float:
         return math.log((1 - share) * output / consumed) / (consumed_power - output_power)
 
-    spending = economy.government.spending
+    share = 0.0
+    if spending is None:
+        spending, share = economy.government.spending, economy.government.spending_share or 0.0
     if not spending:
-        return replace(tax, level=math.exp(log_level(economy.government.spending_share or 0.0)))
+        return replace(tax, level=math.exp(log_level(share)))
 
     def shortfall(share: float) -> float:
         return spending - share * output * math.exp(output_power * log_level(share))
@@ -43,9 +48,8 @@ def balanced_hsv(economy: Economy, tax: HSV) -> HSV:
     peak = 1 - output_power / consumed_power if output_power > 0 else 1 - 1e-12
     if shortfall(peak) > 0:
         raise Infeasible(
-            f"The status quo's HSV tax raises at most {spending - shortfall(peak):.6g} at any "
-            f"level, and government.spending is {spending:.6g}. Lower spending, or give the "
-            "tax a level."
+            f"This HSV tax raises at most {spending - shortfall(peak):.6g} at any level, and "
+            f"spending is {spending:.6g}. Lower spending or progressivity."
         )
     low = -1.0
     while shortfall(low) < 0:
