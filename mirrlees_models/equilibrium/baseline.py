@@ -7,9 +7,12 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.hsv import balanced_hsv, hsv_allocation
-from mirrlees_models.errors import NotApplicable
+from mirrlees_models.equilibrium.budget import closed, lacks_level
+from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
+from mirrlees_models.equilibrium.hsv import hsv_allocation
+from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
 
@@ -17,7 +20,7 @@ from mirrlees_models.values import Array
 class Baseline:
     """The equilibrium under the present tax, or under no tax, on the economy's own grid."""
 
-    tax: HSV
+    tax: Tax
     consumption: Array
     income: Array
     output: float
@@ -28,13 +31,30 @@ def baseline(economy: Economy) -> Baseline:
     own = economy.own_grid
     if "baseline" not in own._derived:
         tax = own.status_quo or HSV(progressivity=0, level=1)
-        if not isinstance(tax, HSV):
-            raise NotApplicable("status_quo must be an HSV tax.")
-        if tax.level is None:
-            tax = balanced_hsv(own, tax)
-        consumption, income = hsv_allocation(own, tax)
+        government = own.government
+        if lacks_level(tax):
+            share = government.spending_share or 0.0
+            tax = closed(own, tax, "level", government.spending or 0.0, share)
+        consumption, income = _present_responses(own, tax)
         own._derived["baseline"] = Baseline(tax, consumption, income, float(own.masses @ income))
     return own._derived["baseline"]
+
+
+def present_equilibrium(economy: Economy) -> Baseline:
+    """Return the equilibrium under the present tax on this grid, which may not be its own.
+
+    A level that is left to the budget is found again, against the spending that stays fixed.
+    """
+    if economy.own_grid is economy or economy.status_quo is None:
+        return baseline(economy)
+    if "present" not in economy._derived:
+        tax = economy.status_quo
+        if lacks_level(tax):
+            tax = closed(economy, tax, "level", spending(economy))
+        consumption, income = _present_responses(economy, tax)
+        output = float(economy.masses @ income)
+        economy._derived["present"] = Baseline(tax, consumption, income, output)
+    return economy._derived["present"]
 
 
 def spending(economy: Economy) -> float:
@@ -60,12 +80,19 @@ def welfare_gain_pct(economy: Economy, welfare: float) -> float | None:
     own, before = economy.own_grid, baseline(economy)
     # Weights need not total the same on two grids, and that difference is no gain.
     target = welfare * float(own.masses @ own.weights) / float(economy.masses @ economy.weights)
+    return equivalent_rise_pct(own, before.consumption, before.income, target)
+
+
+def equivalent_rise_pct(
+    economy: Economy, consumption: Array, income: Array, welfare: float
+) -> float | None:
+    """Return the percentage rise in everyone's consumption that gives `welfare`, if one does."""
 
     def excess(log_factor: float) -> float:
-        scaled = before.consumption * math.exp(log_factor)
-        return max(own.social_welfare(scaled, before.income), -np.finfo(float).max) - target
+        scaled = consumption * math.exp(log_factor)
+        return max(economy.social_welfare(scaled, income), -np.finfo(float).max) - welfare
 
-    if not math.isfinite(own.social_welfare(before.consumption, before.income)):
+    if not math.isfinite(economy.social_welfare(consumption, income)):
         return None
     for reach in (0.1, 1.0, 30.0):
         if excess(-reach) <= 0 <= excess(reach):
@@ -73,3 +100,13 @@ def welfare_gain_pct(economy: Economy, welfare: float) -> float | None:
             # Under GHH utility the sign can also change at the edge of the domain.
             return 100 * math.expm1(root) if excess(root - 1e-12) > -1e300 else None
     return None
+
+
+def _present_responses(economy: Economy, tax: Tax) -> tuple[Array, Array]:
+    # Under HSV, or no tax, a wage of 0 consumes nothing, and output is still well defined.
+    if isinstance(tax, HSV):
+        return hsv_allocation(economy, tax)
+    try:
+        return best_responses(economy, tax)
+    except NoEquilibrium as error:
+        raise InvalidEconomy(f"status_quo: {error}") from None

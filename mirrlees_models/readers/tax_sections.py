@@ -4,21 +4,47 @@ from typing import Any
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import Table, build, check_keys, section, table_of
+from mirrlees_models.taxes.benefit import Benefit
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.polylog import Polylog
+from mirrlees_models.taxes.schedule import Sum, Tax
+from mirrlees_models.taxes.tabulated import Tabulated
+
+KINDS: dict[str, type[Tax]] = {
+    "linear": Linear,
+    "hsv": HSV,
+    "polylog": Polylog,
+    "brackets": Brackets,
+    "benefit": Benefit,
+    "tabulated": Tabulated,
+    "decentralised": Decentralised,
+}
 
 
 def read_tax(where: str, value: Any) -> Tax:
-    """Make a schedule from `[where.hsv]` or `[[where.hsv]]`."""
+    """Add up the schedules in sections such as `[where.hsv]` and `[[where.brackets]]`."""
     table = table_of(where, value)
-    check_keys(where, table, ["hsv"])
-    entries = table.get("hsv", [])
-    entries = entries if isinstance(entries, list) else [entries]
-    if len(entries) != 1:
-        raise InvalidEconomy(f"{where} has {len(entries)} taxes. Give one [[{where}.hsv]].")
-    return build(HSV, f"{where}.hsv", entries[0])
+    check_keys(where, table, KINDS)
+    parts = []
+    for kind, given in table.items():
+        entries = given if isinstance(given, list) else [given]
+        for i, entry in enumerate(entries):
+            name = f"{where}.{kind}" + (f"[{i}]" if len(entries) > 1 else "")
+            parts.append(build(KINDS[kind], name, entry))
+    if not parts:
+        raise InvalidEconomy(
+            f"{where} has no schedule. Add one, such as [[{where}.linear]] with rate = 0.3."
+        )
+    return Sum(tuple(parts)) if len(parts) > 1 else parts[0]
 
 
 def tax_section(tax: Tax) -> Table:
     """Return the section that `read_tax` turns back into this schedule."""
-    return {"hsv": [section(tax)]}
+    table: Table = {}
+    for part in tax.parts:
+        kind = next(name for name, kind in KINDS.items() if isinstance(part, kind))
+        table.setdefault(kind, []).append(section(part))
+    return table

@@ -2,10 +2,8 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.entries import fraction
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, number
 
@@ -31,20 +29,24 @@ class HSV(Tax):
     level: float | None = None
 
     def __post_init__(self) -> None:
-        self._set("progressivity", number("progressivity", self.progressivity, below=1))
+        progressivity = fraction("progressivity", self.progressivity)
+        self._set("progressivity", number("progressivity", progressivity, below=1))
         if self.level is not None:
             self._set("level", number("level", self.level, above=0))
 
-    def __call__(self, income: ArrayLike) -> Array:
-        income = np.asarray(income, dtype=float)
-        return income - self._known_level() * income ** (1 - self.progressivity)
+    def _pieces(self) -> Array:
+        from mirrlees_models.taxes.pieces import POWER, one_piece
 
-    def marginal_rate(self, income: ArrayLike) -> Array:
-        with np.errstate(divide="ignore"):
-            kept = np.asarray(income, dtype=float) ** -self.progressivity
-        return 1 - self._known_level() * (1 - self.progressivity) * kept
+        return one_piece(0, 1, POWER, [-self._known_level(), 1 - self.progressivity])
+
+    def _typical_income(self) -> float:
+        """Return the income at which no tax is due, where that says something."""
+        return self._known_level() ** (1 / self.progressivity) if self.progressivity > 0.05 else 1.0
 
     def _known_level(self) -> float:
         if self.level is None:
-            raise InvalidEconomy("This HSV tax has no level, so it has no values yet. Give one.")
+            raise InvalidEconomy(
+                "This HSV tax has no level, so it has no values yet. Give one, or close the "
+                "budget with the level."
+            )
         return self.level

@@ -1,19 +1,118 @@
-"""What every tax schedule offers."""
+"""What every tax schedule offers, and the sum of several."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from mirrlees_models.values import Array, Value
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import Array, Value, read_only, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class Tax(Value, ABC):
-    """A tax net of transfers, as a function of income."""
+    """A tax net of transfers, as a function of income. Schedules add up with ``+``."""
 
-    @abstractmethod
     def __call__(self, income: ArrayLike) -> Array:
         """Return the tax due at each income."""
+        return self._at(income, rates=False)
+
+    def marginal_rate(self, income: ArrayLike) -> Array:
+        """Return the rate on the next unit of income. A notch is not a rate, and is left out."""
+        return self._at(income, rates=True)
+
+    @property
+    def breakpoints(self) -> Array:
+        """The incomes, in rising order, at which the tax may have a kink or a notch."""
+        return self.pieces[1:, 0]
+
+    @property
+    def parts(self) -> tuple["Tax", ...]:
+        """The schedules that were added to make this one."""
+        return (self,)
+
+    @cached_property
+    def pieces(self) -> Array:
+        """The schedule as one array, for the numba kernels in `taxes.pieces`."""
+        return read_only(self._pieces())
+
+    def plot(self, ax: "Axes | None" = None, *, incomes: ArrayLike | None = None) -> "Axes":
+        """Draw the marginal and average rates, by default to beyond the last breakpoint."""
+        from mirrlees_models.figures.schedules import plot_schedule
+
+        if incomes is None:
+            top = 1.5 * self.breakpoints.max(initial=0) or 5 * self._typical_income()
+            incomes = np.linspace(top / 200, top, 600)
+        incomes = np.ravel(np.asarray(incomes, dtype=float))
+        kinks = self.breakpoints
+        kinks = kinks[(kinks > incomes.min()) & (kinks < incomes.max())]
+        incomes = np.unique(np.concatenate([incomes, kinks * (1 - 1e-9), kinks * (1 + 1e-9)]))
+        return plot_schedule(incomes, self(incomes), self.marginal_rate(incomes), ax=ax)
+
+    def __add__(self, other: "Tax") -> "Tax":
+        return Sum(self.parts + other.parts) if isinstance(other, Tax) else NotImplemented
+
+    def __radd__(self, other: Any) -> "Tax":
+        # The built-in `sum` starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
 
     @abstractmethod
-    def marginal_rate(self, income: ArrayLike) -> Array:
-        """Return the rate on the next unit of income."""
+    def _pieces(self) -> Array:
+        """Return a new array in the form that `taxes.pieces` describes."""
+
+    def _typical_income(self) -> float:
+        return 1.0
+
+    def _at(self, income: ArrayLike, rates: bool) -> Array:
+        from mirrlees_models.taxes.pieces import at_incomes
+
+        incomes = np.array(income, dtype=float, order="C")
+        if (incomes < 0).any():
+            raise InvalidEconomy(f"income has {np.nanmin(incomes):g}. Give incomes of 0 or more.")
+        return at_incomes(self.pieces, incomes.ravel(), rates).reshape(incomes.shape)[()]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sum(Tax):
+    """Several schedules, each levied on the same income."""
+
+    terms: tuple[Tax, ...]
+
+    def __post_init__(self) -> None:
+        # A file groups schedules by kind, so a sum does too, and comes back from one unchanged.
+        self._set("terms", tuple(sorted(self.terms, key=lambda term: type(term).__name__)))
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self.terms))
+
+    @property
+    def parts(self) -> tuple[Tax, ...]:
+        return self.terms
+
+    def _pieces(self) -> Array:
+        from mirrlees_models.taxes.pieces import added
+
+        return added([term.pieces for term in self.terms])
+
+    def _typical_income(self) -> float:
+        return max(term._typical_income() for term in self.terms)
+
+
+def with_part(tax: Tax, old: Tax, new: Tax) -> Tax:
+    """Return a schedule with one of its parts replaced."""
+    parts = list(tax.parts)
+    parts[parts.index(old)] = new
+    return Sum(tuple(parts)) if len(parts) > 1 else new
+
+
+def check_tax(tax: object) -> None:
+    """Refuse what is not a schedule."""
+    if not isinstance(tax, Tax):
+        raise InvalidEconomy(
+            f"tax is {shown(tax)}. Give a schedule, such as mm.Linear(rate=0.3, grant=0.1)."
+        )

@@ -1,0 +1,130 @@
+"""Closing the government's budget with one part of a tax."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from scipy.optimize import brentq, minimize_scalar
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses, log_untaxed_income
+from mirrlees_models.equilibrium.hsv import balanced_hsv
+from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.entries import LARGEST_RATE
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.polylog import Polylog
+from mirrlees_models.taxes.schedule import Tax, with_part
+
+CLOSURES = ("grant", "level")
+_STEPS = [0.02 * 2**k for k in range(14)]
+
+
+def lacks_level(tax: Tax) -> bool:
+    """Return whether a tax has an HSV part whose level is left to the budget."""
+    return any(isinstance(part, HSV) and part.level is None for part in tax.parts)
+
+
+def untaxed_output(economy: Economy) -> float:
+    """Return mean income under no tax."""
+    able = economy.wages > 0
+    logs = log_untaxed_income(economy.preferences, economy.wages[able])
+    return float(economy.masses[able] @ np.exp(logs))
+
+
+def closed(economy: Economy, tax: Tax, closure: str, spending: float, share: float = 0.0) -> Tax:
+    """Return the tax with the grant or level that pays for `spending` plus a `share` of output.
+
+    Revenue jumps where a type switches between two distant incomes. If it jumps across what is
+    needed, the result leaves the least surplus, and the caller must look at the budget.
+    """
+    if closure == "level" and isinstance(tax, HSV):
+        return balanced_hsv(economy, tax, None if share else spending)
+    scale = untaxed_output(economy)
+    varied = _by_grant(tax, scale) if closure == "grant" else _by_level(tax, scale)
+    tried: dict[float, float] = {}
+    refusals: list[NoEquilibrium] = []
+
+    @cache
+    def surplus(generosity: float) -> float:
+        try:
+            consumption, income = best_responses(economy, varied(generosity))
+        except NoEquilibrium as refusal:
+            refusals.append(refusal)
+            return -math.inf
+        tried[generosity] = economy.masses @ ((1 - share) * income - consumption) - spending
+        return float(tried[generosity])
+
+    low = _with_surplus(surplus)
+    if not tried:
+        raise refusals[0]
+    if surplus(low) < 0:
+        raise Infeasible(
+            f"At best this tax falls {-surplus(low):.6g} short of spending, whatever its {closure}. "
+            "Lower spending, or change the tax."
+        )
+    high = next((low + step for step in _STEPS if surplus(low + step) < 0), None)
+    if high is None or surplus(high) == -math.inf:
+        raise NotConverged(
+            f"No {closure} was found that spends this tax's surplus. Close the budget another way.",
+            history=list(tried.values()),
+        )
+    root, search = brentq(
+        surplus, low, high, xtol=1e-15, rtol=1e-15, maxiter=300, full_output=True, disp=False
+    )
+    if not search.converged:
+        raise NotConverged(
+            f"The search for the {closure} that closes the budget did not converge.",
+            history=list(tried.values()),
+        )
+    if surplus(root) < -1e-12 * scale:
+        root = max(point for point, left in tried.items() if left >= 0 and point < root)
+    return varied(root)
+
+
+def _with_surplus(surplus: Callable[[float], float]) -> float:
+    """Return a point with no deficit, near 0 if there is one, or else the peak of revenue."""
+    points = [0.0, *(sign * step for step in _STEPS for sign in (-1, 1))]
+    for point in points:
+        if surplus(point) >= 0:
+            return point
+    points.sort()
+    best = int(np.argmax([surplus(point) for point in points]))
+    bounds = points[max(best - 1, 0)], points[min(best + 1, len(points) - 1)]
+    if surplus(bounds[0]) == -math.inf < surplus(points[best]):
+        # Revenue may rise right up to the point at which someone cannot consume.
+        outside, inside = bounds[0], points[best]
+        for _ in range(50):
+            middle = (outside + inside) / 2
+            outside, inside = (outside, middle) if surplus(middle) > -math.inf else (middle, inside)
+        bounds = inside, bounds[1]
+    peak = minimize_scalar(
+        lambda point: min(-surplus(point), 1e100), bounds=bounds, options={"xatol": 1e-10}
+    ).x
+    return max(float(peak), bounds[0], points[best], key=surplus)
+
+
+def _by_grant(tax: Tax, scale: float) -> Callable[[float], Tax]:
+    part = next((p for p in tax.parts if isinstance(p, Linear | Brackets | Polylog)), None)
+    if part is None:
+        return lambda change: tax + Linear(grant=scale * change)
+    return lambda change: with_part(tax, part, replace(part, grant=part.grant + scale * change))
+
+
+def _by_level(tax: Tax, scale: float) -> Callable[[float], Tax]:
+    """Vary the level of an HSV part. Without one, move all marginal rates up or down together."""
+    parts = sorted((p for p in tax.parts if isinstance(p, HSV)), key=lambda p: p.level is not None)
+    if len(parts) > 1 and parts[1].level is None:
+        raise InvalidEconomy("Two HSV taxes have no level, and the budget sets one. Give a level.")
+    if parts:
+        level = parts[0].level or scale ** parts[0].progressivity
+        return lambda log: with_part(tax, parts[0], replace(parts[0], level=level * math.exp(log)))
+
+    def shifted(log: float) -> Tax:
+        rate = max(-math.expm1(log), 1e-9 - LARGEST_RATE)
+        return replace(tax, rate=rate) if isinstance(tax, Linear) else tax + Linear(rate=rate)
+
+    return shifted

@@ -1,0 +1,100 @@
+"""The revenue that a rate raises: the Laffer curve."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.entries import fraction
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.schedule import Tax, check_tax, with_part
+from mirrlees_models.values import array, whole_number
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def revenue_curve(
+    economy: Economy,
+    tax: Tax | Callable[[float], Tax] | None = None,
+    *,
+    rates: ArrayLike | None = None,
+    bracket: int | None = None,
+) -> "pd.DataFrame":
+    """Return revenue, output and welfare as one rate varies and the rest of the tax stays.
+
+    Parameters
+    ----------
+    tax
+        A schedule, or a function from a rate to one. By default a flat tax with no grant. The
+        rate that varies is a bracket's if the schedule has brackets, or else its linear part's,
+        or else that of a flat tax that is added to it.
+    rates
+        By default 0, 0.01, ..., 0.99.
+    bracket
+        The bracket whose rate varies, counted from 0. By default the top one.
+
+    Returns
+    -------
+    DataFrame
+        The columns rate, revenue, output and welfare. Revenue is net of transfers. A rate at
+        which someone cannot consume has NaN.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> economy = mm.Economy(types=mm.load("two-types").types, preferences=mm.GHH(frisch=1))
+    >>> curve = revenue_curve(economy)
+    >>> float(curve["rate"][curve["revenue"].idxmax()])
+    0.5
+    """
+    import pandas as pd
+
+    check_economy(economy)
+    at_rate = _varied(Linear() if tax is None else tax, bracket)
+    points = np.arange(100) / 100 if rates is None else array("rates", rates)
+    rows, refusals = [], []
+    for i, rate in enumerate(points.tolist()):
+        schedule = at_rate(fraction(f"rates[{i}]", rate))
+        check_tax(schedule)
+        try:
+            consumption, income = best_responses(economy, schedule)
+        except NoEquilibrium as refusal:
+            refusals.append(refusal)
+            rows.append((rate, np.nan, np.nan, np.nan))
+            continue
+        revenue, output = economy.masses @ (income - consumption), economy.masses @ income
+        rows.append((rate, revenue, output, economy.social_welfare(consumption, income)))
+    if len(refusals) == points.size:
+        raise refusals[0]
+    return pd.DataFrame(rows, columns=["rate", "revenue", "output", "welfare"])
+
+
+def _varied(tax: Tax | Callable[[float], Tax], bracket: int | None) -> Callable[[float], Tax]:
+    if not callable(tax):
+        check_tax(tax)
+    parts = tax.parts if isinstance(tax, Tax) else ()
+    table = next((part for part in parts if isinstance(part, Brackets)), None)
+    if table is None and bracket is not None:
+        raise InvalidEconomy(f"bracket is {bracket}, but this tax has no brackets. Leave it out.")
+    if not isinstance(tax, Tax):
+        return tax
+    if table is not None:
+        top = table.rates.size - 1
+        index = (
+            top if bracket is None else whole_number("bracket", bracket, at_least=0, at_most=top)
+        )
+        chosen = np.arange(top + 1) == index
+        return lambda rate: with_part(
+            tax, table, replace(table, rates=np.where(chosen, rate, table.rates))
+        )
+    flat = next((part for part in parts if isinstance(part, Linear)), None)
+    if flat is None:
+        return lambda rate: tax + Linear(rate=rate)
+    return lambda rate: with_part(tax, flat, replace(flat, rate=rate))
