@@ -1,0 +1,159 @@
+"""A program's optimality conditions, in which a variable's bounds count as one more row."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mirrlees_models.ipopt.functions import Mask
+from mirrlees_models.ipopt.linear_systems import BorderedSolver
+from mirrlees_models.ipopt.program import Point, Program
+from mirrlees_models.ipopt.scaling import variable_sizes
+from mirrlees_models.values import Array
+
+# For each row: 1 if it binds at its upper limit, -1 at its lower limit, or 0.
+Sides = NDArray[np.int64]
+
+
+class Conditions:
+    """What stays the same from point to point. Rows are the constraints, then the bounds."""
+
+    def __init__(self, program: Program) -> None:
+        self.program, functions = program, program.functions
+        self.count, self.constraint_count = program.start.size, program.row_lower.size
+        pattern, columns = functions.jacobian_pattern, np.arange(self.count)
+        self.split = pattern.starts[-2]
+        self.rows = np.append(pattern.rows[: self.split], self.constraint_count + columns)
+        self.columns = np.append(pattern.columns[: self.split], columns)
+        # A bound where a slope is infinite marks the edge of a domain. It is never reached.
+        self.open_lower = functions.is_singular_at(program.start, program.lower)
+        self.open_upper = functions.is_singular_at(program.start, program.upper)
+        pinned = program.lower == program.upper
+        self.open_lower &= ~pinned
+        self.open_upper &= ~pinned
+        self.lower = np.append(program.row_lower, np.where(self.open_lower, -np.inf, program.lower))
+        self.upper = np.append(program.row_upper, np.where(self.open_upper, np.inf, program.upper))
+        self.is_equality = self.lower == self.upper
+        self.is_nonlinear = np.append(functions.is_nonlinear_row[:-1], np.zeros(self.count, bool))
+
+    @cached_property
+    def solver(self) -> BorderedSolver:
+        """The solver for Newton's systems, whose unknowns are the variables, then the rows."""
+        hessian = self.program.functions.hessian_pattern
+        rows = np.concatenate([hessian.rows, self.rows + self.count, self.columns])
+        columns = np.concatenate([hessian.columns, self.columns, self.rows + self.count])
+        return BorderedSolver(rows, columns, self.count + self.lower.size)
+
+    def at(self, x: Array, multipliers: Array) -> "Linearisation":
+        """Return the rows and their slopes at a point."""
+        functions = self.program.functions
+        jacobian, reach = functions.jacobian(x), functions.reach(x)
+        objective = slice(self.split, None)
+        columns = functions.jacobian_pattern.columns[objective]
+        return Linearisation(
+            conditions=self,
+            x=x,
+            multipliers=multipliers,
+            values=np.append(functions.values(x)[:-1], x),
+            slopes=np.append(jacobian[: self.split], np.ones(self.count)),
+            gradient=np.bincount(columns, jacobian[objective], self.count).astype(float),
+            reach=reach,
+            sizes=variable_sizes(functions, x, jacobian, reach),
+        )
+
+    def joined(self, point: Point) -> Array:
+        """Return a point's multipliers, one for each row."""
+        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        return np.where(bounded, np.append(point.multipliers, point.bound_multipliers), 0.0)
+
+    def point(self, x: Array, multipliers: Array) -> Point:
+        return Point(x, *np.split(multipliers, [self.constraint_count]))
+
+    def by_row(self, entries: Array, reduction: np.ufunc, empty: float) -> Array:
+        """Reduce values, one for each nonzero slope, over each row."""
+        result = np.full(self.lower.size, empty)
+        reduction.at(result, self.rows, entries)
+        return result
+
+    def by_column(self, entries: Array) -> Array:
+        return np.bincount(self.columns, entries, self.count)
+
+
+@dataclass(frozen=True, eq=False)
+class Linearisation:
+    """The conditions at one point, and the sizes against which their errors are judged."""
+
+    conditions: Conditions
+    x: Array
+    multipliers: Array
+    values: Array
+    slopes: Array
+    gradient: Array
+    reach: Array
+    sizes: Array
+
+    @cached_property
+    def pulls(self) -> Array:
+        """Each nonzero slope's part in its variable's first-order condition."""
+        return self.slopes * self.multipliers[self.conditions.rows]
+
+    @cached_property
+    def stationarity(self) -> Array:
+        return self.gradient + self.conditions.by_column(self.pulls)
+
+    @cached_property
+    def forces(self) -> Array:
+        """The size of the terms in each variable's first-order condition."""
+        forces = np.abs(self.gradient) + self.conditions.by_column(np.abs(self.pulls))
+        energies = forces * self.sizes
+        least = energies[energies > 0].min(initial=1.0)
+        return np.where(forces > 0, forces, least / self.sizes)
+
+    @cached_property
+    def spans(self) -> Array:
+        """What each nonzero slope's row moves by, when its variable moves by its size."""
+        return np.abs(self.slopes) * self.sizes[self.conditions.columns]
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        sizes = self.conditions.by_row(self.spans, np.add, 0.0)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    @cached_property
+    def multiplier_sizes(self) -> Array:
+        """The multiplier at which each row would first outweigh a first-order condition."""
+        allowed = self.forces[self.conditions.columns] / np.abs(self.slopes)
+        return self.conditions.by_row(allowed, np.minimum, np.inf)
+
+    @cached_property
+    def violations(self) -> Array:
+        """How far each row is beyond its limits, as a share of its size."""
+        beyond = np.maximum(
+            self.conditions.lower - self.values, self.values - self.conditions.upper
+        )
+        return np.maximum(beyond, 0) / self.row_sizes
+
+    @cached_property
+    def slacks(self) -> Array:
+        """Each row's distance from the limit that its multiplier points to, as a share."""
+        limits = np.where(self.multipliers > 0, self.conditions.upper, self.conditions.lower)
+        return np.abs(self.values - limits) / self.row_sizes
+
+    def binding(self) -> Sides:
+        """Return the rows whose multiplier is larger than their slack, each in its own terms."""
+        binds: Mask = np.abs(self.multipliers) / self.multiplier_sizes > self.slacks
+        return np.where(binds, np.sign(self.multipliers), 0).astype(np.int64)
+
+    def residual(self) -> float:
+        """Return the largest error of the conditions, each scaled by its own terms.
+
+        A variable's condition is judged against its nonlinear rows' terms where it has any.
+        Those are the terms that pin it down, and the others can be far larger and cancel.
+        """
+        conditions = self.conditions
+        curved = conditions.by_column(np.abs(self.pulls) * conditions.is_nonlinear[conditions.rows])
+        scale = np.maximum(np.where(curved > 0, curved, self.forces), 1e-7 * self.forces)
+        loose = np.minimum(np.abs(self.multipliers) / self.multiplier_sizes, self.slacks)
+        errors = np.concatenate([np.abs(self.stationarity) / scale, loose, self.violations])
+        return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())

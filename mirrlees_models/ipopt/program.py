@@ -1,0 +1,89 @@
+"""A Pyomo model as arrays, and a point in it."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from mirrlees_models.ipopt.functions import Functions, Indices
+from mirrlees_models.values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """Values and multipliers. A multiplier is above 0 at an upper limit, below 0 at a lower."""
+
+    x: Array
+    multipliers: Array
+    bound_multipliers: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Minimise the last row of `functions`, with the other rows and the variables in limits.
+
+    `dataclasses.replace` gives the same program with another start or other limits.
+
+    Attributes
+    ----------
+    variables, constraints
+        The Pyomo object of each column and of each row.
+    blocks
+        Each Pyomo constraint's name, indices and rows. Its indices are None if it is a scalar.
+    sense, offset
+        The model's own objective is `sense` x (the last row + `offset`).
+    """
+
+    functions: Functions
+    variables: list[Any]
+    constraints: list[Any]
+    blocks: dict[str, tuple[list[Any] | None, slice]]
+    column_by_id: dict[int, int]
+    start: Array
+    lower: Array
+    upper: Array
+    row_lower: Array
+    row_upper: Array
+    sense: int
+    offset: float
+
+    def objective(self, x: Array) -> float:
+        """Return the model's own objective."""
+        return self.sense * float(self.functions.values(x)[-1] + self.offset)
+
+    def columns(self, variables: Iterable[Any]) -> Indices:
+        """Return each Pyomo variable's column, or -1 if it is fixed or unused."""
+        return np.array([self.column_by_id.get(id(v), -1) for v in variables], dtype=np.int64)
+
+    def read(self, x: Array, variables: Iterable[Any]) -> Array:
+        """Return these Pyomo variables' values. One that is not a column keeps its own."""
+        variables = list(variables)
+        columns = self.columns(variables)
+        values = x[columns]
+        for index in np.flatnonzero(columns < 0):
+            own = variables[index].value
+            values[index] = np.nan if own is None else own
+        return values
+
+    def values(self, x: Array) -> ComponentMap:
+        """Return every column's value, by its Pyomo variable."""
+        return ComponentMap(zip(self.variables, x.tolist(), strict=True))
+
+    def multipliers(self, point: Point) -> dict[str, Any]:
+        """Return how much the objective improves as each constraint is relaxed one unit.
+
+        An equality is relaxed by raising its right side. A scalar constraint gives a float,
+        and an indexed one a Series.
+        """
+        import pandas as pd
+
+        signed = point.multipliers
+        gains = np.where(self.row_lower == self.row_upper, signed, np.abs(signed))
+        return {
+            name: float(gains[rows][0])
+            if indices is None
+            else pd.Series(gains[rows], index=pd.Index(indices), dtype=float)
+            for name, (indices, rows) in self.blocks.items()
+        }

@@ -1,0 +1,83 @@
+"""Natural sizes for a program's variables and rows, so that no answer depends on units."""
+
+import numpy as np
+
+from mirrlees_models.ipopt.functions import Functions
+from mirrlees_models.ipopt.program import Point, Program
+from mirrlees_models.values import Array
+
+# Large, so that the terms of types with little mass stay above Ipopt's tolerances.
+_OBJECTIVE_SIZE = 1e4
+
+
+def variable_sizes(functions: Functions, x: Array, jacobian: Array, reach: Array) -> Array:
+    """Return the change in each variable that first makes a large difference to some row."""
+    pattern, slopes = functions.jacobian_pattern, np.abs(jacobian)
+    extent = np.where(np.isfinite(reach), np.maximum(np.abs(x), reach), np.abs(x))
+    row_sizes = pattern.matrix(slopes) @ extent
+    allowed = row_sizes[pattern.rows] / slopes
+    sizes = np.where(np.isfinite(reach), extent, np.inf)
+    np.minimum.at(sizes, pattern.columns, np.where(allowed > 0, allowed, np.inf))
+    return np.where(np.isfinite(sizes), sizes, 1.0)
+
+
+class ScaledProgram:
+    """A program in units of its sizes at one point, with the callbacks that Ipopt needs."""
+
+    def __init__(self, program: Program, x: Array) -> None:
+        self._functions = functions = program.functions
+        jacobian, first, second = functions.jacobian(x), *self._patterns()
+        jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
+        self._sizes = variable_sizes(functions, x, jacobian, functions.reach(x))
+        totals = first.matrix(np.abs(jacobian)) @ self._sizes
+        self._row_factors = 1 / np.where(totals > 0, totals, 1.0)
+        self._row_factors[-1] *= _OBJECTIVE_SIZE
+        self._jacobian_factors = self._row_factors[first.rows] * self._sizes[first.columns]
+        self._split = first.starts[-2]
+        self._lower_half = second.rows >= second.columns
+        self._hessian_factors = self._sizes[second.rows] * self._sizes[second.columns]
+        self.lower, self.upper = program.lower / self._sizes, program.upper / self._sizes
+        self.row_lower = program.row_lower * self._row_factors[:-1]
+        self.row_upper = program.row_upper * self._row_factors[:-1]
+
+    def scaled(self, point: Point) -> Point:
+        objective, rows = self._row_factors[-1], self._row_factors[:-1]
+        bounds = point.bound_multipliers * objective * self._sizes
+        return Point(point.x / self._sizes, point.multipliers * objective / rows, bounds)
+
+    def unscaled(self, point: Point) -> Point:
+        objective, rows = self._row_factors[-1], self._row_factors[:-1]
+        bounds = point.bound_multipliers / (objective * self._sizes)
+        return Point(point.x * self._sizes, point.multipliers * rows / objective, bounds)
+
+    def objective(self, x: Array) -> float:
+        return float(self._functions.values(x * self._sizes)[-1] * self._row_factors[-1])
+
+    def constraints(self, x: Array) -> Array:
+        return (self._functions.values(x * self._sizes) * self._row_factors)[:-1]
+
+    def gradient(self, x: Array) -> Array:
+        columns = self._functions.jacobian_pattern.columns[self._split :]
+        return np.bincount(columns, self._slopes(x)[self._split :], x.size).astype(float)
+
+    def jacobian(self, x: Array) -> Array:
+        return self._slopes(x)[: self._split]
+
+    def jacobianstructure(self) -> tuple[Array, Array]:
+        pattern = self._patterns()[0]
+        return pattern.rows[: self._split], pattern.columns[: self._split]
+
+    def hessian(self, x: Array, multipliers: Array, objective_factor: float) -> Array:
+        weights = np.append(multipliers, objective_factor) * self._row_factors
+        entries = self._functions.hessian(x * self._sizes, weights) * self._hessian_factors
+        return entries[self._lower_half]
+
+    def hessianstructure(self) -> tuple[Array, Array]:
+        pattern = self._patterns()[1]
+        return pattern.rows[self._lower_half], pattern.columns[self._lower_half]
+
+    def _slopes(self, x: Array) -> Array:
+        return self._functions.jacobian(x * self._sizes) * self._jacobian_factors
+
+    def _patterns(self) -> tuple:
+        return self._functions.jacobian_pattern, self._functions.hessian_pattern
