@@ -1,0 +1,194 @@
+"""Newton's step on the chain, in O(N).
+
+The Lagrangian of the types beyond a link is a quadratic in three changes: of the surplus s, the
+effort e and the price of funds z. It is carried inward from both ends, so that a thin tail is
+never the difference of two large sums. Its terms are (ss, se, ee, det, s, e, sz, ez, zz, z),
+where det = ss * ee - se**2 is carried along because that subtraction would cancel.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.crosschecks.chain import Chain, Margins, Point
+from mirrlees_models.kernels import kernel
+from mirrlees_models.values import Array
+
+Quadratic = tuple[float, float, float, float, float, float, float, float, float, float]
+# Quasi-linear utility leaves some transfers undetermined. This much curvature holds them still.
+_LEAST_CURVATURE = 1e-5
+
+
+def newton_step(
+    chain: Chain,
+    point: Point,
+    margins: Margins,
+    income: Array,
+    *,
+    middle: int,
+    floor: tuple[float, float],
+    pinned: Any = None,
+    barrier: tuple[Array, Array] | None = None,
+) -> Point:
+    """Return the change in each variable.
+
+    Either each gap is `pinned` at 0 or free, or `barrier` holds the gaps' multipliers and the
+    targets for gap x multiplier. `floor` is a force and a stiffness on the lowest level.
+    """
+    none = np.empty((2, 0))
+    level, effort, gaps, price = _step(
+        (chain.burden, chain.fall, chain.masses, margins.cost, margins.benefit),
+        (point.level, point.effort, margins.consumption, income),
+        (point.gaps, *(barrier or (none, none))),
+        none.astype(bool) if pinned is None else pinned,
+        (chain.inner, chain.outer, chain.power, float(point.price), *map(float, floor)),
+        float(chain.masses @ (margins.consumption - income)) + chain.spending,
+        middle,
+        chain.idle,
+        chain.seeks_revenue,
+    )
+    return Point(level, effort, gaps, price)
+
+
+@kernel
+def _step(
+    types: Any,
+    state: Any,
+    links: Any,
+    pinned: Any,
+    scalars: Any,
+    deficit: float,
+    middle: int,
+    idle: bool,
+    fixed_price: bool,
+) -> tuple[Array, Array, Array, float]:
+    burden, fall, masses, cost, benefit = types
+    level, effort, consumption, income = state
+    gaps, forces, targets = links
+    inner, outer, power, price, floor_force, floor_stiffness = scalars
+    count = masses.size
+    rules, misses = np.empty((count, 2, 5)), np.empty((count, 2))
+    total = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, deficit)
+
+    for sign, end in ((1, count - 1), (-1, 0)):
+        value = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+        for i in range(end, middle - 1 if sign > 0 else middle, -sign):
+            b, product, bend_s, bend_u = burden[i], 0.0, 0.0, 0.0
+            if idle and i == 0:
+                bend_e = 1e30 * price * cost.sum() * burden[1] / effort[1]
+            else:
+                product = masses[i] * income[i] / (power * effort[i])
+                bend_e = price * product * (1 - 1 / power) / effort[i]
+            if outer > 0:
+                bend_s = outer * benefit[i] / level[i] if level[i] > 0 else 0.0
+            elif inner == 0:
+                bend_u = _LEAST_CURVATURE * price * cost[i] / (1 + level[i])
+            elif consumption[i] > 0:
+                bend_u = price * inner * cost[i] * (cost[i] / masses[i] / consumption[i])
+            slope_s, net_e = price * cost[i] - benefit[i], cost[i] * b - product
+            slope_e = price * net_e
+            if i == 0:
+                slope_s -= floor_force
+                if outer > 0:
+                    bend_s += floor_stiffness
+                else:
+                    slope_e -= floor_force * b
+                    bend_u += floor_stiffness
+            own_det = bend_e * (bend_s + bend_u) + bend_s * bend_u * b * b
+            curvature = (bend_s + bend_u, bend_u * b, bend_e + bend_u * b * b, own_det)
+            value = _sum(value, curvature + (slope_s, slope_e, cost[i], net_e, 0.0, 0.0))  # noqa: RUF005
+            if i == middle:
+                break
+
+            j = i - 1 if sign > 0 else i
+            miss_e = _beyond_rounding(effort[j] + gaps[0, j] + gaps[1, j], effort[j + 1])
+            if outer > 0:
+                rise = fall[j] * (effort[j] + gaps[0, j])
+                miss_s = _beyond_rounding(level[j] + rise, level[j + 1])
+            else:
+                rise = burden[j] * gaps[0, j] + burden[j + 1] * gaps[1, j]
+                miss_s = _beyond_rounding(level[j] + rise, level[j + 1]) - burden[j + 1] * miss_e
+            misses[j, 0], misses[j, 1] = miss_s, miss_e
+            for turn in range(2):
+                k = 1 - turn if sign > 0 else turn
+                if idle and j == 0 and k == 1:
+                    give, hold, aim = 1.0, 0.0, 0.0
+                elif forces.size:
+                    give, hold, aim = gaps[k, j], forces[k, j], targets[k, j]
+                elif pinned[k, j]:
+                    give, hold, aim = 0.0, 1.0, -gaps[k, j]
+                else:
+                    give, hold, aim = 1.0, 0.0, 0.0
+                value, rule = _across_gap(value, give, hold, sign * (aim + k * hold * miss_e))
+                for term in range(5):
+                    rules[j, k, term] = rule[term]
+                if turn == 0:
+                    value = _across_wages(value, sign * fall[j], sign * miss_s)
+        total = _sum(total, value)
+
+    at_middle, rule = _across_gap(total, 1.0, 0.0, 0.0)
+    ss, _, _, _, s, _, sz, _, zz, z = at_middle
+    if fixed_price:
+        middle_s, d_price = -s / ss, 0.0
+    else:
+        middle_s = (sz * z - zz * s) / (ss * zz - sz * sz)
+        d_price = (sz * s - ss * z) / (ss * zz - sz * sz)
+    middle_e = rule[0] - rule[1] * middle_s - rule[2] * d_price
+
+    d_level, d_effort, d_gaps = np.empty(count), np.empty(count), np.empty((2, count - 1))
+    for sign, end in ((1, count - 1), (-1, 0)):
+        ds, de = middle_s, middle_e
+        for i in range(middle, end + sign, sign):
+            d_effort[i] = 0.0 if idle and i == 0 else de
+            d_level[i] = ds if outer > 0 else ds + burden[i] * d_effort[i]
+            if i == end:
+                break
+            j = i if sign > 0 else i - 1
+            for turn in range(2):
+                k = turn if sign > 0 else 1 - turn
+                pushed = rules[j, k, 0] - rules[j, k, 1] * ds - rules[j, k, 2] * d_price
+                d_gaps[k, j] = sign * (pushed - rules[j, k, 3] * de) - k * misses[j, 1]
+                de = pushed + rules[j, k, 4] * de
+                if turn == 0:
+                    ds += sign * (fall[j] * de + misses[j, 0])
+    return d_level, d_effort, d_gaps, d_price
+
+
+@kernel
+def _beyond_rounding(reached: float, actual: float) -> float:
+    return reached - actual if abs(reached - actual) > 4e-16 * abs(actual) else 0.0
+
+
+@kernel
+def _sum(a: Any, b: Any) -> Quadratic:
+    det = a[3] + b[3] + max(a[0] * b[2] + a[2] * b[0] - 2 * a[1] * b[1], 0.0)
+    return (
+        a[0] + b[0], a[1] + b[1], a[2] + b[2], det, a[4] + b[4],
+        a[5] + b[5], a[6] + b[6], a[7] + b[7], a[8] + b[8], a[9] + b[9],
+    )  # fmt: skip
+
+
+@kernel
+def _across_gap(value: Quadratic, give: float, hold: float, aim: float) -> tuple[Quadratic, Any]:
+    """Eliminate a gap for which give x (new multiplier) + hold x (its change) = aim."""
+    ss, se, ee, det, s, e, sz, ez, zz, z = value
+    scale = 1 / (hold + give * ee)
+    kept, soft = hold * scale, give * scale
+    push = aim * scale - soft * e
+    reduced = (
+        kept * ss + soft * det, kept * se, kept * ee, kept * det, s + se * push,
+        kept * e + ee * scale * aim, sz - soft * se * ez, kept * ez, zz - soft * ez * ez,
+        z + ez * push,
+    )  # fmt: skip
+    return reduced, (push, soft * se, soft * ez, soft * ee, kept)
+
+
+@kernel
+def _across_wages(value: Quadratic, fall: float, miss: float) -> Quadratic:
+    """Substitute (inner surplus) + fall x effort + miss for the outer surplus."""
+    ss, se, ee, det, s, e, sz, ez, zz, z = value
+    s, e, z = s + ss * miss, e + se * miss, z + sz * miss
+    se += fall * ss
+    if ss > 0:
+        ee = det / ss + se * (se / ss)
+    return ss, se, ee, det, s, e + fall * s, sz, ez + fall * sz, zz, z

@@ -1,0 +1,44 @@
+"""The certificate of a published method, which aims near the discrete optimum and not at it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
+from mirrlees_models.results.checks import measure
+from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.values import Array
+
+
+def approximate_solution(
+    economy: Economy,
+    consumption: Array,
+    income: Array,
+    *,
+    claim: str = "fixed point of its own formula",
+    converged: bool = True,
+    notes: Sequence[str] = (),
+    **fields: Any,
+) -> Solution:
+    """Return a result that passes if it converged and income never falls with the wage."""
+    measured = measure(economy, consumption, income)
+    failures = [] if converged else ["The iteration did not converge."]
+    if (falls := np.flatnonzero(np.diff(income) < -1e-9 * income[1:])).size:
+        failures.append(f"Income falls with the wage, first at {economy.wages[falls[0] + 1]:.6g}.")
+    error = measured["rate_error"]
+    if judge(claim, measured, OPTIMUM_LIMITS).passed:
+        distance = "On this economy the method also meets the discrete optimum's conditions."
+    else:
+        size = f"up to {100 * error:.3g} points" if error < 1 else "100 points or more"
+        distance = f"This is not the discrete optimum: a rate misses its conditions by {size}."
+    return make_solution(
+        economy,
+        consumption,
+        income,
+        converged=converged,
+        certificate=judge(claim, measured, {}, failures),
+        notes=(distance, *notes),
+        **fields,
+    )
