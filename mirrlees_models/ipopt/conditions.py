@@ -48,18 +48,22 @@ class Conditions:
     def at(self, x: Array, multipliers: Array) -> "Linearisation":
         """Return the rows and their slopes at a point."""
         functions = self.program.functions
-        jacobian, reach = functions.jacobian(x), functions.reach(x)
-        objective = slice(self.split, None)
-        columns = functions.jacobian_pattern.columns[objective]
+        slopes, ones = functions.slopes(x), np.ones(self.count)
+        columns = functions.jacobian_pattern.columns[self.split :]
+        gradient, gross_gradient = np.zeros((2, self.count))
+        gradient[columns] = slopes.net[self.split :]
+        gross_gradient[columns] = slopes.gross[self.split :]
         return Linearisation(
             conditions=self,
             x=x,
             multipliers=multipliers,
             values=np.append(functions.values(x)[:-1], x),
-            slopes=np.append(jacobian[: self.split], np.ones(self.count)),
-            gradient=np.bincount(columns, jacobian[objective], self.count).astype(float),
-            reach=reach,
-            sizes=variable_sizes(functions, x, jacobian, reach),
+            slopes=np.append(slopes.net[: self.split], ones),
+            gross_slopes=np.append(slopes.gross[: self.split], ones),
+            gradient=gradient,
+            gross_gradient=gross_gradient,
+            reach=slopes.reach,
+            sizes=variable_sizes(functions, x, slopes),
         )
 
     def joined(self, point: Point) -> Array:
@@ -89,23 +93,26 @@ class Linearisation:
     multipliers: Array
     values: Array
     slopes: Array
+    gross_slopes: Array
     gradient: Array
+    gross_gradient: Array
     reach: Array
     sizes: Array
 
     @cached_property
     def pulls(self) -> Array:
-        """Each nonzero slope's part in its variable's first-order condition."""
-        return self.slopes * self.multipliers[self.conditions.rows]
+        """The size of each nonzero slope's part in its variable's first-order condition."""
+        return self.gross_slopes * np.abs(self.multipliers)[self.conditions.rows]
 
     @cached_property
     def stationarity(self) -> Array:
-        return self.gradient + self.conditions.by_column(self.pulls)
+        conditions = self.conditions
+        return self.gradient + conditions.by_column(self.slopes * self.multipliers[conditions.rows])
 
     @cached_property
     def forces(self) -> Array:
         """The size of the terms in each variable's first-order condition."""
-        forces = np.abs(self.gradient) + self.conditions.by_column(np.abs(self.pulls))
+        forces = self.gross_gradient + self.conditions.by_column(self.pulls)
         energies = forces * self.sizes
         least = energies[energies > 0].min(initial=1.0)
         return np.where(forces > 0, forces, least / self.sizes)
@@ -113,7 +120,7 @@ class Linearisation:
     @cached_property
     def spans(self) -> Array:
         """What each nonzero slope's row moves by, when its variable moves by its size."""
-        return np.abs(self.slopes) * self.sizes[self.conditions.columns]
+        return self.gross_slopes * self.sizes[self.conditions.columns]
 
     @cached_property
     def row_sizes(self) -> Array:
@@ -123,7 +130,7 @@ class Linearisation:
     @cached_property
     def multiplier_sizes(self) -> Array:
         """The multiplier at which each row would first outweigh a first-order condition."""
-        allowed = self.forces[self.conditions.columns] / np.abs(self.slopes)
+        allowed = self.forces[self.conditions.columns] / self.gross_slopes
         return self.conditions.by_row(allowed, np.minimum, np.inf)
 
     @cached_property
@@ -152,7 +159,7 @@ class Linearisation:
         Those are the terms that pin it down, and the others can be far larger and cancel.
         """
         conditions = self.conditions
-        curved = conditions.by_column(np.abs(self.pulls) * conditions.is_nonlinear[conditions.rows])
+        curved = conditions.by_column(self.pulls * conditions.is_nonlinear[conditions.rows])
         scale = np.maximum(np.where(curved > 0, curved, self.forces), 1e-7 * self.forces)
         loose = np.minimum(np.abs(self.multipliers) / self.multiplier_sizes, self.slacks)
         errors = np.concatenate([np.abs(self.stationarity) / scale, loose, self.violations])

@@ -29,6 +29,19 @@ class Terms:
         return self.coefficients[:, None] * self.derivatives(order, variables, self.numbers)
 
 
+@dataclass(frozen=True)
+class Slopes:
+    """The Jacobian's nonzeros at a point.
+
+    `gross` adds up the sizes of the terms that `net` sums, which can cancel. `reach` is how far
+    each variable moves before its slopes change by their size: infinite if it enters linearly.
+    """
+
+    net: Array
+    gross: Array
+    reach: Array
+
+
 class Pattern:
     """The fixed nonzeros of a sparse matrix, by row, into which listed entries are summed."""
 
@@ -81,22 +94,27 @@ class Functions:
         entries = np.nan_to_num(_joined(parts, float), copy=False, posinf=0.0, neginf=0.0)
         return self.hessian_pattern.gather(entries)
 
-    def reach(self, x: Array) -> Array:
-        """Return how far each variable can move before its terms' slopes change by their size.
-
-        It is infinite for a variable that enters linearly.
-        """
+    def slopes(self, x: Array) -> Slopes:
+        """Return the Jacobian, with the sizes that its entries and the variables are judged by."""
+        gradients = [terms.at(1, x[terms.columns]) for terms in self.terms]
         slope, curvature = np.zeros(x.size), np.zeros(x.size)
-        for terms in self.terms:
+        for terms, gradient in zip(self.terms, gradients, strict=True):
             first, second = terms.derivatives.hessian_slots
             diagonal = first == second
             columns = terms.columns[:, first[diagonal]].ravel()
-            slopes = terms.at(1, x[terms.columns])[:, first[diagonal]]
             curvatures = terms.at(2, x[terms.columns])[:, diagonal]
-            slope += np.bincount(columns, np.abs(slopes).ravel(), x.size)
+            slope += np.bincount(columns, np.abs(gradient[:, first[diagonal]]).ravel(), x.size)
             curvature += np.bincount(columns, np.abs(curvatures).ravel(), x.size)
-        reach = slope / curvature
-        return np.where(reach > 0, reach, np.inf)
+        reach, entries, pattern = (
+            slope / curvature,
+            _joined(gradients, float),
+            self.jacobian_pattern,
+        )
+        return Slopes(
+            net=self.linear_nonzeros + pattern.gather(entries, self.linear.nnz),
+            gross=np.abs(self.linear_nonzeros) + pattern.gather(np.abs(entries), self.linear.nnz),
+            reach=np.where(reach > 0, reach, np.inf),
+        )
 
     def is_singular_at(self, x: Array, bounds: Array) -> Mask:
         """Return whether a slope stops being finite as each variable alone goes to its bound."""

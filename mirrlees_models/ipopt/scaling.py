@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mirrlees_models.ipopt.functions import Functions
+from mirrlees_models.ipopt.functions import Functions, Slopes
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.values import Array
 
@@ -10,12 +10,12 @@ from mirrlees_models.values import Array
 _OBJECTIVE_SIZE = 1e4
 
 
-def variable_sizes(functions: Functions, x: Array, jacobian: Array, reach: Array) -> Array:
+def variable_sizes(functions: Functions, x: Array, slopes: Slopes) -> Array:
     """Return the change in each variable that first makes a large difference to some row."""
-    pattern, slopes = functions.jacobian_pattern, np.abs(jacobian)
+    pattern, reach = functions.jacobian_pattern, slopes.reach
     extent = np.where(np.isfinite(reach), np.maximum(np.abs(x), reach), np.abs(x))
-    row_sizes = pattern.matrix(slopes) @ extent
-    allowed = row_sizes[pattern.rows] / slopes
+    row_sizes = pattern.matrix(slopes.gross) @ extent
+    allowed = row_sizes[pattern.rows] / slopes.gross
     sizes = np.where(np.isfinite(reach), extent, np.inf)
     np.minimum.at(sizes, pattern.columns, np.where(allowed > 0, allowed, np.inf))
     return np.where(np.isfinite(sizes), sizes, 1.0)
@@ -26,10 +26,9 @@ class ScaledProgram:
 
     def __init__(self, program: Program, x: Array) -> None:
         self._functions = functions = program.functions
-        jacobian, first, second = functions.jacobian(x), *self._patterns()
-        jacobian = np.nan_to_num(jacobian, posinf=0.0, neginf=0.0)
-        self._sizes = variable_sizes(functions, x, jacobian, functions.reach(x))
-        totals = first.matrix(np.abs(jacobian)) @ self._sizes
+        slopes, first, second = functions.slopes(x), *self._patterns()
+        self._sizes = variable_sizes(functions, x, slopes)
+        totals = first.matrix(np.nan_to_num(slopes.gross, posinf=0.0)) @ self._sizes
         self._row_factors = 1 / np.where(totals > 0, totals, 1.0)
         self._row_factors[-1] *= _OBJECTIVE_SIZE
         self._jacobian_factors = self._row_factors[first.rows] * self._sizes[first.columns]

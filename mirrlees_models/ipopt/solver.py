@@ -8,7 +8,7 @@ import numpy as np
 from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.ipopt.backends import Run, choose_backend, run_ipopt
 from mirrlees_models.ipopt.conditions import Conditions, Sides
-from mirrlees_models.ipopt.crossover import DUAL_SHIFTS, cross_over
+from mirrlees_models.ipopt.crossover import cross_over
 from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
@@ -34,6 +34,7 @@ _AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
 _AT_SOLUTION |= {"warm_start_init_point": "yes", "mu_init": 1e-16, "tol": 1e-8}
 _NEARBY = _COLD | {"mu_strategy": "monotone", "mu_init": 1e-6}
 _NEARBY |= {name: 1e-6 for name in _PUSHES[:4]}
+_HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,11 @@ def solve_program(
     limit = whole_number("max_iterations", max_iterations, at_least=0, at_most=1_000_000)
     route = _Route(program, choose_backend(backend), limit, binding)
     if not warm_start:
-        return route.through_interior(program.start, _COLD)
+        cold = route.through_interior(program.start, _COLD)
+        if cold.polished or cold.status in _HOPELESS:
+            return cold
+        found = route.from_guess()
+        return found if found is not None and route.is_convex_at(found.point) else cold
     found = route.from_guess()
     if found is not None and route.is_convex_at(found.point):
         return found
@@ -127,13 +132,13 @@ class _Route:
         """Run Ipopt with its barrier, and cross over from where it stops."""
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
         run = self._ipopt(start, options | {"max_iter": self._limit})
-        if run.status in ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected"):
+        if run.status in _HOPELESS:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
         if self._guess is not None:
             guesses.append(self._guess)
-        point = self._polish(run.point.x, multipliers, guesses)
+        point = self._polish(run.point.x, multipliers, guesses, feasible=True)
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
         worse = point is not None and self.improves(run.point, point)
@@ -143,7 +148,7 @@ class _Route:
         """Return whether a point's objective is clearly the better one."""
         here = self._conditions.at(other.x, self._conditions.joined(other))
         new, old = (self._program.functions.values(p.x)[-1] for p in (point, other))
-        return bool(new < old - 1e-7 * np.abs(here.gradient) @ here.sizes)
+        return bool(new < old - 1e-7 * here.gross_gradient @ here.sizes)
 
     def is_convex_at(self, point: Point) -> bool:
         """Return whether the Lagrangian's Hessian is sure to have no negative direction."""
@@ -162,12 +167,10 @@ class _Route:
         x = np.clip(run.point.x, self._program.lower, self._program.upper)
         return replace(run, point=replace(run.point, x=x))
 
-    def _polish(self, x: Array, multipliers: Array, guesses: list[Sides]) -> Point | None:
-        for shift in DUAL_SHIFTS:
-            for sides in guesses:
-                if point := cross_over(self._conditions, x, multipliers, sides, shift):
-                    return point
-        return None
+    def _polish(
+        self, x: Array, multipliers: Array, guesses: list[Sides], feasible: bool = False
+    ) -> Point | None:
+        return cross_over(self._conditions, x, multipliers, guesses, feasible=feasible)
 
     def _outcome(self, run: Run, polished: Point | None) -> Outcome:
         point = polished or run.point

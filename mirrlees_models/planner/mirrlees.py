@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import NotApplicable
 from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.planner.common import Allocation, Problem, add_resources, add_welfare
 
@@ -35,6 +36,7 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     True
     """
     problem = Problem("mirrlees", economy, form)
+    _check_exists(economy)
     model = pyo.ConcreteModel(name="Mirrlees")
     allocation = Allocation(model, problem)
     surplus = allocation.surplus
@@ -51,6 +53,15 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     model.upward = pyo.Constraint(list(above), rule=upward)
     add_resources(model, economy)
     return model
+
+
+def _check_exists(economy: Economy) -> None:
+    idle = (economy.wages == 0) & (economy.masses > 0)
+    if economy.preferences.inner_curvature >= 1 and idle.any() and not economy.weights[idle].any():
+        raise NotApplicable(
+            "The types of wage 0 have a welfare weight of 0, so they would consume nothing, at a "
+            "utility of minus infinity. Give them a weight above 0, or leave them out."
+        )
 
 
 def _neighbours(problem: Problem) -> tuple[dict[int, int], dict[int, int]]:

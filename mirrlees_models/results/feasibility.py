@@ -9,7 +9,7 @@ from mirrlees_models.equilibrium.menu import best_bundles
 from mirrlees_models.values import Array
 
 # Consumption can be 0, so a share of it is never taken of less than this share of output.
-_LEAST_CONSUMPTION = 1e-4
+_LEAST_CONSUMPTION = 1e-3
 
 
 def incentive_violation(economy: Economy, consumption: Array, income: Array) -> float:

@@ -114,7 +114,7 @@ class _Conditions:
         """Return the rate error and the duality gap at one value of public funds."""
         preferences, workers = self.economy.preferences, self.workers
         output, masses = float(self.masses @ self.income), self.masses[workers]
-        net, floor = self._multipliers(price)
+        net, rounding, floor = self._multipliers(price)
         downward, upward = np.maximum(net, 0), np.maximum(-net, 0)
 
         step = -np.diff(self.burden)
@@ -127,11 +127,24 @@ class _Conditions:
         if not np.isfinite(wanted).all():
             return np.inf, np.inf
         # Pooling the types whose income would fall is bunching.
-        wanted = isotonic_regression(wanted, weights=masses, increasing=False).x
-        rate_errors = self.burden * self.cost[workers] / masses * (1 / self.product - 1 / wanted)
+        pools = isotonic_regression(wanted, weights=masses, increasing=False)
+        wanted, marginal_cost = pools.x, self.burden * self.cost[workers] / masses
+        # Past a rate of -100%, the error is a share of the rate.
+        unit = np.maximum(marginal_cost / wanted - 1, 1)
+        rate_errors = marginal_cost * np.abs(1 / self.product - 1 / wanted) / unit
+
+        slacks = local_slacks(preferences, self.wages, self.consumption, self.income)
+        faint = np.abs(net) < 1e6 * rounding
+        if faint.any():
+            # Where a constraint binds with a multiplier near rounding error, the allocation
+            # does not reveal that multiplier, and a rate is judged only beyond what it can move.
+            least = as_share(preferences, np.minimum(*slacks), self.consumption[1:], output)
+            doubt = step * np.where(faint & (least < 1e-9), rounding, 0.0)[workers]
+            doubt = np.add.reduceat(np.append(doubt, 0) + np.append(0, doubt), pools.blocks[:-1])
+            doubt = np.repeat(doubt / (price * pools.weights), np.diff(pools.blocks))
+            rate_errors = np.maximum(rate_errors - marginal_cost * doubt / wanted**2, 0)
 
         # A constraint with a multiplier must bind.
-        slacks = local_slacks(preferences, self.wages, self.consumption, self.income)
         slack = np.where(net > 0, slacks[0], np.where(net < 0, slacks[1], 0.0))
         pull = np.abs(net) / (price * np.minimum(self.cost[:-1], self.cost[1:]))
         loose = np.fmin(pull, as_share(preferences, np.abs(slack), self.consumption[1:], output))
@@ -139,7 +152,7 @@ class _Conditions:
         above = as_share(preferences, np.array([room]), self.consumption[:1], output)
         rate_error = np.max(
             [
-                np.abs(rate_errors).max(),
+                rate_errors.max(),
                 loose.max(initial=0.0),
                 np.fmin(floor / (price * self.cost[0]), above[0]),
             ]
@@ -156,16 +169,21 @@ class _Conditions:
         gap += (effort_cost @ self.effort + np.abs(net) @ slack + floor * room) / price
         return rate_error, gap / max(consumed, 1e-4 * output)
 
-    def _multipliers(self, price: float) -> tuple[Array, float]:
-        """Return each pair's downward less upward multiplier, and the lowest type's floor's."""
+    def _multipliers(self, price: float) -> tuple[Array, Array, float]:
+        """Return each pair's downward less upward multiplier, its rounding, and the floor's."""
         excess, size = price * self.cost - self.benefit, price * self.cost + self.benefit
-        floor = excess.sum() if excess.sum() > _ROUNDING * size.sum() else 0.0
+        floored = excess.sum() > _ROUNDING * size.sum()
         # Sum from the lighter end, or cancellation destroys the thin tails.
-        size_above, size_below = np.cumsum(size[:0:-1])[::-1], floor + np.cumsum(size[:-1])
-        above, below = np.cumsum(excess[:0:-1])[::-1], floor - np.cumsum(excess[:-1])
+        size_above = np.cumsum(size[:0:-1])[::-1]
+        size_below = np.inf if floored else np.cumsum(size[:-1])
+        above, below = np.cumsum(excess[:0:-1])[::-1], -np.cumsum(excess[:-1])
         net = np.where(size_above <= size_below, above, below)
-        net[np.abs(net) <= _ROUNDING * np.minimum(size_above, size_below)] = 0.0
-        return net, float(floor)
+        rounding = _ROUNDING * np.minimum(size_above, size_below)
+        net[np.abs(net) <= rounding] = 0.0
+        if self.wages[0] == 0 and -2 * _ROUNDING * size.sum() < net[0] < 0:
+            # A non-worker has no upward constraint, so this belongs to its floor.
+            net[0], floored = 0.0, True
+        return net, rounding, max(float(excess[0] + net[:1].sum()), 0.0) if floored else 0.0
 
     def _room_above_floor(self, price: float, floor: float) -> float:
         """Return how far the Lagrangian would lower the lowest type's surplus."""

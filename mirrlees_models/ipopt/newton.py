@@ -1,0 +1,133 @@
+"""One Newton step on the optimality conditions of a set of binding rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mirrlees_models.ipopt.conditions import Linearisation, Sides
+from mirrlees_models.ipopt.functions import Mask
+from mirrlees_models.values import Array
+
+# This keeps the matrix regular where the optimum is not unique.
+_PRIMAL_SHIFT = 1e-11
+# Heavier rows are taken as pivots first, which keeps nearly parallel ones apart.
+_ROW_WEIGHT = 1024.0
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """The full step from `here` with the rows in `sides` binding, and what it would lead to."""
+
+    here: Linearisation
+    sides: Sides
+    move: Array
+    multipliers: Array
+
+    @cached_property
+    def length(self) -> float:
+        """The largest relative move of a variable that enters nonlinearly."""
+        curved = np.isfinite(self.here.reach)
+        return float(np.max(np.abs(self.move) / self.here.sizes, where=curved, initial=0.0))
+
+    @cached_property
+    def is_wild(self) -> bool:
+        """Whether nothing in the binding set holds some variable back."""
+        return bool(np.max(np.abs(self.move) / self.here.sizes) > 1e6)
+
+    @cached_property
+    def is_final(self) -> bool:
+        """Whether the conditions already held, and were not merely balanced by the shifts."""
+        here = self.here
+        if self.length > 1e-8:
+            return False
+        misses = np.abs(_misses(here, self.sides)) / here.row_sizes
+        return bool(max(misses.max(), (np.abs(here.stationarity) / here.forces).max()) < 1e-11)
+
+    @cached_property
+    def safe_move(self) -> Array:
+        """The move, with each variable kept where its derivatives still say something."""
+        conditions, x, reach = self.here.conditions, self.here.x, self.here.reach
+        furthest = np.maximum(4 * reach, np.abs(x))
+        down = np.where(conditions.open_lower, 0.9 * (x - conditions.program.lower), np.inf)
+        up = np.where(conditions.open_upper, 0.9 * (conditions.program.upper - x), np.inf)
+        return np.clip(self.move, -np.minimum(down, furthest), np.minimum(up, furthest))
+
+    @cached_property
+    def row_changes(self) -> Array:
+        conditions = self.here.conditions
+        changes = self.here.slopes * self.move[conditions.columns]
+        return np.bincount(conditions.rows, changes, conditions.lower.size)
+
+    @cached_property
+    def violated(self) -> Sides:
+        """The side on which each row that does not bind would pass its limit, or 0."""
+        here, conditions = self.here, self.here.conditions
+        finest = conditions.by_row(np.where(here.spans > 0, here.spans, np.inf), np.minimum, np.inf)
+        margin = 1e-14 * np.where(
+            conditions.is_nonlinear | np.isinf(finest), here.row_sizes, finest
+        )
+        above = here.values - conditions.upper + self.row_changes > margin
+        below = here.values - conditions.lower + self.row_changes < -margin
+        return np.where(self.sides == 0, above * 1 - below, 0)
+
+    @cached_property
+    def wrongness(self) -> Array:
+        """How far each inequality's multiplier would have the wrong sign, in its own terms."""
+        relative = -self.multipliers * self.sides / self.here.multiplier_sizes
+        return np.where(self.here.conditions.is_equality, 0.0, relative)
+
+    @property
+    def wrong(self) -> Mask:
+        return self.wrongness > 1e-13
+
+    def next_multipliers(self, near: bool) -> Array:
+        """Far from a solution, a nonlinear inequality's multiplier keeps its sign."""
+        conditions, old = self.here.conditions, self.here.multipliers
+        shrinks = self.multipliers * self.sides < 0.1 * old * self.sides
+        held = conditions.is_nonlinear & ~conditions.is_equality & shrinks & (not near)
+        return np.where(held, 0.1 * old, self.multipliers)
+
+
+def newton_step(here: Linearisation, sides: Sides, dual_shift: float) -> Step:
+    """Return the step. `dual_shift` keeps the matrix regular where binding rows are dependent."""
+    conditions, binds = here.conditions, sides != 0
+    functions, count = conditions.program.functions, conditions.count
+    hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
+    pattern, used = functions.hessian_pattern, binds[conditions.rows]
+    rows, columns = conditions.rows[used], conditions.columns[used]
+
+    # Scales are powers of 2, so that terms which should cancel do so exactly.
+    scale = _power_of_two(np.sqrt(here.sizes / here.forces))
+    gross = here.gross_slopes * scale[conditions.columns]
+    largest = conditions.by_row(gross, np.maximum, 0.0)
+    row_scale = _power_of_two(1 / np.where(largest > 0, largest, 1.0))
+    slopes = here.slopes[used] * scale[columns] * row_scale[rows]
+    smallest = conditions.by_row(gross, np.minimum, np.inf)[binds] * row_scale[binds]
+
+    kept = np.append(np.ones(count, dtype=bool), binds)
+    diagonal = np.flatnonzero(kept)
+    entries = [
+        hessian * scale[pattern.rows] * scale[pattern.columns],
+        _ROW_WEIGHT * slopes,
+        slopes,
+        np.full(count, _PRIMAL_SHIFT),
+        -_ROW_WEIGHT * dual_shift * np.clip(smallest, 1e-100, 1.0) ** 2,
+    ]
+    found = conditions.solver.solve(
+        kept,
+        np.concatenate([pattern.rows, rows + count, columns, diagonal]),
+        np.concatenate([pattern.columns, columns, rows + count, diagonal]),
+        np.concatenate(entries),
+        np.append(-here.stationarity * scale, _ROW_WEIGHT * _misses(here, sides) * row_scale),
+    )
+    return Step(here, sides, found[:count] * scale, here.multipliers + found[count:] * row_scale)
+
+
+def _misses(here: Linearisation, sides: Sides) -> Array:
+    limits = np.where(sides > 0, here.conditions.upper, here.conditions.lower)
+    return np.where(sides != 0, limits - here.values, 0.0)
+
+
+def _power_of_two(values: Array) -> Array:
+    return np.ldexp(1.0, np.frexp(values)[1])
