@@ -1,0 +1,103 @@
+"""`mirrlees evaluate`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mirrlees_models import methods
+from mirrlees_models.cli import options
+from mirrlees_models.cli.output import Destination, destination, parse_percentiles
+from mirrlees_models.errors import InvalidEconomy
+
+if TYPE_CHECKING:
+    from mirrlees_models.economy.economy import Economy
+    from mirrlees_models.taxes.schedule import Tax
+
+
+def evaluate(
+    economy: options.EconomyName,
+    tax: Annotated[
+        Path,
+        typer.Argument(metavar="TAX", help="A TOML file with a tax, or a saved .json result."),
+    ],
+    close_budget: Annotated[
+        str | None, typer.Option(metavar="PART", help="Pay for spending with the grant or level.")
+    ] = None,
+    revenue_curve: Annotated[
+        bool, typer.Option("--revenue-curve", help="Show revenue as one rate goes from 0 to 99%.")
+    ] = False,
+    bracket: Annotated[
+        int | None,
+        typer.Option(metavar="K", help="The revenue curve's bracket, from 0. The top by default."),
+    ] = None,
+    types: options.TypeCount = None,
+    settings: options.Settings = None,
+    style: options.Format = None,
+    output: options.OutputFile = None,
+    plot: options.PlotFile = None,
+    percentiles: options.Percentiles = None,
+) -> None:
+    """Show what households do under a tax of your own, what it raises and who gains."""
+    target, rows = destination(style, output, plot), parse_percentiles(percentiles)
+    if revenue_curve and (close_budget or percentiles):
+        raise InvalidEconomy(
+            "--revenue-curve takes the tax as it is and lists rates. Leave out --close-budget "
+            "and --percentiles."
+        )
+    if bracket is not None and not revenue_curve:
+        raise InvalidEconomy("--bracket chooses the rate of --revenue-curve. Add that option.")
+    loaded, schedule = options.load_economy(economy, types, settings), _read_tax(tax)
+    if revenue_curve:
+        _deliver_curve(target, loaded, schedule, bracket)
+    else:
+        target.deliver(methods.evaluate(loaded, schedule, close_budget=close_budget), rows)
+
+
+def _read_tax(path: Path) -> "Tax":
+    from mirrlees_models.files import read_text
+    from mirrlees_models.readers.loading import parse_toml
+    from mirrlees_models.readers.tax_sections import read_tax
+    from mirrlees_models.results.saving import load_solution
+
+    if path.suffix.lower() == ".json":
+        return load_solution(path).schedule
+    document = parse_toml(read_text(path), path)
+    for name in ("tax", "status_quo"):
+        if name in document:
+            return read_tax(name, document[name])
+    raise InvalidEconomy(
+        f"{path} has no tax. Add a section such as [[tax.linear]] with rate = 0.3."
+    )
+
+
+def _deliver_curve(
+    target: Destination, economy: "Economy", tax: "Tax", bracket: int | None
+) -> None:
+    import pandas as pd
+
+    from mirrlees_models.equilibrium.baseline import money_per_unit
+    from mirrlees_models.equilibrium.revenue import revenue_curve
+    from mirrlees_models.results import tables
+    from mirrlees_models.results.display import money, percent
+
+    curve = revenue_curve(economy, tax, bracket=bracket)
+    if target.style == "json":
+        target.write(tables.json_text({name: curve[name].to_numpy() for name in curve}))
+    elif target.style == "csv":
+        target.write(tables.csv_table(curve))
+    else:
+        shown = curve[(curve.index % 5 == 0) | (curve.index == curve["revenue"].idxmax())].dropna()
+        cells = {"Rate": [percent(rate) for rate in shown["rate"]]}
+        for name in ("revenue", "output"):
+            cells[name.capitalize()] = [money(economy, amount) for amount in shown[name]]
+        render = tables.latex_table if target.style == "latex" else tables.text_table
+        target.write(render(pd.DataFrame(cells)))
+    if target.plot is not None:
+        from mirrlees_models.figures.schedules import plot_revenue
+
+        rates, revenue = (
+            curve["rate"].to_numpy(),
+            curve["revenue"].to_numpy() * money_per_unit(economy),
+        )
+        target.draw(lambda ax: plot_revenue(rates, revenue, ax=ax, currency=economy.units.currency))

@@ -1,0 +1,213 @@
+"""Each family's variables and formulas in a Pyomo model.
+
+A *place* says where on the schedule a household is held. Place 0 is no work. Under brackets,
+place 2k is the kink at threshold k and place 2k + 1 is inside bracket k. A smooth tax has only
+the places 0 and 1.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import NDArray
+
+from mirrlees_models.planner.ramsey.families import (
+    LOWEST_RATE,
+    BracketFamily,
+    Family,
+    HSVFamily,
+    PolylogFamily,
+)
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.polylog import Polylog, average_rate_coefficients
+from mirrlees_models.values import Array
+
+Places = NDArray[np.int64]
+
+
+class Form(ABC):
+    """A view of the tax's variables in one model."""
+
+    def __init__(self, model: Any, family: Any) -> None:
+        self.model, self.family = model, family
+
+    @abstractmethod
+    def declare(self) -> None:
+        """Add the tax's variables to the model."""
+
+    @abstractmethod
+    def write(self, tax: Any) -> None:
+        """Start the variables that are not fixed at a tax."""
+
+    @abstractmethod
+    def read(self) -> Any:
+        """Return the tax that the variables hold."""
+
+    @abstractmethod
+    def consumption(self, place: int, income: Any) -> Any:
+        """Return the expression for what a worker is left with."""
+
+    @abstractmethod
+    def rate(self, place: int, income: Any) -> Any:
+        """Return the expression for a worker's marginal rate."""
+
+    def idle_consumption(self) -> Any:
+        """Return what someone with no income is left with."""
+        return self.model.grant
+
+    def places(self, tax: Any, income: Array) -> Places:
+        """Return the place of each income."""
+        return (income > 0).astype(np.int64)
+
+
+class LinearForm(Form):
+    def declare(self) -> None:
+        self.model.grant = pyo.Var()
+        self.model.rate = pyo.Var(bounds=(LOWEST_RATE, 1))
+
+    def write(self, tax: Linear) -> None:
+        start([self.model.grant, self.model.rate], [tax.grant, tax.rate])
+
+    def read(self) -> Linear:
+        return Linear(rate=self.model.rate.value, grant=self.model.grant.value)
+
+    def consumption(self, place: int, income: Any) -> Any:
+        return self.model.grant + income - self.model.rate * income
+
+    def rate(self, place: int, income: Any) -> Any:
+        return self.model.rate
+
+
+class HSVForm(Form):
+    def declare(self) -> None:
+        self.model.level = pyo.Var(bounds=(1e-300, None))
+        self.model.progressivity = pyo.Var(bounds=self.family.bounds()[1])
+
+    def write(self, tax: HSV) -> None:
+        start([self.model.level, self.model.progressivity], [tax.level, tax.progressivity])
+
+    def read(self) -> HSV:
+        return HSV(level=self.model.level.value, progressivity=self.model.progressivity.value)
+
+    def consumption(self, place: int, income: Any) -> Any:
+        return self.model.level * pyo.exp((1 - self.model.progressivity) * pyo.log(income))
+
+    def rate(self, place: int, income: Any) -> Any:
+        level, progressivity = self.model.level, self.model.progressivity
+        return 1 - level * (1 - progressivity) * pyo.exp(-progressivity * pyo.log(income))
+
+    def idle_consumption(self) -> Any:
+        return 0.0
+
+
+class PolylogForm(Form):
+    def declare(self) -> None:
+        model, powers = self.model, range(self.family.degree + 1)
+        model.grant = pyo.Var()
+        model.coefficients = pyo.Var(powers)
+        model.coefficients[0].bounds = LOWEST_RATE, -LOWEST_RATE
+        # With variables of their own for the average rate, each type's expression stays short.
+        model.average_coefficients = pyo.Var(powers)
+        averages = average_rate_coefficients(list(model.coefficients.values()))
+        model.averaging = pyo.Constraint(
+            powers, rule=lambda _, i: model.average_coefficients[i] == averages[i]
+        )
+
+    def write(self, tax: Polylog) -> None:
+        start([self.model.grant, *self.model.coefficients.values()], [tax.grant, *tax.coefficients])
+        averages = average_rate_coefficients(_values(self.model.coefficients))
+        start(self.model.average_coefficients.values(), averages)
+
+    def read(self) -> Polylog:
+        return Polylog(
+            coefficients=_values(self.model.coefficients),
+            grant=self.model.grant.value,
+            reference_income=self.family.reference_income,
+        )
+
+    def consumption(self, place: int, income: Any) -> Any:
+        average = self._polynomial(self.model.average_coefficients, income)
+        return self.model.grant + income - income * average
+
+    def rate(self, place: int, income: Any) -> Any:
+        return self._polynomial(self.model.coefficients, income)
+
+    def _polynomial(self, coefficients: Any, income: Any) -> Any:
+        log, total = pyo.log(income / self.family.reference_income), 0
+        for i in reversed(range(len(coefficients))):
+            total = total * log + coefficients[i]
+        return total
+
+
+class BracketForm(Form):
+    def declare(self) -> None:
+        model, family, brackets = self.model, self.family, range(self.family.count)
+        model.grant = pyo.Var()
+        model.rates = pyo.Var(brackets, bounds=(LOWEST_RATE, 1))
+        model.thresholds = pyo.Var(brackets)
+        for k, threshold in enumerate([0.0] if family.thresholds is None else family.thresholds):
+            model.thresholds[k].fix(float(threshold))
+        thresholds = model.thresholds
+        if family.thresholds is None:
+            for k in brackets[1:]:
+                thresholds[k].bounds = tuple(np.exp(family.reach).tolist())
+            model.order = pyo.Constraint(
+                brackets[2:], rule=lambda _, k: (1 + 1e-6) * thresholds[k - 1] <= thresholds[k]
+            )
+        # What is left to someone at each threshold.
+        model.corners = pyo.Var(brackets)
+        model.continuity = pyo.Constraint(
+            brackets,
+            rule=lambda _, k: (
+                model.corners[k]
+                == (self.consumption(2 * k - 1, thresholds[k]) if k else model.grant)
+            ),
+        )
+
+    def write(self, tax: Brackets) -> None:
+        model = self.model
+        start([model.grant, *model.rates.values()], [tax.grant, *tax.rates])
+        start(model.thresholds.values(), tax.thresholds)
+        start(model.corners.values(), tax.thresholds - tax(tax.thresholds))
+
+    def read(self) -> Brackets:
+        model = self.model
+        return Brackets(
+            thresholds=_values(model.thresholds),
+            rates=_values(model.rates),
+            grant=model.grant.value,
+        )
+
+    def consumption(self, place: int, income: Any) -> Any:
+        model, k = self.model, place // 2
+        if place % 2 == 0:
+            return model.corners[k]
+        return model.corners[k] + (1 - model.rates[k]) * (income - model.thresholds[k])
+
+    def rate(self, place: int, income: Any) -> Any:
+        return self.model.rates[place // 2]
+
+    def places(self, tax: Brackets, income: Array) -> Places:
+        brackets = np.searchsorted(tax.thresholds, income, side="right") - 1
+        return 2 * brackets + (income > tax.thresholds[brackets])
+
+
+def form_of(model: Any, family: Family) -> Form:
+    """Return the view of a family's variables in a model."""
+    forms = {HSVFamily: HSVForm, PolylogFamily: PolylogForm, BracketFamily: BracketForm}
+    return forms.get(type(family), LinearForm)(model, family)  # type: ignore[abstract]
+
+
+def start(variables: Iterable[Any], values: Iterable[Any]) -> None:
+    """Give values to the variables that are not fixed."""
+    for variable, value in zip(variables, values, strict=True):
+        if not variable.fixed:
+            variable.set_value(float(value), skip_validation=True)
+
+
+def _values(variables: Any) -> list[float]:
+    return [variable.value for variable in variables.values()]

@@ -1,0 +1,74 @@
+"""Ipopt on one of the many programs that a search tries."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mirrlees_models.errors import Infeasible
+from mirrlees_models.ipopt.backends import run_ipopt
+from mirrlees_models.ipopt.conditions import Conditions
+from mirrlees_models.ipopt.crossover import cross_over
+from mirrlees_models.ipopt.program import Point, Program
+from mirrlees_models.ipopt.scaling import ScaledProgram
+
+# Starts are close, so the barrier starts low. A program that takes many iterations is one whose
+# places fit no tax, and the search has others to try.
+_OPTIONS = {
+    "sb": "yes",
+    "print_level": 0,
+    "option_file_name": "",
+    "nlp_scaling_method": "none",
+    "bound_relax_factor": 0.0,
+    "check_derivatives_for_naninf": "yes",
+    "mumps_pivot_order": 6,
+    "mumps_pivtol": 1e-10,
+    "tol": 1e-9,
+    "max_iter": 70,
+    "mu_init": 1e-4,
+    **dict.fromkeys(["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"], 1e-6),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    """Where Ipopt stopped on a program. `violation` is the worst, as a share of its terms."""
+
+    program: Program
+    point: Point
+    status: str
+    history: tuple[float, ...]
+    violation: float
+
+    @property
+    def solved(self) -> bool:
+        """Whether the point is a local optimum of the program."""
+        converged = self.status in ("Solve_Succeeded", "Solved_To_Acceptable_Level")
+        return converged and self.violation < 1e-9
+
+
+@np.errstate(all="ignore")
+def attempt(program: Program, backend: str) -> Attempt:
+    """Run Ipopt alone. The crossover would cost more, and only the winner needs it."""
+    for owners, room in (
+        (program.variables, program.upper - program.lower),
+        (program.constraints, program.row_upper - program.row_lower),
+    ):
+        for index in np.flatnonzero(~(room >= 0)):
+            raise Infeasible(f"{owners[index].name} has limits that no value meets. Check them.")
+    conditions = Conditions(program)
+    x = np.clip(program.start, program.lower, program.upper)
+    start = conditions.point(x, np.zeros(conditions.lower.size))
+    run = run_ipopt(backend, ScaledProgram(program, x), start, _OPTIONS)
+    point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
+    violations = conditions.at(point.x, conditions.joined(point)).violations
+    return Attempt(program, point, run.status, run.history, float(violations.max()))
+
+
+@np.errstate(all="ignore")
+def polished(rough: Attempt) -> Attempt:
+    """Return the solution to rounding error, or as it was if the crossover finds none."""
+    conditions = Conditions(rough.program)
+    x, multipliers = rough.point.x, conditions.joined(rough.point)
+    sides = conditions.at(x, multipliers).binding()
+    point = cross_over(conditions, x, multipliers, [sides], feasible=False)
+    return rough if point is None else replace(rough, point=point)
