@@ -250,7 +250,8 @@ def _move(
             scale = 1.0 if inner else 1 + level[i]
         else:
             scale = abs(level[i]) + (1e-4 * burden[i] * effort[i] if outer else 0.0)
-        if (moved := abs(level[i] - old_level[i])) > 0:
+        moved = abs(level[i] - old_level[i])
+        if moved > 0:
             largest = max(largest, moved / (scale + moved))
         # A level that is held just above 0 hardly moves, however far the step would take it.
         largest = max(largest, abs(d_level[i]) / (1 + abs(level[i]) + burden[i] * effort[i]))
