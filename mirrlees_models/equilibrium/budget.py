@@ -63,8 +63,8 @@ def closed(economy: Economy, tax: Tax, closure: str, spending: float, share: flo
         raise refusals[0]
     if surplus(low) < 0:
         raise Infeasible(
-            f"At best this tax falls {-surplus(low):.6g} short of spending, whatever its {closure}. "
-            "Lower spending, or change the tax."
+            f"Whatever its {closure}, this tax falls {-surplus(low):.6g} or more short of "
+            "spending. Lower spending, or change the tax."
         )
     high = next((low + step for step in _STEPS if surplus(low + step) < 0), None)
     if high is None or surplus(high) == -math.inf:

@@ -7,8 +7,8 @@ import numpy as np
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.equilibrium.cells import best_incomes
-from mirrlees_models.equilibrium.hsv import hsv_allocation
-from mirrlees_models.errors import InvalidEconomy, NotConverged
+from mirrlees_models.equilibrium.hsv import NoEquilibrium, hsv_allocation
+from mirrlees_models.errors import NotConverged
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.pieces import START, TERMS
@@ -22,10 +22,6 @@ _WIDENING = np.cumsum(_STEP * 1.15 ** np.arange(1, 60))
 _LOG_LIMIT = 340.0
 # A household keeps the income that was meant for it, unless it gains this share of consumption.
 _LOYALTY = 1e-9
-
-
-class NoEquilibrium(InvalidEconomy):
-    """Under this tax some household has no best choice."""
 
 
 def best_responses(economy: Economy, tax: Tax) -> tuple[Array, Array]:

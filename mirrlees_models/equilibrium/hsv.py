@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+import numpy as np
 from scipy.optimize import brentq
 
 from mirrlees_models.economy.economy import Economy
@@ -11,6 +12,11 @@ from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.values import Array
 
 
+class NoEquilibrium(InvalidEconomy):
+    """Under this tax some household has no best choice."""
+
+
+@np.errstate(all="ignore")
 def hsv_allocation(economy: Economy, tax: HSV) -> tuple[Array, Array]:
     """Return each type's consumption and income. The household's problem has one maximum."""
     preferences, level = economy.preferences, tax._known_level()
@@ -19,6 +25,11 @@ def hsv_allocation(economy: Economy, tax: HSV) -> tuple[Array, Array]:
     income = (scale / preferences.labor_weight) ** (1 / power) * economy.wages ** (
         preferences.labor_power / power
     )
+    if not np.isfinite(income).all():
+        raise NoEquilibrium(
+            f"Under an HSV tax of progressivity {tax.progressivity:g} and level {level:g}, incomes "
+            "are too large to compute. Raise progressivity, or give wages in larger units."
+        )
     return level * income ** (1 - tax.progressivity), income
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.households import best_responses
+from mirrlees_models.results.feasibility import budget_gap
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
@@ -17,14 +18,23 @@ _SAME = 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A tax and its equilibrium. The last two fields are set if it solves the model."""
+    """A tax and its equilibrium.
+
+    `stationary` says that a direct search converged here. `places` and `attempt` are set if the
+    tax solves the model.
+    """
 
     tax: Tax
     consumption: Array
     income: Array
     welfare: float
+    stationary: bool = False
     places: Any = None
     attempt: Any = None
+
+    def is_balanced(self, economy: Economy) -> bool:
+        """Return whether revenue equals spending. Where revenue jumps, a surplus may be left."""
+        return budget_gap(economy, self.consumption, self.income) <= 1e-9
 
     def worth(self, economy: Economy) -> float:
         """Return the welfare from a small rise in all consumption, for each unit of its log."""
@@ -34,7 +44,7 @@ class Candidate:
             stakes = np.arange(stakes.size) == np.argmax(stakes > 0)
         amounts = np.where(self.consumption > 0, self.consumption, economy.masses @ self.income)
         counted = (stakes > 0) & np.isfinite(slopes)
-        return float(stakes[counted] @ (slopes * amounts)[counted]) or 1.0
+        return float(stakes[counted] @ (slopes[counted] * amounts[counted])) or 1.0
 
 
 def candidate(economy: Economy, tax: Tax) -> Candidate:

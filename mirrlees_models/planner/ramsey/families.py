@@ -29,11 +29,16 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 @dataclass(frozen=True, eq=False)
 class Incomes:
-    """Where an economy's incomes lie, which gives starts and steps their size."""
+    """Where an economy's incomes lie, which gives starts and steps their size.
+
+    `mean` is mean income under no tax. `logs` are those of incomes under a typical tax, which
+    lowers them by `fall`, and `ranks` are their positions from 0 to 1.
+    """
 
     mean: float
     logs: Array
     ranks: Array
+    fall: float
 
     @classmethod
     def of(cls, economy: Economy) -> "Incomes":
@@ -42,7 +47,8 @@ class Incomes:
         # Half by head and half by income, since a tax is judged by both.
         heads, pay = economy.masses[able], economy.masses[able] * np.exp(logs)
         shares = (heads / heads.sum() + pay / pay.sum()) / 2
-        return cls(untaxed_output(economy), logs, np.cumsum(shares) - shares / 2)
+        fall = 0.6 / (1 / economy.preferences.frisch + economy.preferences.inner_curvature)
+        return cls(untaxed_output(economy), logs - fall, np.cumsum(shares) - shares / 2, fall)
 
     def log_at(self, ranks: Any) -> Any:
         return np.interp(ranks, self.ranks, self.logs)
@@ -80,8 +86,8 @@ class Family(ABC):
         """Return the next poorer family, all of whose taxes this one holds."""
         return None
 
-    def embedded(self, tax: Any) -> list[Any]:
-        """Return members that equal a tax of the nested family."""
+    def embedded(self, tax: Any, income: Array) -> list[Any]:
+        """Return members that equal a tax of the nested family, under which workers earn `income`."""
         return []
 
 
@@ -117,7 +123,7 @@ class HSVFamily(Family):
 
     def bounds(self) -> Bounds:
         # Below -1/frisch, pay would grow faster than the cost of work.
-        return [(-30, 30), (max(-0.99 / self.frisch, LOWEST_RATE), 1 - 1e-6)]
+        return [(-30, 30), (max(-0.9 / self.frisch, LOWEST_RATE), 1 - 1e-6)]
 
     def flat(self, rate: float) -> HSV:
         return HSV(level=1 - rate, progressivity=0)
@@ -157,7 +163,7 @@ class PolylogFamily(Family):
     def nested(self) -> Family | None:
         return replace(self, degree=self.degree - 1) if self.degree else None
 
-    def embedded(self, tax: Polylog) -> list[Polylog]:
+    def embedded(self, tax: Polylog, income: Array) -> list[Polylog]:
         return [replace(tax, coefficients=np.append(tax.coefficients, 0))]
 
     def _member(self, coefficients: Array, grant: float) -> Polylog:
@@ -170,7 +176,7 @@ class PolylogFamily(Family):
         if "powers" not in self.__dict__:
             low, high = self.incomes.log_at([0.002, 0.998]) - math.log(self.reference_income)
             nodes = np.cos(np.pi * (np.arange(self.degree + 1) + 0.5) / (self.degree + 1))
-            logs = (low + high) / 2 - 0.3 + ((high - low) / 2 + 0.5) * nodes
+            logs = (low + high) / 2 + ((high - low) / 2 + 0.5) * nodes
             self.__dict__["powers"] = polynomial.polyvander(logs, self.degree)
         return self.__dict__["powers"]
 
@@ -186,7 +192,7 @@ class BracketFamily(Family):
     @property
     def reach(self) -> tuple[float, float]:
         """The logs of the lowest and highest free threshold."""
-        return self.incomes.logs[0] - 8, self.incomes.logs[-1] + 3
+        return self.incomes.logs[0] - 8, self.incomes.logs[-1] + self.incomes.fall + 3
 
     def tax(self, point: Array) -> Brackets:
         logs = point[self.count + 1 :]
@@ -201,12 +207,12 @@ class BracketFamily(Family):
         return [_UNBOUNDED, *[(LOWEST_RATE, 1.0)] * self.count, *[self.reach] * free]
 
     def flat(self, rate: float) -> Brackets:
-        logs = self.incomes.log_at(np.arange(1, self.count) / self.count) - 0.2
+        logs = self.incomes.log_at(np.arange(1, self.count) / self.count)
         return self._member(np.full(self.count, rate), logs, 0.0)
 
     def random(self, generator: np.random.Generator) -> Brackets:
         logs = self.incomes.log_at(generator.beta(0.7, 0.7, self.count - 1))
-        logs = logs + generator.uniform(-0.6, 0.1, self.count - 1)
+        logs = logs + (0.2 + self.incomes.fall) * generator.uniform(-1.5, 0.7, self.count - 1)
         rates = generator.uniform(0, 0.85, self.count)
         if self.incomes.logs.size < MANY_TYPES and self.count > 2 and generator.random() < 0.7:
             # With few types, the best table often has a wall in the gap between two of them.
@@ -216,7 +222,7 @@ class BracketFamily(Family):
                 gap = self.incomes.logs[: np.searchsorted(self.incomes.logs, logs[wall - 1]) + 1][
                     -2:
                 ]
-                logs[wall - 1 : wall + 1] = gap[0] - 0.15, (gap[0] + gap[-1]) / 2
+                logs[wall - 1 : wall + 1] = gap[0], (gap[0] + gap[-1]) / 2 + self.incomes.fall
         return self._member(rates, logs, 0.0)
 
     def nested(self) -> Family | None:
@@ -224,13 +230,16 @@ class BracketFamily(Family):
             return None
         return BracketFamily(self.incomes, self.count - 1 if self.thresholds is None else 1)
 
-    def embedded(self, tax: Brackets) -> list[Brackets]:
+    def embedded(self, tax: Brackets, income: Array) -> list[Brackets]:
         if self.thresholds is not None:
             return [replace(self.flat(float(tax.rates[0])), grant=tax.grant)]
         # Split each bracket in its middle, and the two outer ones also near their far ends.
-        ranks = np.interp(np.log(tax.thresholds[1:]), self.incomes.logs, self.incomes.ranks)
+        ranks = np.interp(tax.thresholds[1:], income, self.incomes.ranks)
         edges = np.concatenate([[0], ranks, [1]])
-        splits = np.exp(self.incomes.log_at([0.02, *(edges[1:] + edges[:-1]) / 2, 0.98]) - 0.1)
+        middles = [0.02, *(edges[1:] + edges[:-1]) / 2, 0.98]
+        splits = np.maximum(
+            0.9 * np.interp(middles, self.incomes.ranks, income), 2 * math.exp(self.reach[0])
+        )
         tables = (np.union1d(tax.thresholds, [split]) for split in splits)
         return [
             Brackets(thresholds=table, rates=tax.marginal_rate(table), grant=tax.grant)

@@ -136,6 +136,11 @@ class PolylogForm(Form):
     def rate(self, place: int, income: Any) -> Any:
         return self._polynomial(self.model.coefficients, income)
 
+    def steepness(self, income: Any) -> Any:
+        """Return the expression for the marginal rate's derivative in log income."""
+        coefficients = self.model.coefficients
+        return self._polynomial([i * coefficients[i] for i in coefficients][1:], income)
+
     def _polynomial(self, coefficients: Any, income: Any) -> Any:
         log, total = pyo.log(income / self.family.reference_income), 0
         for i in reversed(range(len(coefficients))):

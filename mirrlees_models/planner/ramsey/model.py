@@ -93,8 +93,8 @@ class RamseyProblem:
         origins = [self._with_fixed(climber.regime, one) for one in self.origins[:2] + plain]
         few = economy.wages.size < MANY_TYPES
         first = len(origins) if few else 3
-        optima = local_optima(climber, origins[:first], starts if few else 2)
-        optima = optima or local_optima(climber, origins[first:], 1)
+        optima = local_optima(climber, origins[:first], starts if few else 2, restart=True)
+        optima = optima or local_optima(climber, origins[first:], 1, restart=True)
         if not optima:
             raise no_solution(climber, self.origins[0], changed=True)
         optima[0] = climber.polish(optima[0])

@@ -14,12 +14,20 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.preferences import inverse_crra
 from mirrlees_models.planner.forms import crra_expression
 from mirrlees_models.planner.ramsey.families import Family
-from mirrlees_models.planner.ramsey.forms import BracketForm, Places, form_of, start
+from mirrlees_models.planner.ramsey.forms import (
+    BracketForm,
+    HSVForm,
+    Places,
+    PolylogForm,
+    form_of,
+    start,
+)
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
 # A household must prefer its place by this share of consumption, so that rounding cannot move it.
 _MARGIN = 1e-9
+_MOST_CHECKED = 64
 
 
 class Regime:
@@ -29,6 +37,7 @@ class Regime:
         self.model, self.economy, self.form = model, economy, form_of(model, family)
         self.workers = np.flatnonzero((economy.masses > 0) & (economy.wages > 0))
         self.places: Places = np.full(economy.wages.size, -1)
+        self._floored = np.zeros(economy.wages.size, dtype=bool)
         self._guarded: set[tuple[int, str, float]] = set()
 
     def surplus(self, i: int, consumption: Any, income: Any) -> Any:
@@ -53,14 +62,22 @@ class Regime:
         start(model.consumption.values(), consumption)
         start(model.income.values(), income)
         counted = self.economy.masses > 0
-        for i in np.flatnonzero((places != self.places) & counted).tolist():
+        # With quasi-linear utility, a lump-sum tax can make someone work just to pay it.
+        floored = (consumption <= 1e-9 * income) & (places % 2 == 1)
+        floored &= self.economy.preferences.risk_aversion == 0
+        changed = ((places != self.places) | (floored != self._floored)) & counted
+        self.places, self._floored = places.copy(), floored
+        for i in np.flatnonzero(changed).tolist():
             self._place(i, int(places[i]))
-        self.places = places.copy()
         for i in np.flatnonzero(~counted).tolist():
             self._pin(model.income[i], income[i])
             self._pin(model.consumption[i], consumption[i])
         idle = np.flatnonzero((places == 0) & counted).tolist()
         allowed = [self._pin(model.income[i], 0.0) for i in idle]
+        destitute = (
+            idle if isinstance(form, HSVForm) else np.flatnonzero(floored & counted).tolist()
+        )
+        allowed += [self._pin(model.consumption[i], 0.0) for i in destitute]
         if isinstance(form, BracketForm) and (places[self.workers] == 0).any():
             # The first unit of work costs nothing, so only a rate of 100% deters it.
             allowed.append(self._pin(model.rates[0], 1.0))
@@ -86,6 +103,8 @@ class Regime:
                 self.deter(first, tax, float(income[workers[a - 1]]))
             if b - 1 in jumps:
                 self.deter(last, tax, float(income[workers[b]]))
+        if isinstance(self.form, PolylogForm) and self.form.family.degree:
+            self._guard_smooth(tax, income)
 
     def jumps(self, places: Places) -> Places:
         """Return where among `workers` the next one's place does not adjoin this one's."""
@@ -95,6 +114,9 @@ class Regime:
         """Keep type i from an income, or from its bracket. Returns whether that is new."""
         model, form = self.model, self.form
         if not isinstance(form, BracketForm):
+            tried = [other for j, kind, other in self._guarded if (j, kind) == (i, "income")]
+            if any(other / 2 < income < 2 * other for other in tried):
+                return self._forbid_peak(i, tax, income)
             return self._forbid(i, income)
         k = int(np.searchsorted(tax.thresholds, income, side="right") - 1)
         if income == 0 or (k == 0 and model.rates[0].fixed and model.rates[0].value == 1):
@@ -109,9 +131,11 @@ class Regime:
         model, form = self.model, self.form
         consumption, income = model.consumption[i], model.income[i]
         left = form.consumption(place, income) if place else form.idle_consumption()
-        model.accounts[i] = consumption == left
+        if place or not isinstance(form, HSVForm):
+            model.accounts[i] = consumption == left
         if place % 2:
-            model.choice[i] = self._cost(i, consumption, income) + form.rate(place, income) == 1
+            outlay = self._cost(i, consumption, income) + form.rate(place, income)
+            model.choice[i] = outlay >= 1 if self._floored[i] else outlay == 1
         elif place:
             model.choice[i] = income == model.thresholds[place // 2]
         elif i in model.choice:
@@ -145,6 +169,36 @@ class Regime:
             costs = [self._cost(i, model.consumption[i], model.income[i]) for i in (first, last)]
             model.limits[first, -1] = costs[0] + rates[k - 1] <= 1
             model.limits[last, 1] = costs[1] + rates[k] >= 1
+
+    def _guard_smooth(self, tax: Tax, income: Array) -> None:
+        """Keep some workers at a maximum, since their first-order condition has other roots."""
+        model = self.model
+        working = self.workers[(self.places[self.workers] > 0) & ~self._floored[self.workers]]
+        for i in working[:: working.size // _MOST_CHECKED + 1].tolist():
+            self._add(i, self._is_peak(i, model.consumption[i], model.income[i]))
+        if working.size and -tax(0) > 0 and income[working[0]] > 1e-6 * -tax(0):
+            self._forbid(int(working[0]), 0.0)
+
+    def _is_peak(self, i: int, consumption: Any, income: Any) -> Any:
+        """Return the second-order condition, at a bundle that meets the first-order one."""
+        preferences, cost = self.economy.preferences, self._cost(i, consumption, income)
+        growth = 1 / preferences.frisch
+        if preferences.inner_curvature:
+            growth += preferences.inner_curvature * cost * income / consumption
+        return cost * growth + self.form.steepness(income) >= 0  # type: ignore[attr-defined]
+
+    def _forbid_peak(self, i: int, tax: Tax, near: float) -> bool:
+        """Keep type i from another local maximum, wherever that moves to."""
+        peaks = [other for j, kind, other in self._guarded if (j, kind) == (i, "peak")]
+        if any(other / 1.1 < near < 1.1 * other for other in peaks):
+            return self._forbid(i, near)
+        self._guarded.add((i, "peak", near))
+        income, consumption = self._tangency(near), self._tangency(near - float(tax(near)))
+        self._add(i, consumption == self.form.consumption(1, income))
+        self._add(i, self._cost(i, consumption, income) + self.form.rate(1, income) == 1)
+        self._add(i, self._is_peak(i, consumption, income))
+        self._add(i, self.surplus(i, consumption, income) <= self._own(i))
+        return True
 
     def _own(self, i: int) -> Any:
         consumption = self.model.consumption[i]

@@ -34,14 +34,14 @@ def ramsey_solution(
         best.tax,
         "ramsey",
         balanced=True,
-        claim="local optimum",
+        claim="local optimum" if best.attempt or best.stationary else "best tax found",
         parameters=parameters,
         backend=backend,
     )
     notes = [_bracket_table(economy, best.tax)] if isinstance(best.tax, Brackets) else []
     multipliers, history = {}, ()
     if best.attempt is None:
-        notes.append("This tax is a start's own: Ipopt did not improve on it.")
+        notes.append("A direct search found this tax, and Ipopt could not improve on it.")
     else:
         found, history = best.attempt.program.multipliers(best.attempt.point), best.attempt.history
         multipliers = {name: found[name] for name in found if name not in _INTERNAL}

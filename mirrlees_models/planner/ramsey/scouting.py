@@ -55,11 +55,33 @@ def scouted(economy: Economy, family: Family, starts: list[Tax]) -> list[Candida
 
 
 def balanced(economy: Economy, family: Family, tax: Tax) -> Candidate | None:
-    """Return the tax with its budget closed, if that can be done."""
+    """Return the tax with its budget closed, or as nearly as a jump in revenue allows."""
     try:
         return candidate(economy, closed(economy, tax, family.closure, spending(economy)))
     except (Infeasible, NoEquilibrium, NotConverged):
         return None
+
+
+def searched_directly(economy: Economy, family: Family, start: Candidate) -> Candidate:
+    """Return where Nelder-Mead ends, for an optimum whose derivatives mislead Ipopt."""
+    best, worth = start, start.worth(economy)
+
+    def loss(shape: Array) -> float:
+        nonlocal best
+        # The first coordinate closes the budget, and the best one so far is a good guess at it.
+        found = balanced(economy, family, family.tax(np.append(family.point(best.tax)[0], shape)))
+        if found is None:
+            return 1e100
+        best = max(best, found, key=lambda one: (one.is_balanced(economy), one.welfare))
+        return (start.welfare - found.welfare) / worth
+
+    _LOGGER.info("Ramsey, %s: direct search", family.name)
+    lower, upper = np.array(family.bounds()[1:]).T
+    shape = np.clip(family.point(start.tax)[1:], lower, upper)
+    simplex = np.vstack([shape, shape - 0.02 * np.eye(shape.size)])
+    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7, "maxfev": 200 * shape.size}
+    end = minimize(loss, shape, method="Nelder-Mead", bounds=family.bounds()[1:], options=options)
+    return replace(best, stationary=bool(end.success))
 
 
 def _descend(economy: Economy, family: Family, start: Candidate) -> Tax:

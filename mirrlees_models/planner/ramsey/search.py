@@ -11,13 +11,19 @@ from mirrlees_models.planner.ramsey.climbing import Climber
 from mirrlees_models.planner.ramsey.declaration import declare
 from mirrlees_models.planner.ramsey.families import MANY_TYPES, Family, choose_family
 from mirrlees_models.planner.ramsey.report import no_solution, ramsey_solution
-from mirrlees_models.planner.ramsey.scouting import scouted, starting_taxes
+from mirrlees_models.planner.ramsey.scouting import (
+    balanced,
+    scouted,
+    searched_directly,
+    starting_taxes,
+)
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import whole_number
 
 STARTS = 8
 MAX_TYPES = 100_000
+_ESCAPES = 30
 
 
 def solve_ramsey(
@@ -35,7 +41,7 @@ def solve_ramsey(
     chosen = checked_family(economy, family, degree, thresholds, brackets)
     backend = choose_backend(backend)
     climber, optima = _search(economy, chosen, backend, *checked_starts(starts, seed))
-    if not any(found.attempt for found in optima):
+    if not any(found.attempt or found.stationary for found in optima):
         raise no_solution(climber, optima[0], changed=False)
     if optima[0].attempt is not None:
         optima[0] = climber.polish(optima[0])
@@ -61,9 +67,12 @@ def checked_starts(starts: Any, seed: Any) -> tuple[int, int]:
     )
 
 
-def local_optima(climber: Climber, origins: list[Candidate], climbs: int) -> list[Candidate]:
+def local_optima(
+    climber: Climber, origins: list[Candidate], climbs: int, *, restart: bool = False
+) -> list[Candidate]:
     """Solve the model from each origin, climb from the best results, and return them ranked."""
-    settled = distinct(climber.economy, filter(None, map(climber.settle, origins)))
+    results = [climber.settle(origin, restart=restart) for origin in origins]
+    settled = distinct(climber.economy, filter(None, results))
     return distinct(climber.economy, [*map(climber.climb, settled[:climbs]), *settled[climbs:]])
 
 
@@ -79,9 +88,19 @@ def _search(
     count = economy.wages.size
     tries, climbs = (starts, starts) if count < MANY_TYPES else (4, 2) if count < 500 else (3, 1)
     optima = local_optima(climber, origins[:tries], climbs)
-    if not optima or origins[0].welfare > optima[0].welfare + 1e-9 * origins[0].worth(economy):
-        optima.insert(0, origins[0])
+    escaped = filter(None, (balanced(economy, family, tax) for tax in climber.escapes[-_ESCAPES:]))
+    rival = max([origins[0], *escaped], key=lambda found: found.welfare)
+    if _beats(economy, rival, optima):
+        # The best tax so far is not one that the model has reached. Refine it, and start again.
+        rival = searched_directly(economy, family, rival)
+        optima = distinct(economy, optima + local_optima(climber, [rival], 1))
+        if not optima or (_beats(economy, rival, optima) and rival.is_balanced(economy)):
+            optima = distinct(economy, [rival, *optima])
     return climber, optima
+
+
+def _beats(economy: Economy, rival: Candidate, optima: list[Candidate]) -> bool:
+    return not optima or rival.welfare > optima[0].welfare + 3e-9 * rival.worth(economy)
 
 
 def _inherited(economy: Economy, family: Family, backend: str, starts: int, seed: int) -> list[Tax]:
@@ -97,4 +116,4 @@ def _inherited(economy: Economy, family: Family, backend: str, starts: int, seed
             best = scouted(economy, poorer, inherited + starting_taxes(poorer, 2, seed))[0]
     except Infeasible:
         return []
-    return family.embedded(best.tax)
+    return family.embedded(best.tax, best.income[(economy.wages > 0) & (economy.masses > 0)])
