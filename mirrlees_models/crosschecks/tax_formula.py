@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from mirrlees_models.crosschecks.formula import Formula
 from mirrlees_models.crosschecks.deviations import deviation_gains
+from mirrlees_models.crosschecks.formula import Formula
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.results.feasibility import as_share, local_slacks

@@ -5,22 +5,41 @@ import numpy as np
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 
-_WIDEST_STEP = 0.02
+# A grid scales T'/(1 - T') by about 1 - p h / 2, where h is its step in the log wage and
+# p = 1 + 1/frisch. Near a rate of one half, that lowers the rate by p h / 8. Measured against
+# the continuous solution, the mean error is from 0.09 to 0.19 times p h.
+_ERROR_PER_STEP = 1 / 8
+_ACCEPTABLE_ERROR = 0.005
+# Fewer listed types than this are a model in their own right, not a sample of a continuum.
+_FEWEST_IN_A_SAMPLE = 20
+
+
+def grid_error(economy: Economy) -> float:
+    """Return the rough mean error of the optimum's marginal rates that is due to the grid."""
+    grid = economy.own_grid.types
+    atom = isinstance(grid, WageGrid) and grid.nonworker_share > 0
+    wages, masses = economy.wages[atom:], economy.masses[atom:]
+    logs, masses = np.log(wages[wages > 0]), masses[wages > 0]
+    if logs.size < 2:
+        return 0.0
+    steps = np.gradient(logs)
+    if not isinstance(grid, WageGrid) and logs.size > 2:
+        # The lowest listed wage may be a token one for non-workers, far below the rest.
+        steps[:2] = np.minimum(steps[:2], logs[2] - logs[1])
+    step = float(np.average(steps, weights=masses))
+    return _ERROR_PER_STEP * economy.preferences.labor_power * step
 
 
 def coarse_grid_warning(economy: Economy) -> str | None:
-    """Return one line if neighbouring wages of a distribution's grid are far apart."""
-    grid = economy.own_grid.types
-    if not isinstance(grid, WageGrid):
+    """Return one line if the grid is likely to move rates by more than half a point."""
+    listed = not isinstance(economy.own_grid.types, WageGrid)
+    if listed and economy.wages.size < _FEWEST_IN_A_SAMPLE:
         return None
-    workers = slice(bool(grid.nonworker_share), None)
-    wages, masses = economy.wages[workers], economy.masses[workers]
-    if wages.size < 2:
+    error = grid_error(economy)
+    if error <= _ACCEPTABLE_ERROR:
         return None
-    step = np.average(np.gradient(np.log(wages)), weights=masses)
-    if step <= _WIDEST_STEP:
-        return None
+    size = f"about {100 * error:.2g} points" if error < 0.15 else "15 points or more"
     return (
-        f"Neighbouring wages differ by {np.expm1(step):.0%} on average, which is too coarse for "
-        "policy advice. Use more types; `mirrlees refine` says how many."
+        f"The grid is too coarse for policy advice: if wages are continuous, marginal rates are "
+        f"off by {size}. Use more types; `mirrlees refine` says how many."
     )

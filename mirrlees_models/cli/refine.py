@@ -1,0 +1,46 @@
+"""`mirrlees refine`."""
+
+from typing import Annotated
+
+import typer
+
+from mirrlees_models.cli import options
+from mirrlees_models.cli.output import destination
+
+
+def refine(
+    economy: options.EconomyName,
+    tolerance: Annotated[
+        float, typer.Option(metavar="ERROR", help="The acceptable error of a rate, as a fraction.")
+    ] = 0.001,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="The method that solves each grid.")
+    ] = "fixed-point",
+    max_types: Annotated[
+        int | None, typer.Option(metavar="N", help="The size of the finest grid.")
+    ] = None,
+    types: options.TypeCount = None,
+    settings: options.Settings = None,
+    backend: options.Backend = None,
+    style: options.Format = None,
+    output: options.OutputFile = None,
+    plot: options.PlotFile = None,
+    progress: options.Progress = True,
+) -> None:
+    """Extrapolate to a continuum of wages, and say whether the grid is fine enough."""
+    from mirrlees_models.studies import refine as study
+    from mirrlees_models.studies.study import render
+
+    target = destination(style, output, plot)
+    refinement = study.refine(
+        options.load_economy(economy, types, settings),
+        tolerance=tolerance,
+        method=method,
+        max_types=max_types,
+        backend=backend,
+        progress=progress,
+    )
+    target.write(render(refinement, target.style))
+    target.draw(refinement.plot)
+    if not all(solution.certificate.passed for solution in refinement.solutions):
+        raise typer.Exit(1)

@@ -1,0 +1,80 @@
+"""One method's result, measured against the constrained-efficient allocation."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.equilibrium.baseline import equivalent_rise_pct
+from mirrlees_models.results.saving import solution_document
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.studies.diagnosis import diagnose
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Assessment:
+    """A row of a comparison. A figure that does not exist is None.
+
+    Attributes
+    ----------
+    solution
+        None if the method failed or does not apply. `reason` then says why.
+    loss_pct
+        The rise in everyone's consumption that would bring this result up to the optimum's
+        welfare. It is negative for a result that ignores a constraint.
+    rate_distance, mean_rate_distance
+        The largest and the mass-weighted distance from the optimum's marginal rates.
+    diagnosis
+        The cause of the gap, in words.
+    """
+
+    method: str
+    solution: Solution | None = None
+    reason: str | None = None
+    loss_pct: float | None = None
+    rate_distance: float | None = None
+    mean_rate_distance: float | None = None
+    diagnosis: str | None = None
+
+    def __repr__(self) -> str:
+        return f"<Assessment of {self.method}: {self.diagnosis or self.reason}>"
+
+
+def assess(solution: Solution, optimum: Solution | None) -> Assessment:
+    """Measure a result against the optimum, if that could be found."""
+    if optimum is None:
+        diagnosis = "The optimum could not be found, so there is nothing to measure against."
+        return Assessment(method=solution.method, solution=solution, diagnosis=diagnosis)
+    masses = solution.economy.masses
+    distances = np.abs(solution.marginal_rate - optimum.marginal_rate)
+    counted = (masses > 0) & (solution.economy.wages > 0)
+    largest = float(distances[counted].max())
+    return Assessment(
+        method=solution.method,
+        solution=solution,
+        loss_pct=_loss_pct(solution, optimum),
+        rate_distance=largest,
+        mean_rate_distance=float(np.average(distances[counted], weights=masses[counted])),
+        diagnosis=diagnose(solution, optimum, largest),
+    )
+
+
+def assessment_document(assessment: Assessment) -> dict[str, Any]:
+    """Return the solution's JSON object with the assessment's figures, or the reason for none."""
+    names = ("loss_pct", "rate_distance", "mean_rate_distance", "diagnosis", "reason")
+    figures = {name: getattr(assessment, name) for name in names}
+    if assessment.solution is None:
+        return {"method": assessment.method, "converged": False, **figures}
+    return solution_document(assessment.solution) | figures
+
+
+def _loss_pct(solution: Solution, optimum: Solution) -> float | None:
+    economy, bundles = solution.economy, (solution.consumption, solution.income)
+    if solution.welfare == optimum.welfare:
+        return 0.0
+    if math.isclose(economy.social_welfare(*bundles), solution.welfare, rel_tol=1e-12):
+        return equivalent_rise_pct(economy, *bundles, optimum.welfare)
+    # A continuum's welfare is not that of its rows, so the optimum's rows are the yardstick.
+    rise = equivalent_rise_pct(economy, optimum.consumption, optimum.income, solution.welfare)
+    return None if rise is None else -100 * rise / (100 + rise)

@@ -1,0 +1,219 @@
+"""Every method on one economy, against the constrained-efficient allocation."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mirrlees_models import methods as table_of
+from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.errors import InvalidEconomy, MirrleesError, NotApplicable
+from mirrlees_models.progress import showing_progress
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
+from mirrlees_models.studies.study import Study, figure
+from mirrlees_models.values import choice, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LOGGER = logging.getLogger(__name__)
+# The optimum is the first of these that was run and passed its certificate.
+_EXACT = ("mirrlees", "fixed-point")
+_FIGURES = ("loss_pct", "rate_distance", "mean_rate_distance")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Comparison(Study):
+    """What `compare` found.
+
+    Attributes
+    ----------
+    optimum
+        The result that the others are measured against, or None if none was found.
+    rows
+        Each method's `Assessment`, by its name.
+    """
+
+    economy: Economy
+    optimum: Solution | None
+    rows: Mapping[str, Assessment]
+
+    @property
+    def solutions(self) -> dict[str, Solution]:
+        """The result of each method that converged."""
+        return {name: row.solution for name, row in self.rows.items() if row.solution is not None}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each method. Rate distances are fractions."""
+        records = [
+            {
+                "method": name,
+                "converged": row.solution is not None,
+                "welfare": getattr(row.solution, "welfare", None),
+                "welfare_gain_pct": getattr(row.solution, "welfare_gain_pct", None),
+                **{column: getattr(row, column) for column in _FIGURES},
+                "passed": row.solution is not None and row.solution.certificate.passed,
+                "seconds": getattr(row.solution, "seconds", None),
+                "diagnosis": row.diagnosis,
+                "reason": row.reason,
+            }
+            for name, row in self.rows.items()
+        ]
+        numbers = ["welfare", "welfare_gain_pct", *_FIGURES, "seconds"]
+        return pd.DataFrame(records).astype(dict.fromkeys(numbers, float))
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Overlay the methods' marginal rates against the wage, and return the Axes."""
+        from mirrlees_models.figures.overlays import plot_overlay
+
+        shown_rows = (self.economy.masses > 0) & (self.economy.wages > 0)
+        curves = {
+            name: (self.economy.wages[shown_rows], solution.marginal_rate[shown_rows])
+            for name, solution in self.solutions.items()
+        }
+        bold = self.optimum and self.optimum.method
+        return plot_overlay(curves, ax=ax, title=self._title(), against="Wage", bold=bold)
+
+    def plot_history(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each method's residual against its iterations, and return the Axes."""
+        from mirrlees_models.figures.overlays import plot_histories
+
+        return plot_histories({name: s.history for name, s in self.solutions.items()}, ax=ax)
+
+    def __repr__(self) -> str:
+        solved, count = len(self.solutions), self.economy.wages.size
+        return f"<Comparison: {solved} of {len(self.rows)} methods solved {count:,} types>"
+
+    def _title(self) -> str:
+        count = self.economy.wages.size
+        against = f", against the optimum by {self.optimum.method}" if self.optimum else ""
+        return f"{count:,} type{'s' * (count > 1)}{against}"
+
+    def _cells(self) -> pd.DataFrame:
+        table = self.table
+        gains = self.economy.status_quo is not None
+        cells = {
+            "Method": table["method"],
+            "Gain, %" if gains else "Welfare": [
+                figure(gain, 4) if gains else f"{welfare:.8g}".replace("nan", "-")
+                for gain, welfare in zip(table["welfare_gain_pct"], table["welfare"], strict=True)
+            ],
+            "Loss, %": [figure(loss, 4) for loss in table["loss_pct"]],
+            "Largest gap, points": [figure(gap, 2, scale=100) for gap in table["rate_distance"]],
+            "Mean gap, points": [figure(gap, 2, scale=100) for gap in table["mean_rate_distance"]],
+            "Certificate": [
+                "no result" if not converged else "passed" if passed else "FAILED"
+                for converged, passed in zip(table["converged"], table["passed"], strict=True)
+            ],
+            "Seconds": [figure(seconds, 2) for seconds in table["seconds"]],
+        }
+        return pd.DataFrame(cells)
+
+    def _findings(self) -> list[str]:
+        return [f"{name}: {row.diagnosis or row.reason}" for name, row in self.rows.items()]
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            "methods": [assessment_document(row) for row in self.rows.values()],
+            "optimum": self.optimum and self.optimum.method,
+        }
+
+
+def compare(
+    economy: Economy,
+    methods: Iterable[str] | None = None,
+    *,
+    options: Mapping[str, Mapping[str, Any]] | None = None,
+    backend: str | None = None,
+    progress: bool = True,
+) -> Comparison:
+    """Run several methods on one economy, and say how far each is from the optimum, and why.
+
+    A method that fails or does not apply gets a row with the reason.
+
+    Parameters
+    ----------
+    methods
+        Their names; by default, all. If neither "mirrlees" nor "fixed-point" is among them,
+        "fixed-point" supplies the optimum.
+    options
+        Each method's options, such as ``{"ramsey": {"family": "hsv"}}``.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> found = compare(mm.load("mwy-2007"), ["fixed-point", "mwy"])
+    >>> round(found.rows["mwy"].mean_rate_distance, 2)
+    0.14
+    """
+    check_economy(economy)
+    names = _checked_names(methods)
+    options = _checked_options(options, names)
+    if backend is not None:
+        choice("backend", backend, table_of.BACKENDS)
+    with showing_progress(progress):
+        results = {name: _attempt(economy, name, backend, options.get(name, {})) for name in names}
+        exact = (results.get(name) for name in _EXACT)
+        optimum = next((s for s in exact if isinstance(s, Solution) and s.certificate.passed), None)
+        if optimum is None:
+            optimum = find_optimum(economy, skipping=names, backend=backend)
+    rows = {
+        name: assess(result, optimum)
+        if isinstance(result, Solution)
+        else Assessment(method=name, reason=result)
+        for name, result in results.items()
+    }
+    return Comparison(economy=economy, optimum=optimum, rows=rows)
+
+
+def find_optimum(
+    economy: Economy, *, skipping: Iterable[str] = (), backend: str | None = None
+) -> Solution | None:
+    """Return a certified optimum by the faster method that finds one, or None."""
+    for name in reversed(_EXACT):
+        if name not in skipping:
+            result = _attempt(economy, name, backend, {})
+            if isinstance(result, Solution) and result.certificate.passed:
+                return result
+    return None
+
+
+def _attempt(
+    economy: Economy, name: str, backend: str | None, options: Mapping[str, Any]
+) -> Solution | str:
+    """Return a method's result, or the reason why it has none."""
+    _LOGGER.info("Solving by %s", name)
+    try:
+        return table_of.run(economy, name, backend=backend, **options)
+    except NotApplicable as error:
+        return f"Does not apply. {error}"
+    except MirrleesError as error:
+        if options and isinstance(error, InvalidEconomy):
+            raise
+        return f"{type(error).__name__}. {error}"
+
+
+def _checked_names(methods: Iterable[str] | None) -> list[str]:
+    if methods is None:
+        return list(table_of.METHODS)
+    given = [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods
+    names = list(dict.fromkeys(choice("method", name, table_of.METHODS) for name in given))
+    if not names:
+        raise InvalidEconomy(f"methods is empty. Choose from: {', '.join(table_of.METHODS)}.")
+    return names
+
+
+def _checked_options(options: Any, names: list[str]) -> Mapping[str, Mapping[str, Any]]:
+    options = {} if options is None else options
+    if not (isinstance(options, Mapping) and all(isinstance(o, Mapping) for o in options.values())):
+        raise InvalidEconomy(
+            f"options is {shown(options)}. Give each method's options under its name, such as "
+            '{"ramsey": {"family": "hsv"}}.'
+        )
+    for name in options:
+        choice("a method in options", name, names)
+    return options

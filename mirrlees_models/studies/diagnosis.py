@@ -1,0 +1,114 @@
+"""Why a result differs from the constrained-efficient allocation, judged from its evidence."""
+
+import numpy as np
+
+from mirrlees_models.economy.coarseness import grid_error
+from mirrlees_models.results.certificate import OPTIMUM_LIMITS
+from mirrlees_models.results.feasibility import as_share, local_slacks
+from mirrlees_models.results.solution import Solution
+
+# Errors below this are what rounding to a few digits, or a loose tolerance, leaves.
+_NEARLY = 1e-4
+
+
+def diagnose(solution: Solution, optimum: Solution, rate_distance: float) -> str:
+    """Return a few sentences that name the cause of the gap, if there is one."""
+    certificate = solution.certificate
+    errors = {name: getattr(certificate, name) for name in OPTIMUM_LIMITS}
+    if solution is optimum:
+        return "The constrained-efficient allocation, against which the others are measured."
+    if certificate.claim == "first best" and (errors["incentive_violation"] or 0) > _NEARLY:
+        return (
+            "Taxes here depend on the wage itself, which no government sees. The gap is the cost "
+            "of the incentive constraints."
+        )
+    if certificate.claim == "global optimum" and certificate.passed:
+        return f"It agrees with the optimum: no rate differs by more than {rate_distance:.0e}."
+    causes = [*_aims(solution), *_infeasibilities(solution)]
+    if not causes and rate_distance <= OPTIMUM_LIMITS["rate_error"] and certificate.passed:
+        return "It has the optimum's marginal rates."
+    if certificate.claim == "global optimum" and all(
+        error is not None and error < _NEARLY for error in errors.values()
+    ):
+        return (
+            "It is close to the optimum, but not within the certificate's limits. Tighten the "
+            "solver's tolerance, and write numbers with all their digits."
+        )
+    if not causes:
+        causes = [*_slack(solution, optimum), *_rates(solution, optimum)]
+    if not certificate.passed and certificate.claim != "global optimum":
+        causes.append(f"It failed its own certificate: {' '.join(certificate.failures)}")
+    return " ".join(causes)
+
+
+def _aims(solution: Solution) -> list[str]:
+    """Name the gap of a method that solves another problem."""
+    claim, parameters = solution.certificate.claim, solution.parameters
+    if "continuum" in claim:
+        return [
+            "It solves for a continuum of wages. The gap is the error of the grid: the coarser "
+            "a grid, the fewer its incentive constraints, and the more welfare it promises."
+        ]
+    if claim == "local optimum":
+        found = len(parameters.get("local_optima", ()))
+        others = f" The search found {found - 1} more, none better." if found > 1 else ""
+        family = parameters.get("family")
+        limit = f"It is held to the {family} family of taxes. " if family else ""
+        return [f"{limit}It is a local optimum, and a better one may exist.{others}"]
+    if claim == "equilibrium":
+        return ["It is the equilibrium under a given tax. The loss is what reform could gain."]
+    return []
+
+
+def _infeasibilities(solution: Solution) -> list[str]:
+    economy, certificate, causes = solution.economy, solution.certificate, []
+    if "continuum" in certificate.claim:
+        return []
+    if (violation := certificate.incentive_violation) is None or violation > _NEARLY:
+        size = "" if violation is None else f", by {100 * violation:.3g}% of its consumption"
+        causes.append(f"It is not incentive compatible: a type prefers another's bundle{size}.")
+    if certificate.budget_gap is None or certificate.budget_gap > _NEARLY:
+        balance = economy.masses @ (solution.income - solution.consumption) - solution.spending
+        gap = certificate.budget_gap
+        size = "" if gap is None else f" of {100 * gap:.3g}% of output"
+        causes.append(f"The budget has a {'surplus' if balance > 0 else 'deficit'}{size}.")
+    return causes
+
+
+def _slack(solution: Solution, optimum: Solution) -> list[str]:
+    binding = ~_loose(optimum)
+    loose = int((_loose(solution) & binding).sum())
+    if not loose:
+        return []
+    return [
+        f"Of the {binding.sum():,} incentive constraints that bind at the optimum, {loose:,} "
+        f"{'is' if loose == 1 else 'are'} slack, so more could be redistributed at no cost."
+    ]
+
+
+def _loose(solution: Solution) -> np.ndarray:
+    """Return whether neither constraint binds, for each pair of neighbours that have mass."""
+    economy, kept = solution.economy, solution.economy.masses > 0
+    consumption, income = solution.consumption[kept], solution.income[kept]
+    slack = np.fmin(*local_slacks(economy.preferences, economy.wages[kept], consumption, income))
+    output = float(economy.masses @ solution.income)
+    return as_share(economy.preferences, slack, consumption[1:], output) > 1e-10
+
+
+def _rates(solution: Solution, optimum: Solution) -> list[str]:
+    economy = solution.economy
+    excess = np.nan_to_num(solution.marginal_rate - optimum.marginal_rate) * (economy.masses > 0)
+    worst = int(np.abs(excess).argmax())
+    causes = [
+        f"Its marginal rate is furthest off at wage {economy.wages[worst]:.4g}, where it is "
+        f"{100 * abs(excess[worst]):.3g} points too {'high' if excess[worst] > 0 else 'low'}."
+    ]
+    if "formula" in solution.certificate.claim:
+        coarse = grid_error(economy) > 0.005
+        causes.append(
+            "The grid is coarse, and the method joins its types' incomes by a plain tax, where "
+            "the optimum has high rates between them."
+            if coarse
+            else "The grid is fine, so the gap is small. It closes as the grid is refined."
+        )
+    return causes

@@ -1,0 +1,107 @@
+"""What every replication shares: published figures, checked solves and the folder of results."""
+
+import logging
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from mirrlees_models import methods
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import InvalidEconomy, NotConverged
+from mirrlees_models.figures.canvas import save_figure
+from mirrlees_models.figures.panels import Panel, draw_panels
+from mirrlees_models.files import PathLike, write_text
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.tables import csv_table, latex_table, text_table
+from mirrlees_models.studies.study import figure, paragraphs
+
+_LOGGER = logging.getLogger(__name__)
+
+
+def published(name: str) -> dict[str, Any]:
+    """Return the figures that ship in data/published."""
+    file = resources.files("mirrlees_models.data") / "published" / f"{name}.toml"
+    return tomllib.loads(file.read_text(encoding="utf-8"))
+
+
+def certified(economy: Economy, method: str, **options: Any) -> Solution:
+    """Solve, and stop the replication if the result fails its certificate."""
+    _LOGGER.info("Solving %d types by %s", economy.wages.size, method)
+    solution = methods.run(economy, method, **options)
+    if not solution.certificate.passed:
+        raise NotConverged(
+            f"{method} failed its certificate on {economy.wages.size:,} types, so nothing was "
+            f"written: {' '.join(solution.certificate.failures)}",
+            solution,
+            solution.history,
+        )
+    return solution
+
+
+class Folder:
+    """Tables and figures, held back until all are computed so that a failure writes nothing."""
+
+    def __init__(self, path: PathLike, title: str) -> None:
+        self._path, self._summary = Path(path), [f"{title}\n"]
+        self._texts: dict[str, str] = {}
+        self._figures: dict[str, tuple[str, Sequence[Panel]]] = {}
+        nearest = next(
+            p for p in (self._path, *self._path.absolute().parents) if os.path.lexists(p)
+        )
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise InvalidEconomy(
+                f"Cannot write into {path}: {nearest} is not a folder that can be written to. "
+                "Give another with --output."
+            )
+
+    def table(
+        self, name: str, caption: str, table: pd.DataFrame, digits: Mapping[str, int]
+    ) -> None:
+        """Add a table as CSV, as LaTeX and to the summary. `digits` rounds the last two."""
+        cells = table.assign(
+            **{
+                column: [figure(v, places) for v in table[column]]
+                for column, places in digits.items()
+            }
+        ).rename(columns=lambda column: column.replace("_", " ").capitalize())
+        self._texts |= {f"{name}.csv": csv_table(table), f"{name}.tex": latex_table(cells)}
+        self._summary.append(f"{paragraphs([f'{caption} ({name}.csv)'])}\n{text_table(cells)}")
+
+    def figure(self, name: str, title: str, *panels: Panel) -> None:
+        """Add a figure as PNG, and its points as CSV."""
+        self._figures[name] = title, panels
+        points = [
+            pd.DataFrame({"panel": panel.title, "curve": label, "x": x, "y": y})
+            for panel in panels
+            for label, (x, y) in {**panel.curves, **panel.dots, **panel.guides}.items()
+        ]
+        self._texts[f"{name}.csv"] = csv_table(pd.concat(points))
+
+    def data(self, name: str, table: pd.DataFrame) -> None:
+        """Add a table that is too long for the summary, as CSV."""
+        self._texts[f"{name}.csv"] = csv_table(table)
+
+    def note(self, text: str) -> None:
+        """Add a paragraph to the summary."""
+        self._summary.append(paragraphs([text]))
+
+    def write(self) -> str:
+        """Write everything, and return the summary."""
+        drawn = {name: draw_panels(*content) for name, content in self._figures.items()}
+        listing = "".join(f"{name}.png: {title}\n" for name, (title, _) in self._figures.items())
+        summary = "\n".join([*self._summary, listing])
+        try:
+            self._path.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InvalidEconomy(f"Cannot create {self._path}: {error.strerror}.") from None
+        for name, picture in drawn.items():
+            _LOGGER.info("Drawing %s", name)
+            save_figure(picture, self._path / f"{name}.png")
+        for name, text in {**self._texts, "summary.txt": summary}.items():
+            write_text(self._path / name, text)
+        return summary
