@@ -55,8 +55,8 @@ def closed(economy: Economy, tax: Tax, closure: str, spending: float, share: flo
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             return -math.inf
-        tried[generosity] = economy.masses @ ((1 - share) * income - consumption) - spending
-        return float(tried[generosity])
+        tried[generosity] = float(economy.masses @ ((1 - share) * income - consumption)) - spending
+        return tried[generosity]
 
     low = _with_surplus(surplus)
     if not tried:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,7 +59,8 @@ def revenue_curve(
     check_economy(economy)
     at_rate = _varied(Linear() if tax is None else tax, bracket)
     points = np.arange(100) / 100 if rates is None else array("rates", rates)
-    rows, refusals = [], []
+    rows: list[tuple[Any, ...]] = []
+    refusals = []
     for i, rate in enumerate(points.tolist()):
         schedule = at_rate(fraction(f"rates[{i}]", rate))
         check_tax(schedule)

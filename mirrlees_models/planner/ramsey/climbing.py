@@ -68,9 +68,8 @@ class Climber(Settler):
         stake = masses[movers] @ np.abs(paid[movers] - paid[host])
         if stake < _WORTH_TRYING * (masses @ best.income):
             return []
-        places, consumption, income = (
-            v.copy() for v in (best.places, best.consumption, best.income)
-        )
+        places = best.places.copy()
+        consumption, income = best.consumption.copy(), best.income.copy()
         for values in (places, consumption, income):
             values[movers] = values[host]
         return [(replace(best, consumption=consumption, income=income), places)]

@@ -13,9 +13,9 @@ import numpy as np
 import pyomo.environ as pyo
 from numpy.typing import NDArray
 
+from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.families import (
     LOWEST_RATE,
-    BracketFamily,
     Family,
     HSVFamily,
     PolylogFamily,
@@ -119,12 +119,12 @@ class PolylogForm(Form):
 
     def write(self, tax: Polylog) -> None:
         start([self.model.grant, *self.model.coefficients.values()], [tax.grant, *tax.coefficients])
-        averages = average_rate_coefficients(_values(self.model.coefficients))
+        averages = average_rate_coefficients(values_of(self.model.coefficients).tolist())
         start(self.model.average_coefficients.values(), averages)
 
     def read(self) -> Polylog:
         return Polylog(
-            coefficients=_values(self.model.coefficients),
+            coefficients=values_of(self.model.coefficients),
             grant=self.model.grant.value,
             reference_income=self.family.reference_income,
         )
@@ -182,8 +182,8 @@ class BracketForm(Form):
     def read(self) -> Brackets:
         model = self.model
         return Brackets(
-            thresholds=_values(model.thresholds),
-            rates=_values(model.rates),
+            thresholds=values_of(model.thresholds),
+            rates=values_of(model.rates),
             grant=model.grant.value,
         )
 
@@ -214,5 +214,6 @@ def start(variables: Iterable[Any], values: Iterable[Any]) -> None:
             variable.set_value(float(value), skip_validation=True)
 
 
-def _values(variables: Any) -> list[float]:
-    return [variable.value for variable in variables.values()]
+def values_of(variables: Any) -> Array:
+    """Return the values that an indexed variable holds."""
+    return np.array([variable.value for variable in variables.values()], dtype=float)

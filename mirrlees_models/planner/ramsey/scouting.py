@@ -21,8 +21,9 @@ from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.equilibrium.budget import closed
 from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses, log_untaxed_income
 from mirrlees_models.errors import Infeasible, NotConverged
+from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate, distinct
-from mirrlees_models.planner.ramsey.families import MANY_TYPES, BracketFamily, Family, PolylogFamily
+from mirrlees_models.planner.ramsey.families import MANY_TYPES, Family, PolylogFamily
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
@@ -50,8 +51,8 @@ def scouted(economy: Economy, family: Family, starts: list[Tax]) -> list[Candida
     ends = distinct(small, ends)
     if small is economy:
         return ends
-    found = [full for end in ends if (full := balanced(economy, family, end.tax))]
-    return distinct(economy, found or [_most_revenue(economy, family, [end.tax for end in ends])])
+    kept = [full for end in ends if (full := balanced(economy, family, end.tax))]
+    return distinct(economy, kept or [_most_revenue(economy, family, [end.tax for end in ends])])
 
 
 def balanced(economy: Economy, family: Family, tax: Tax) -> Candidate | None:
@@ -98,7 +99,7 @@ def _descend(economy: Economy, family: Family, start: Candidate) -> Tax:
             )
         except (NoEquilibrium, NotConverged):
             return 1e3, -1e3
-        revenue = economy.masses @ (income - consumption)
+        revenue = float(economy.masses @ (income - consumption))
         if smooth:
             revenue += _between_types(economy, consumption, income)
         loss = (start.welfare - economy.social_welfare(consumption, income)) / worth
@@ -177,7 +178,7 @@ def _pooled(economy: Economy) -> Economy:
         # The lowest wage stays apart, since it decides maximin welfare and what all can afford.
         labels = np.where(wages == wages[0], -1, np.floor(position * _POOLED_TYPES))
         groups = np.unique(labels, return_inverse=True)[1]
-        totals = np.bincount(groups, masses)
+        totals = np.bincount(groups, masses).astype(float)
         at_one, at_e = log_untaxed_income(preferences, np.array([1, math.e]))
         power = at_e - at_one
         pooled = (np.bincount(groups, masses * (wages / wages[-1]) ** power) / totals) ** (

@@ -9,7 +9,8 @@ from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.planner.ramsey.candidates import Candidate, distinct
 from mirrlees_models.planner.ramsey.climbing import Climber
 from mirrlees_models.planner.ramsey.declaration import declare
-from mirrlees_models.planner.ramsey.families import MANY_TYPES, Family, choose_family
+from mirrlees_models.planner.ramsey.families import MANY_TYPES, Family
+from mirrlees_models.planner.ramsey.options import choose_family
 from mirrlees_models.planner.ramsey.report import no_solution, ramsey_solution
 from mirrlees_models.planner.ramsey.scouting import (
     balanced,

@@ -10,7 +10,7 @@ from mirrlees_models.equilibrium.households import NoEquilibrium
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate
-from mirrlees_models.planner.ramsey.forms import Places, PolylogForm, start
+from mirrlees_models.planner.ramsey.forms import Places, PolylogForm, start, values_of
 from mirrlees_models.planner.ramsey.regime import Regime
 from mirrlees_models.planner.ramsey.runs import Attempt, attempt, polished
 from mirrlees_models.taxes.schedule import Tax
@@ -152,12 +152,8 @@ class Settler:
 
     def _leaving(self, found: Candidate) -> Any:
         """Return the types whose best income is not the one that the model's variables hold."""
-        income = _values(self.regime.model.income)
-        tolerance = 1e-6 * income + 1e-7 * _values(self.regime.model.consumption)
+        income = values_of(self.regime.model.income)
+        tolerance = 1e-6 * income + 1e-7 * values_of(self.regime.model.consumption)
         return np.flatnonzero(
             (np.abs(found.income - income) > tolerance) & (self.economy.masses > 0)
         )
-
-
-def _values(variables: Any) -> Array:
-    return np.array([variable.value for variable in variables.values()])

@@ -1,0 +1,90 @@
+"""The family of bracket tables, with fixed or free thresholds."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mirrlees_models.planner.ramsey.families import (
+    LOWEST_RATE,
+    MANY_TYPES,
+    UNBOUNDED,
+    Bounds,
+    Family,
+)
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class BracketFamily(Family):
+    """Its coordinates are the grant, the rates, and the logs of the thresholds if they are free."""
+
+    count: int
+    thresholds: Array | None = None
+    name = "brackets"
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The logs of the lowest and highest free threshold."""
+        return self.incomes.logs[0] - 8, self.incomes.logs[-1] + self.incomes.fall + 3
+
+    def tax(self, point: Array) -> Brackets:
+        logs = point[self.count + 1 :]
+        return self._member(point[1 : self.count + 1], logs, point[0] * self.incomes.mean)
+
+    def point(self, tax: Brackets) -> Array:
+        logs = np.log(tax.thresholds[1:]) if self.thresholds is None else np.empty(0)
+        return np.concatenate([[tax.grant / self.incomes.mean], tax.rates, logs])
+
+    def bounds(self) -> Bounds:
+        free = self.count - 1 if self.thresholds is None else 0
+        return [UNBOUNDED, *[(LOWEST_RATE, 1.0)] * self.count, *[self.reach] * free]
+
+    def flat(self, rate: float) -> Brackets:
+        logs = self.incomes.log_at(np.arange(1, self.count) / self.count)
+        return self._member(np.full(self.count, rate), logs, 0.0)
+
+    def random(self, generator: np.random.Generator) -> Brackets:
+        logs = self.incomes.log_at(generator.beta(0.7, 0.7, self.count - 1))
+        logs = logs + (0.2 + self.incomes.fall) * generator.uniform(-1.5, 0.7, self.count - 1)
+        rates = generator.uniform(0, 0.85, self.count)
+        if self.incomes.logs.size < MANY_TYPES and self.count > 2 and generator.random() < 0.7:
+            # With few types, the best table often has a wall in the gap between two of them.
+            wall = generator.integers(1, self.count - 1)
+            rates, logs = np.where(np.arange(self.count) == wall, 0.95, 0.6 * rates), np.sort(logs)
+            if self.thresholds is None:
+                gap = self.incomes.logs[: np.searchsorted(self.incomes.logs, logs[wall - 1]) + 1][
+                    -2:
+                ]
+                logs[wall - 1 : wall + 1] = gap[0], (gap[0] + gap[-1]) / 2 + self.incomes.fall
+        return self._member(rates, logs, 0.0)
+
+    def nested(self) -> Family | None:
+        if self.count == 1:
+            return None
+        return BracketFamily(self.incomes, self.count - 1 if self.thresholds is None else 1)
+
+    def embedded(self, tax: Brackets, income: Array) -> list[Brackets]:
+        if self.thresholds is not None:
+            return [replace(self.flat(float(tax.rates[0])), grant=tax.grant)]
+        # Split each bracket in its middle, and the two outer ones also near their far ends.
+        ranks = np.interp(tax.thresholds[1:], income, self.incomes.ranks)
+        edges = np.concatenate([[0], ranks, [1]])
+        middles = [0.02, *(edges[1:] + edges[:-1]) / 2, 0.98]
+        splits = np.maximum(
+            0.9 * np.interp(middles, self.incomes.ranks, income), 2 * math.exp(self.reach[0])
+        )
+        tables = (np.union1d(tax.thresholds, [split]) for split in splits)
+        return [
+            Brackets(thresholds=table, rates=tax.marginal_rate(table), grant=tax.grant)
+            for table in tables
+            if table.size == self.count
+        ]
+
+    def _member(self, rates: Array, logs: Array, grant: float) -> Brackets:
+        thresholds = self.thresholds
+        if thresholds is None:
+            apart = 1e-5 * np.arange(logs.size)
+            thresholds = np.append(0, np.exp(np.maximum.accumulate(np.sort(logs) - apart) + apart))
+        return Brackets(thresholds=thresholds, rates=rates, grant=grant)

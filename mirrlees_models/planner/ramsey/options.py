@@ -1,0 +1,55 @@
+"""From a user's options to a family of taxes."""
+
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
+from mirrlees_models.planner.ramsey.families import (
+    Family,
+    HSVFamily,
+    Incomes,
+    LinearFamily,
+    PolylogFamily,
+)
+from mirrlees_models.taxes.entries import rising_from_zero
+from mirrlees_models.values import at_most_one, choice, whole_number
+
+MOST_DEGREE, MOST_BRACKETS = 8, 20
+
+
+def choose_family(
+    economy: Economy, family: Any, degree: Any, thresholds: Any, brackets: Any
+) -> Family:
+    """Return the family that a user's options name. Without a name, the options imply one."""
+    if family is None:
+        family = "polylog" if thresholds is None and brackets is None else "brackets"
+    choice("family", family, ["linear", "hsv", "polylog", "brackets"])
+    options = {"degree": degree, "thresholds": thresholds, "brackets": brackets}
+    for name, value in options.items():
+        owner = "polylog" if name == "degree" else "brackets"
+        if value is not None and family != owner:
+            raise InvalidEconomy(
+                f"{name} is an option of the family {owner}, not of {family}. Leave it out."
+            )
+    incomes = Incomes.of(economy)
+    if family == "linear":
+        return LinearFamily(incomes)
+    if family == "hsv":
+        return HSVFamily(incomes, economy.preferences.frisch)
+    if family == "polylog":
+        degree = 3 if degree is None else degree
+        return PolylogFamily(
+            incomes, whole_number("degree", degree, at_least=0, at_most=MOST_DEGREE)
+        )
+    at_most_one("The family brackets", thresholds=thresholds, brackets=brackets)
+    if thresholds is None:
+        count = 3 if brackets is None else brackets
+        return BracketFamily(
+            incomes, whole_number("brackets", count, at_least=1, at_most=MOST_BRACKETS)
+        )
+    table = rising_from_zero("thresholds", [thresholds] if np.isscalar(thresholds) else thresholds)
+    count = whole_number("The number of thresholds", table.size, at_least=1, at_most=MOST_BRACKETS)
+    return BracketFamily(incomes, count, table)
