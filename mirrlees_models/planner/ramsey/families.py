@@ -85,7 +85,7 @@ class Family(ABC):
         return None
 
     def embedded(self, tax: Any, income: Array) -> list[Any]:
-        """Return members equal to a tax of the nested family, under which workers earn `income`."""
+        """Return members equal to a nested family's tax, under which workers earn `income`."""
         return []
 
 

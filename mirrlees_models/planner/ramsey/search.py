@@ -87,7 +87,7 @@ def _search(
     # On a fine grid a scout ends close to its optimum, and so ranks it well. On a coarse one the
     # planner gains much by fitting kinks to single types, which only the model can do.
     count = economy.wages.size
-    tries, climbs = (starts, starts) if count < MANY_TYPES else (4, 2) if count < 500 else (3, 1)
+    tries, climbs = (starts, starts) if count < MANY_TYPES else (6, 3) if count < 500 else (3, 1)
     optima = local_optima(climber, origins[:tries], climbs)
     escaped = filter(None, (balanced(economy, family, tax) for tax in climber.escapes[-_ESCAPES:]))
     rival = max([origins[0], *escaped], key=lambda found: found.welfare)
