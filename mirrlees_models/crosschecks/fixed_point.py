@@ -46,8 +46,8 @@ def solve_fixed_point(
     Examples
     --------
     >>> import mirrlees_models as mm
-    >>> solve_fixed_point(mm.load("mwy-2007")).consumption[0].round(5)
-    np.float64(5.48413)
+    >>> round(float(solve_fixed_point(mm.load("mwy-2007")).consumption[0]), 5)
+    5.48413
     """
     log = Log(
         number("tolerance", tolerance, above=0),

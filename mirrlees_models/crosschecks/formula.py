@@ -1,5 +1,6 @@
 """What the iterations on a tax formula share: households' responses and the formula's terms."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,23 +57,18 @@ class Formula:
         respond(self.log_skill, rates, bracket_rates, float(transfer), *shape, *bundles)
         return float(self.groups.masses @ (self.income - self.consumption)) + transfer
 
-    def b_term(self) -> Array:
-        """Return the formula's B at the latest allocation: NaN if utility is not defined there."""
+    @property
+    def model(self) -> Any:
+        """The types and their preferences, as the kernels take them."""
         groups, preferences = self.groups, self.groups.economy.preferences
-        benefit = groups.stakes
-        if preferences.outer_curvature:
-            slope = preferences.marginal_utility(self.consumption, self.income, groups.wages)
-            work = preferences.disutility(self.income, groups.wages)
-            benefit = np.where(self.consumption > work, benefit * slope, np.nan)
-        curvature = preferences.inner_curvature
-        return _b_term(
-            groups.wages, groups.masses, self.widths, self.consumption, benefit, curvature
+        return (
+            (groups.wages, groups.masses, groups.stakes, self.widths, self.a_term, self.log_skill),
+            (preferences.inner_curvature, preferences.outer_curvature, preferences.labor_power),
         )
 
-    def rates(self) -> Array:
-        """Return the rates that the formula asks for: NaN where no rate below 1 meets it."""
-        ratio = self.a_term * self.b_term()
-        return np.where(ratio > -1, ratio / (1 + ratio), np.nan)
+    def evaluate(self) -> tuple[Array, Array]:
+        """Return the formula's B and its rates at the latest allocation."""
+        return b_and_rates(self.model, self.income, self.consumption)
 
     def solution(self, method: str, rates: Array, history: list[float], **fields: Any) -> Solution:
         """Return the latest allocation as a result, with the rates that were assigned."""
@@ -111,23 +107,34 @@ class Formula:
 
 
 @kernel
-def _b_term(
-    wages: Array, masses: Array, widths: Array, consumption: Array, benefit: Array, curvature: float
-) -> Array:
-    if not consumption.min() >= 0:
-        return np.full(wages.size, np.nan)
-    cost = masses * consumption**curvature
-    total = benefit.sum()
-    price, above = total / cost.sum(), np.zeros(wages.size)
+def b_and_rates(model: Any, income: Array, consumption: Array) -> tuple[Array, Array]:
+    """Return B and the rates. A rate is NaN if utility is undefined, or none below 1 will do."""
+    (wages, masses, stakes, widths, a_term, log_skill), (inner, outer, power) = model
+    count, costs, benefits = wages.size, 0.0, 0.0
+    cost, benefit = np.empty(count), np.empty(count)
+    for i in range(count):
+        cost[i], benefit[i] = masses[i] * consumption[i] ** inner, stakes[i]
+        if outer > 0:
+            work = math.exp(power * math.log(income[i]) - log_skill[i]) if income[i] > 0 else 0.0
+            surplus = consumption[i] - work / power
+            benefit[i] *= surplus**-outer if surplus > 0 else np.nan
+        costs += cost[i] if consumption[i] >= 0 else np.nan
+        benefits += benefit[i]
+    price, b_term, rates = benefits / costs, np.empty(count), np.empty(count)
     # What is raised above a type is spent at and below it. The lighter side has less rounding.
     middle, flow, size = 0, 0.0, 0.0
-    while middle < wages.size - 1:
+    while middle < count - 1:
         size += price * cost[middle] + benefit[middle]
-        if size > total:
+        if size > benefits:
             break
         flow -= cost[middle] - benefit[middle] / price
-        above[middle] = flow
+        b_term[middle] = flow
         middle += 1
-    for i in range(wages.size - 1, middle, -1):
-        above[i - 1] = above[i] + cost[i] - benefit[i] / price
-    return np.where(wages > 0, above * widths / (wages * cost), 0.0)
+    b_term[-1] = 0.0
+    for i in range(count - 1, middle, -1):
+        b_term[i - 1] = b_term[i] + cost[i] - benefit[i] / price
+    for i in range(count):
+        b_term[i] = b_term[i] * widths[i] / (wages[i] * cost[i]) if wages[i] > 0 else 0.0
+        ratio = a_term[i] * b_term[i]
+        rates[i] = ratio / (1 + ratio) if ratio > -1 else np.nan
+    return b_term, rates

@@ -28,36 +28,35 @@ def respond(
     kink, at_kink = 0.0, transfer
     for i in range(rates.size):
         kept = 1 - bracket_rates[i]
-        target = log_skill[i] + math.log(max(1 - rates[i], 0.0))
-        earned = kink
+        log_kept = math.log(max(kept, 0.0))
+        log_own = log_kept if rates[i] == bracket_rates[i] else math.log(max(1 - rates[i], 0.0))
+        target, earned = log_skill[i] + log_own - curvature * log_kept, kink
         if target > -math.inf:
-            intercept = at_kink - kept * kink
-            earned = max(_income(target, intercept, kept, curvature, power, income[i]), kink)
+            earned = max(_income(target, at_kink / kept - kink, curvature, power, income[i]), kink)
         at_kink += kept * (earned - kink)
         income[i], consumption[i], kink = earned, at_kink, earned
 
 
 @kernel
-def _income(
-    target: float, intercept: float, kept: float, curvature: float, power: float, guess: float
-) -> float:
-    """Solve (power - 1) log y + curvature log(intercept + kept y) = target."""
+def _income(target: float, offset: float, curvature: float, power: float, guess: float) -> float:
+    """Solve (power - 1) log y + curvature log(y + offset) = target."""
     if curvature == 0:
         return math.exp(target / (power - 1))
-    # In the log of the smaller of y and c / kept, the left side is convex and has no edge.
-    shift = abs(intercept) / kept
-    near, far = (power - 1, curvature) if intercept >= 0 else (curvature, power - 1)
-    target -= curvature * math.log(kept)
-    value = guess if intercept >= 0 else guess - shift
+    # In the log of the smaller of y and y + offset, the left side is convex and has no edge.
+    shift = abs(offset)
+    near, far = (power - 1, curvature) if offset >= 0 else (curvature, power - 1)
+    value = guess if offset >= 0 else guess - shift
     if not 0 < value < math.inf:
         value = math.exp(target / (near + far))
     log_value = math.log(value)
     for _ in range(100):
-        miss = near * log_value + far * math.log(value + shift) - target
-        change = miss / (near + far * value / (value + shift))
-        if abs(change) < 1e-8:
-            value *= 1 - change
+        share = value / (value + shift)
+        slope = near + far * share
+        change = (near * log_value + far * math.log(value + shift) - target) / slope
+        if abs(change) < 1e-5:
+            # With the second-order terms, what is left is below rounding.
+            value *= 1 - change + change**2 / 2 * (1 - far * share * (1 - share) / slope)
             break
         log_value -= max(change, -20.0)
         value = math.exp(log_value)
-    return value if intercept >= 0 else value + shift
+    return value if offset >= 0 else value + shift

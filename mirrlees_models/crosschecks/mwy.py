@@ -1,17 +1,17 @@
 """The `mwy` method: the iteration of Mankiw, Weinzierl and Yagan (2009)."""
 
-import logging
-import math
+from typing import Any
 
 import numpy as np
 
-from mirrlees_models.crosschecks.formula import Formula
+from mirrlees_models.crosschecks.formula import Formula, b_and_rates
+from mirrlees_models.crosschecks.households import respond
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.kernels import kernel
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.values import number, whole_number
+from mirrlees_models.values import Array, number, whole_number
 
-_LOGGER = logging.getLogger(__name__)
 _START_RATE, _START_TRANSFER = 0.35, 1e-6
 
 
@@ -24,32 +24,59 @@ def solve_mwy(economy: Economy, *, tolerance: float = 1e-7, max_iterations: int 
     Parameters
     ----------
     tolerance
-        Stop when no rate is further than this from the formula's, and the budget holds to this
+        Stop when no rate moves by more than this, and the budget holds to this
         share of output. The authors test a signed change, which can stop early.
 
     Examples
     --------
     >>> import mirrlees_models as mm
     >>> round(solve_mwy(mm.load("mwy-2007")).parameters["transfer"], 5)
-    4.78998
+    4.79001
     """
     tolerance = number("tolerance", tolerance, above=0)
     limit = whole_number("max_iterations", max_iterations, at_least=1, at_most=10**9)
     formula = Formula.on(economy, "mwy", centred=True, discrete=False)
-    masses, needed = formula.groups.masses, spending(economy)
-    rates, transfer = np.full(masses.size, _START_RATE), _START_TRANSFER
-    history: list[float] = []
+    rates, bundles = (
+        np.full(formula.income.size, _START_RATE),
+        (formula.income, formula.consumption),
+    )
+    transfer, history = _iterate(
+        formula.model, rates, *bundles, spending(economy), tolerance, limit
+    )
     with np.errstate(all="ignore"):
-        while len(history) < limit:
-            formula.respond(rates, rates, transfer)
-            step = (formula.rates() - rates) / 2
-            if not math.isfinite(change := float(np.abs(step).max())):
-                break
-            rates = rates + step
-            balance = formula.respond(rates, rates, transfer) - needed - transfer
-            history.append(max(change, abs(balance) / float(masses @ formula.income)))
-            _LOGGER.info("mwy: iteration %d, change %.1e", len(history), history[-1])
-            transfer += balance
-            if history[-1] <= tolerance and formula.consumption.min() >= 0:
-                return formula.solution("mwy", rates, history, parameters={"transfer": transfer})
+        if history and history[-1] <= tolerance and formula.consumption.min() >= 0:
+            return formula.solution("mwy", rates, history, parameters={"transfer": transfer})
         raise formula.failure("mwy", rates, history, limit)
+
+
+@kernel
+def _iterate(
+    model: Any,
+    rates: Array,
+    income: Array,
+    consumption: Array,
+    needed: float,
+    tolerance: float,
+    limit: int,
+) -> tuple[float, list[float]]:
+    """Update the rates and the allocation in place. Return the transfer, and each change."""
+    (_, masses, _, _, _, log_skill), (inner, _, power) = model
+    transfer, history = _START_TRANSFER, [0.0][:0]
+    while len(history) < limit:
+        respond(log_skill, rates, rates, transfer, inner, power, income, consumption)
+        wanted, change = b_and_rates(model, income, consumption)[1], 0.0
+        for i in range(rates.size):
+            if not wanted[i] < 1:
+                return transfer, history
+            change = max(change, abs(wanted[i] - rates[i]) / 2)
+            rates[i] = (rates[i] + wanted[i]) / 2
+        respond(log_skill, rates, rates, transfer, inner, power, income, consumption)
+        output, balance = 0.0, -needed
+        for i in range(rates.size):
+            output += masses[i] * income[i]
+            balance += masses[i] * (income[i] - consumption[i])
+        transfer += balance
+        history.append(max(abs(balance) / output, change))
+        if not history[-1] > tolerance:
+            break
+    return transfer, history

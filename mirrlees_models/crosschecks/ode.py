@@ -87,7 +87,7 @@ def solve_ode(
         if needed > steps and tolerance is None:
             raise NotConverged(
                 f"With {steps:,} steps the step is too coarse: the density changes so fast that "
-                f"the Runge-Kutta method is unstable. Give {needed:,} steps or more, or a tolerance."
+                f"Runge-Kutta steps are unstable. Give {needed:,} steps or more, or a tolerance."
             )
         if needed > steps:
             mesh = continuum.mesh(steps := min(2 * needed, _MOST_STEPS))

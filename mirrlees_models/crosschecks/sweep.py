@@ -36,7 +36,10 @@ def newton_step(
     targets for gap x multiplier. `floor` is a force and a stiffness on the lowest level.
     """
     none = np.empty((2, 0))
-    level, effort, gaps, price = _step(
+    # NumPy asks for huge pages and numba does not, which matters at a million types.
+    count = chain.masses.size
+    level, effort, gaps = np.empty(count), np.empty(count), np.empty((2, count - 1))
+    price = _step(
         (chain.burden, chain.fall, chain.masses, margins.cost, margins.benefit),
         (point.level, point.effort, margins.consumption, income),
         (point.gaps, *(barrier or (none, none))),
@@ -46,6 +49,7 @@ def newton_step(
         middle,
         chain.idle,
         chain.seeks_revenue,
+        (np.empty((count, 2, 5)), np.empty((count, 2)), level, effort, gaps),
     )
     return Point(level, effort, gaps, price)
 
@@ -61,13 +65,14 @@ def _step(
     middle: int,
     idle: bool,
     fixed_price: bool,
-) -> tuple[Array, Array, Array, float]:
+    outputs: Any,
+) -> float:
     burden, fall, masses, cost, benefit = types
     level, effort, consumption, income = state
     gaps, forces, targets = links
     inner, outer, power, price, floor_force, floor_stiffness = scalars
     count = masses.size
-    rules, misses = np.empty((count, 2, 5)), np.empty((count, 2))
+    rules, misses, d_level, d_effort, d_gaps = outputs
     total = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, deficit)
 
     for sign, end in ((1, count - 1), (-1, 0)):
@@ -135,7 +140,6 @@ def _step(
         d_price = (sz * s - ss * z) / (ss * zz - sz * sz)
     middle_e = rule[0] - rule[1] * middle_s - rule[2] * d_price
 
-    d_level, d_effort, d_gaps = np.empty(count), np.empty(count), np.empty((2, count - 1))
     for sign, end in ((1, count - 1), (-1, 0)):
         ds, de = middle_s, middle_e
         for i in range(middle, end + sign, sign):
@@ -151,7 +155,7 @@ def _step(
                 de = pushed + rules[j, k, 4] * de
                 if turn == 0:
                     ds += sign * (fall[j] * de + misses[j, 0])
-    return d_level, d_effort, d_gaps, d_price
+    return d_price
 
 
 @kernel

@@ -62,7 +62,7 @@ def solve_tax_formula(
         while len(history) < limit:
             opening = _opening_rates(terms, rates, quadratic)
             transfer = _balance(terms, rates, (opening + rates) / 2, transfer, needed)
-            step = terms.rates() - rates
+            step = terms.evaluate()[1] - rates
             if not math.isfinite(change := float(np.abs(step).max()) + 0 * transfer):
                 break
             history.append(change)
@@ -117,7 +117,7 @@ def _solution(
         )
     columns = {
         "a_term": terms.a_term,
-        "b_term": terms.b_term(),
+        "b_term": terms.evaluate()[0],
         "downward_slack": slack,
         "deviation_gain": gains,
     }

@@ -9,7 +9,7 @@ from mirrlees_models.economy.grid import WageGrid
 # p = 1 + 1/frisch. Near a rate of one half, that lowers the rate by p h / 8. Measured against
 # the continuous solution, the mean error is from 0.09 to 0.19 times p h.
 _ERROR_PER_STEP = 1 / 8
-_ACCEPTABLE_ERROR = 0.005
+ACCEPTABLE_ERROR = 0.005
 # Fewer listed types than this are a model in their own right, not a sample of a continuum.
 _FEWEST_IN_A_SAMPLE = 20
 
@@ -36,7 +36,7 @@ def coarse_grid_warning(economy: Economy) -> str | None:
     if listed and economy.wages.size < _FEWEST_IN_A_SAMPLE:
         return None
     error = grid_error(economy)
-    if error <= _ACCEPTABLE_ERROR:
+    if error <= ACCEPTABLE_ERROR:
         return None
     size = f"about {100 * error:.2g} points" if error < 0.15 else "15 points or more"
     return (

@@ -70,7 +70,8 @@ class Audit(Study):
                 figure(d, 2, scale=100) for d in (found.rate_distance, found.mean_rate_distance)
             )
             lines.append(
-                f"Marginal rates differ from the optimum's by up to {largest} points, and by {mean} on average."
+                f"Marginal rates differ from the optimum's by up to {largest} points, "
+                f"and by {mean} on average."
             )
         return [*lines, found.diagnosis or ""]
 

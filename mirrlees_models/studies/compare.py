@@ -75,7 +75,7 @@ class Comparison(Study):
             name: (self.economy.wages[shown_rows], solution.marginal_rate[shown_rows])
             for name, solution in self.solutions.items()
         }
-        bold = self.optimum and self.optimum.method
+        bold = self.optimum.method if self.optimum else None
         return plot_overlay(curves, ax=ax, title=self._title(), against="Wage", bold=bold)
 
     def plot_history(self, ax: "Axes | None" = None) -> "Axes":
@@ -147,8 +147,8 @@ def compare(
     --------
     >>> import mirrlees_models as mm
     >>> found = compare(mm.load("mwy-2007"), ["fixed-point", "mwy"])
-    >>> round(found.rows["mwy"].mean_rate_distance, 2)
-    0.14
+    >>> round(found.rows["mwy"].mean_rate_distance, 3)
+    0.145
     """
     check_economy(economy)
     names = _checked_names(methods)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mirrlees_models.economy.coarseness import grid_error
+from mirrlees_models.economy.coarseness import ACCEPTABLE_ERROR, grid_error
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS
 from mirrlees_models.results.feasibility import as_share, local_slacks
 from mirrlees_models.results.solution import Solution
@@ -104,11 +104,11 @@ def _rates(solution: Solution, optimum: Solution) -> list[str]:
         f"{100 * abs(excess[worst]):.3g} points too {'high' if excess[worst] > 0 else 'low'}."
     ]
     if "formula" in solution.certificate.claim:
-        coarse = grid_error(economy) > 0.005
+        coarse = grid_error(economy) > ACCEPTABLE_ERROR
         causes.append(
             "The grid is coarse, and the method joins its types' incomes by a plain tax, where "
             "the optimum has high rates between them."
             if coarse
-            else "The grid is fine, so the gap is small. It closes as the grid is refined."
+            else "The grid is fine, so little is lost, and less on a finer one."
         )
     return causes

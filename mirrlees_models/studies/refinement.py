@@ -127,7 +127,7 @@ class Refinement(Study):
         if self.order is not None:
             findings.append(
                 f"Rates converge with order {self.order:.2f}, and their limit is good to about "
-                f"{100 * self.limit_error:.1g} points."
+                f"{max(100 * self.limit_error, 0.001):.1g} points."
             )
             if self.order < 0.8:
                 findings.append("That order is below 1, so the limit is rough. Raise max_types.")
@@ -137,7 +137,8 @@ class Refinement(Study):
                 "above 0 to the highest."
             )
         findings += [
-            f"With {s.income.size:,} types the certificate failed: {' '.join(s.certificate.failures)}"
+            f"With {s.income.size:,} types the certificate failed: "
+            + " ".join(s.certificate.failures)
             for s in self.solutions
             if not s.certificate.passed
         ]

@@ -93,7 +93,9 @@ class Folder:
     def write(self) -> str:
         """Write everything, and return the summary."""
         drawn = {name: draw_panels(*content) for name, content in self._figures.items()}
-        listing = "".join(f"{name}.png: {title}\n" for name, (title, _) in self._figures.items())
+        listing = "".join(
+            f"{name}.png: {title}\n" for name, (title, _) in sorted(self._figures.items())
+        )
         summary = "\n".join([*self._summary, listing])
         try:
             self._path.mkdir(parents=True, exist_ok=True)

@@ -1,6 +1,7 @@
-"""Heathcote and Tsujiyama (2025): Table 1, the figures in the text, and what Figures 1 to A3 need."""
+"""Heathcote and Tsujiyama (2025): the tables, and the solves that the figures need."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,8 @@ def replicate_heathcote_tsujiyama(
     paper = published(_PRESET)
     own = load(_PRESET)
     economies = {n: own.with_types(n) for n in counts or paper["table_1"]["types"]}
-    runs = {name: (name, {}) for name in _COLUMNS} | {
+    runs: dict[str, tuple[str, dict[str, Any]]] = {name: (name, {}) for name in _COLUMNS}
+    runs |= {
         "ramsey": ("ramsey", {"family": "polylog", "degree": 3}),
         "continuous": ("tax-formula", {"formula": "continuous"}),
         "quadratic": ("tax-formula", {"interpolation": "quadratic"}),

@@ -14,7 +14,7 @@ from mirrlees_models.values import Array
 
 Curve = tuple[Array, Array]
 _INCOME, _CONSUMPTION = "Income ($1,000)", "Consumption ($1,000)"
-_INCOMES = (2.0, 8000.0)
+_INCOMES = (1.0, 10_000.0)
 # Mean hours of a household in 2007, which set the unit of hours (appendix C.1).
 _MEAN_HOURS = 3075
 
@@ -53,9 +53,14 @@ def add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) ->
             percent=True,
         ),
     )
+    # The top type's rate is 0, and holds beyond its income.
     kinks = (
-        np.append(0, stepped.income),
-        np.append(stepped.parameters["transfer"], stepped.consumption),
+        np.r_[0, stepped.income, 2 * stepped.income[-1]],
+        np.r_[
+            stepped.parameters["transfer"],
+            stepped.consumption,
+            stepped.consumption[-1] + stepped.income[-1],
+        ],
     )
     folder.figure(
         "figure-3",
