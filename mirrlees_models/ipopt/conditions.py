@@ -34,6 +34,8 @@ class Conditions:
         self.open_upper &= ~pinned
         self.lower = np.append(program.row_lower, np.where(self.open_lower, -np.inf, program.lower))
         self.upper = np.append(program.row_upper, np.where(self.open_upper, np.inf, program.upper))
+        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
+        self._is_limited, self._may_reach_bound = bounded, bounded[self.constraint_count :]
         self.is_equality = self.lower == self.upper
         self.is_nonlinear = np.append(functions.is_nonlinear_row[:-1], np.zeros(self.count, bool))
 
@@ -53,6 +55,7 @@ class Conditions:
         gradient, gross_gradient = np.zeros((2, self.count))
         gradient[columns] = slopes.net[self.split :]
         gross_gradient[columns] = slopes.gross[self.split :]
+        sizes, least = variable_sizes(functions, x, slopes), self._least_sizes(x)
         return Linearisation(
             conditions=self,
             x=x,
@@ -62,14 +65,27 @@ class Conditions:
             gross_slopes=np.append(slopes.gross[: self.split], ones),
             gradient=gradient,
             gross_gradient=gross_gradient,
-            reach=slopes.reach,
-            sizes=variable_sizes(functions, x, slopes),
+            reach=np.maximum(slopes.reach, least),
+            sizes=np.maximum(sizes, least),
         )
+
+    def _least_sizes(self, x: Array) -> Array:
+        """Keep a variable's size from vanishing as it goes to a bound of 0 that it may reach."""
+        sizes = np.full(self.count, np.inf)
+        closed = self._may_reach_bound[self.columns] & ~self.is_nonlinear[self.rows]
+        closed = np.flatnonzero(closed[: self.split])
+        if closed.size:
+            functions = self.program.functions
+            row_sizes = abs(functions.linear) @ np.abs(x)
+            allowed = row_sizes[self.rows[closed]] / np.abs(functions.linear_nonzeros[closed])
+            np.minimum.at(sizes, self.columns[closed], allowed)
+        return np.where(np.isfinite(sizes), 1e-3 * sizes, 0.0)
 
     def joined(self, point: Point) -> Array:
         """Return a point's multipliers, one for each row."""
-        bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        return np.where(bounded, np.append(point.multipliers, point.bound_multipliers), 0.0)
+        return np.where(
+            self._is_limited, np.append(point.multipliers, point.bound_multipliers), 0.0
+        )
 
     def point(self, x: Array, multipliers: Array) -> Point:
         return Point(x, *np.split(multipliers, [self.constraint_count]))
@@ -128,6 +144,13 @@ class Linearisation:
         return np.where(sizes > 0, sizes, 1.0)
 
     @cached_property
+    def finest_spans(self) -> Array:
+        """The least change that matters in each row: a linear one may turn on its smallest term."""
+        spans = np.where(self.spans > 0, self.spans, np.inf)
+        finest = self.conditions.by_row(spans, np.minimum, np.inf)
+        return np.where(self.conditions.is_nonlinear | np.isinf(finest), self.row_sizes, finest)
+
+    @cached_property
     def multiplier_sizes(self) -> Array:
         """The multiplier at which each row would first outweigh a first-order condition."""
         allowed = self.forces[self.conditions.columns] / self.gross_slopes
@@ -160,7 +183,8 @@ class Linearisation:
         """
         conditions = self.conditions
         curved = conditions.by_column(self.pulls * conditions.is_nonlinear[conditions.rows])
-        scale = np.maximum(np.where(curved > 0, curved, self.forces), 1e-7 * self.forces)
+        error = np.abs(self.stationarity)
+        beyond_rounding = np.where(curved > 0, (error - 1e-14 * self.forces) / curved, 0.0)
         loose = np.minimum(np.abs(self.multipliers) / self.multiplier_sizes, self.slacks)
-        errors = np.concatenate([np.abs(self.stationarity) / scale, loose, self.violations])
+        errors = np.concatenate([error / self.forces, beyond_rounding, loose, self.violations])
         return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())

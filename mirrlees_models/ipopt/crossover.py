@@ -6,13 +6,14 @@ type of mass 1e-13. Here each condition is solved to the rounding error of its o
 
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from mirrlees_models.ipopt.conditions import Conditions, Linearisation, Sides
 from mirrlees_models.ipopt.newton import Step, newton_step
 from mirrlees_models.ipopt.program import Point
+from mirrlees_models.ipopt.runs import Runs
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
@@ -31,14 +32,17 @@ def cross_over(
     `guesses` are binding sets to start from. From a `feasible` point, a slower and surer rule
     is tried if the quick one fails.
     """
-    attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, 150) for sides in guesses]
+    attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, 300) for sides in guesses]
     if feasible:
         attempts.append((_one_at_a_time, guesses[0], min(100 + 10 * x.size, 4_000_000 // x.size)))
     for rule, sides, most_steps in attempts:
         # The small shift tells nearly parallel rows apart, and the large one suits dependent rows.
         for dual_shift in (1e-20, 1e-9):
-            if point := _iterate(conditions, x, multipliers, sides, rule, dual_shift, most_steps):
+            steps = iter(range(most_steps))
+            if point := _iterate(conditions, x, multipliers, sides, rule, dual_shift, steps):
                 return point
+            if not feasible and next(steps, None) is None:
+                break  # It was only slow, and would be again.
     return None
 
 
@@ -49,12 +53,13 @@ def _iterate(
     sides: Sides,
     rule: Rule,
     dual_shift: float,
-    most_steps: int,
+    steps: Iterator[int],
 ) -> Point | None:
     program, sides = conditions.program, np.where(conditions.is_equality, 1, sides)
     multipliers = _with_curvature(conditions.at(x, np.where(sides != 0, multipliers, 0.0)), sides)
     steps_on_set, visits, astray = 0, Counter[int](), 0
-    for count in range(most_steps):
+    runs = Runs(conditions)
+    for count in steps:
         _LOGGER.info("Crossover, %s variables: step %d", f"{x.size:,}", count)
         try:
             step = newton_step(conditions.at(x, multipliers), sides, dual_shift)
@@ -64,6 +69,8 @@ def _iterate(
         x, multipliers, revised = rule(step, steps_on_set)
         x, multipliers = np.clip(x, program.lower, program.upper), multipliers * (revised != 0)
         if not np.array_equal(revised, sides):
+            if rule is _all_at_once:
+                x, multipliers, revised = runs.revise(sides, (x, multipliers, revised))
             sides, steps_on_set = revised, 0
             visits[hash(sides.tobytes())] += 1
             astray += rule is _all_at_once and step.length > 100

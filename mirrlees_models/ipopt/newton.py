@@ -63,10 +63,7 @@ class Step:
     def violated(self) -> Sides:
         """The side on which each row that does not bind would pass its limit, or 0."""
         here, conditions = self.here, self.here.conditions
-        finest = conditions.by_row(np.where(here.spans > 0, here.spans, np.inf), np.minimum, np.inf)
-        margin = 1e-14 * np.where(
-            conditions.is_nonlinear | np.isinf(finest), here.row_sizes, finest
-        )
+        margin = 1e-14 * here.finest_spans
         above = here.values - conditions.upper + self.row_changes > margin
         below = here.values - conditions.lower + self.row_changes < -margin
         return np.where(self.sides == 0, above * 1 - below, 0)

@@ -6,9 +6,6 @@ from mirrlees_models.ipopt.functions import Functions, Slopes
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.values import Array
 
-# Large, so that the terms of types with little mass stay above Ipopt's tolerances.
-_OBJECTIVE_SIZE = 1e4
-
 
 def variable_sizes(functions: Functions, x: Array, slopes: Slopes) -> Array:
     """Return the change in each variable that first makes a large difference to some row."""
@@ -24,13 +21,13 @@ def variable_sizes(functions: Functions, x: Array, slopes: Slopes) -> Array:
 class ScaledProgram:
     """A program in units of its sizes at one point, with the callbacks that Ipopt needs."""
 
-    def __init__(self, program: Program, x: Array) -> None:
+    def __init__(self, program: Program, x: Array, objective_size: float = 1e4) -> None:
         self._functions = functions = program.functions
         slopes, first, second = functions.slopes(x), *self._patterns()
         self._sizes = variable_sizes(functions, x, slopes)
         totals = first.matrix(np.nan_to_num(slopes.gross, posinf=0.0)) @ self._sizes
         self._row_factors = 1 / np.where(totals > 0, totals, 1.0)
-        self._row_factors[-1] *= _OBJECTIVE_SIZE
+        self._row_factors[-1] *= objective_size
         self._jacobian_factors = self._row_factors[first.rows] * self._sizes[first.columns]
         self._split = first.starts[-2]
         self._lower_half = second.rows >= second.columns
@@ -53,7 +50,7 @@ class ScaledProgram:
         return float(self._functions.values(x * self._sizes)[-1] * self._row_factors[-1])
 
     def constraints(self, x: Array) -> Array:
-        return (self._functions.values(x * self._sizes) * self._row_factors)[:-1]
+        return _finite(self._functions.values(x * self._sizes) * self._row_factors)[:-1]
 
     def gradient(self, x: Array) -> Array:
         columns = self._functions.jacobian_pattern.columns[self._split :]
@@ -76,7 +73,12 @@ class ScaledProgram:
         return pattern.rows[self._lower_half], pattern.columns[self._lower_half]
 
     def _slopes(self, x: Array) -> Array:
-        return self._functions.jacobian(x * self._sizes) * self._jacobian_factors
+        return _finite(self._functions.jacobian(x * self._sizes) * self._jacobian_factors)
 
     def _patterns(self) -> tuple:
         return self._functions.jacobian_pattern, self._functions.hessian_pattern
+
+
+def _finite(values: Array) -> Array:
+    """Make a point outside a domain look very bad. A NaN crashes some builds of Ipopt's BLAS."""
+    return np.nan_to_num(values, copy=False, nan=1e20, posinf=1e20, neginf=-1e20)

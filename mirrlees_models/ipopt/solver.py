@@ -25,15 +25,13 @@ _COMMON: dict[str, Any] = {
     "check_derivatives_for_naninf": "yes",
     # This ordering copes with a dense row.
     "mumps_pivot_order": 6,
-    "mumps_pivtol": 1e-10,
+    "mumps_pivtol": 1e-6,
 }
 _COLD = _COMMON | {"tol": 1e-10, "mu_strategy": "adaptive"}
 _PUSHES = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"]
 # From an exact solution, any larger push or barrier would drive Ipopt away from it.
 _AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
 _AT_SOLUTION |= {"warm_start_init_point": "yes", "mu_init": 1e-16, "tol": 1e-8}
-_NEARBY = _COLD | {"mu_strategy": "monotone", "mu_init": 1e-6}
-_NEARBY |= {name: 1e-6 for name in _PUSHES[:4]}
 _HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
 
 
@@ -87,20 +85,18 @@ def solve_program(
     """
     limit = whole_number("max_iterations", max_iterations, at_least=0, at_most=1_000_000)
     route = _Route(program, choose_backend(backend), limit, binding)
-    if not warm_start:
-        cold = route.through_interior(program.start, _COLD)
-        if cold.polished or cold.status in _HOPELESS:
-            return cold
-        found = route.from_guess()
-        return found if found is not None and route.is_convex_at(found.point) else cold
-    found = route.from_guess()
+    found = route.from_guess() if warm_start else None
     if found is not None and route.is_convex_at(found.point):
         return found
-    # The crossover failed, or its answer could be a saddle point, which Ipopt would leave.
-    other = route.through_interior(program.start if found is None else found.point.x, _NEARBY)
-    if found is None:
-        return other if other.polished else route.through_interior(program.start, _COLD)
-    return other if other.converged and route.improves(other.point, found.point) else found
+    # With no answer yet, or one that could be a saddle point, Ipopt's barrier must do the work.
+    cold = route.through_interior(program.start if found is None else found.point.x)
+    if found is not None:
+        return cold if cold.converged and route.improves(cold.point, found.point) else found
+    cut_short = limit < MAX_ITERATIONS and cold.status == "Maximum_Iterations_Exceeded"
+    if cold.polished or warm_start or cut_short:
+        return cold
+    found = route.from_guess()
+    return found if found is not None and route.is_convex_at(found.point) else cold
 
 
 class _Route:
@@ -122,16 +118,24 @@ class _Route:
         point = self._polish(self._program.start, np.zeros(self._guess.size), [self._guess])
         if point is None:
             return None
-        run = self._ipopt(point, _AT_SOLUTION | {"max_iter": min(self._limit, 20)})
+        run = self._ipopt(point, _AT_SOLUTION | {"max_iter": min(self._limit, 20)}, 1e4)
         if len(run.history) > 1 and run.status == "Solve_Succeeded":
             sides = np.sign(self._conditions.joined(point)).astype(np.int64)
             point = self._polish(run.point.x, self._conditions.joined(run.point), [sides]) or point
         return self._outcome(run, point)
 
-    def through_interior(self, x: Array, options: dict[str, Any]) -> Outcome:
+    def through_interior(self, x: Array) -> Outcome:
         """Run Ipopt with its barrier, and cross over from where it stops."""
+        first = self._interior_run(x, objective_size=1.0)
+        if first.polished or first.status in _HOPELESS:
+            return first
+        # A large objective makes Ipopt less sure-footed, but lets it see smaller terms.
+        second = self._interior_run(x, objective_size=1e5)
+        return min(first, second, key=lambda outcome: (not outcome.converged, outcome.residual))
+
+    def _interior_run(self, x: Array, objective_size: float) -> Outcome:
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
-        run = self._ipopt(start, options | {"max_iter": self._limit})
+        run = self._ipopt(start, _COLD | {"max_iter": self._limit}, objective_size)
         if run.status in _HOPELESS:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
@@ -162,8 +166,9 @@ class _Route:
         free = ~np.isin(pattern.rows, functions.jacobian_pattern.columns[pins])
         return bool((np.bincount(pattern.rows[free], dominance[free]) >= 0).all())
 
-    def _ipopt(self, start: Point, options: dict[str, Any]) -> Run:
-        run = run_ipopt(self._backend, ScaledProgram(self._program, start.x), start, options)
+    def _ipopt(self, start: Point, options: dict[str, Any], objective_size: float) -> Run:
+        scaled = ScaledProgram(self._program, start.x, objective_size)
+        run = run_ipopt(self._backend, scaled, start, options)
         x = np.clip(run.point.x, self._program.lower, self._program.upper)
         return replace(run, point=replace(run.point, x=x))
 

@@ -26,6 +26,16 @@ def owners(economy: Economy, *, merge_ties: bool) -> NDArray[np.int64]:
     return rows[np.maximum(below, 0)]
 
 
+def pool_bunches(masses: Array, consumption: Array, income: Array) -> tuple[Array, Array]:
+    """Give neighbours whose bundles differ only by rounding error one and the same bundle."""
+    apart = np.abs(np.diff(income)) > 1e-10 * income[1:]
+    apart |= np.abs(np.diff(consumption)) > 1e-10 * (income + consumption)[1:]
+    pools = np.append(0, np.cumsum(apart))
+    shares = masses / np.bincount(pools, masses)[pools]
+    consumption, income = (np.bincount(pools, shares * x)[pools] for x in (consumption, income))
+    return consumption, income
+
+
 def fill_massless(economy: Economy, consumption: Array, income: Array) -> tuple[Array, Array]:
     """Give each type of mass 0 the bundle that it likes best among the others'."""
     preferences, massless = economy.preferences, economy.masses == 0

@@ -138,3 +138,9 @@ def add_resources(model: Any, economy: Economy) -> None:
     consumption = sum(mass * model.consumption[i] for i, mass in masses)
     output = sum(mass * model.income[i] for i, mass in masses)
     model.resources = pyo.Constraint(expr=consumption + spending(economy) <= output)
+
+
+def is_indifferent(economy: Economy) -> bool:
+    """Return whether welfare is the same however consumption is shared out."""
+    equal = np.ptp(economy.weights[economy.masses > 0]) == 0 and not economy.welfare.maximin
+    return bool(equal and economy.preferences.risk_aversion == 0)

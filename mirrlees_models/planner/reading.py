@@ -10,8 +10,8 @@ from mirrlees_models.errors import Infeasible, NotConverged
 from mirrlees_models.ipopt.program import Program
 from mirrlees_models.ipopt.solver import Outcome
 from mirrlees_models.planner.affordability import check_computable
-from mirrlees_models.planner.bundles import fill_massless
-from mirrlees_models.planner.common import Problem
+from mirrlees_models.planner.bundles import fill_massless, pool_bunches
+from mirrlees_models.planner.common import Problem, is_indifferent
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, Certificate, judge
 from mirrlees_models.results.checks import certify_first_best, measure
 from mirrlees_models.results.solution import Solution, make_solution
@@ -66,6 +66,9 @@ def _allocation(model: Any, program: Program, x: Array) -> tuple[Array, Array]:
     consumption = problem.form.consumed(level, work)
     income = problem.form.income(work, problem.economy.wages[problem.bundles])
     taken = np.searchsorted(problem.bundles, problem.owners)
+    if problem.method == "mirrlees":
+        masses = np.bincount(taken, problem.economy.masses)
+        consumption, income = pool_bunches(masses, consumption, income)
     return fill_massless(problem.economy, consumption[taken], income[taken])
 
 
@@ -108,9 +111,7 @@ def _added_values(model: Any, program: Program, x: Array) -> dict[str, Any]:
 
 
 def _notes(economy: Economy, consumption: Array) -> tuple[str, ...]:
-    kept = economy.masses > 0
-    indifferent = economy.preferences.risk_aversion == 0 and not economy.welfare.maximin
-    if indifferent and np.ptp(economy.weights[kept]) == 0 and kept.sum() > 1 and consumption.any():
+    if is_indifferent(economy) and np.count_nonzero(economy.masses) > 1 and consumption.any():
         return ("With quasi-linear utility and equal weights, consumption is not unique.",)
     return ()
 

@@ -14,7 +14,7 @@ from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.program import Program
 from mirrlees_models.ipopt.solver import MAX_ITERATIONS, Outcome, solve_program
 from mirrlees_models.planner.affordability import check_affordable
-from mirrlees_models.planner.common import Problem
+from mirrlees_models.planner.common import Problem, is_indifferent
 from mirrlees_models.planner.first_best import first_best_model
 from mirrlees_models.planner.mirrlees import mirrlees_model
 from mirrlees_models.planner.reading import read_solution
@@ -86,8 +86,8 @@ def _optimise(model: Any, program: Program, options: _Options) -> Outcome:
     pairs = np.ones(problem.bundles.size - 1, dtype=bool)
     downward, upward, warm = pairs, ~pairs, False
     if options.warm_start and problem.bundles.size > FEW_BUNDLES:
-        # In the first best, types are tied only by the budget, so any start is near enough.
-        warm = problem.method == "first-best"
+        # Where no incentive constraint has a multiplier, any start is near enough.
+        warm = problem.method == "first-best" or is_indifferent(problem.economy)
         if not warm and (guess := _guess(problem, options)):
             program = replace(program, start=_start(model, program, guess))
             downward, upward, warm = guess.downward, guess.upward, True
