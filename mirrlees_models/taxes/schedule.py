@@ -47,7 +47,9 @@ class Tax(Value, ABC):
 
         if incomes is None:
             top = 1.5 * self.breakpoints.max(initial=0) or 5 * self._typical_income()
-            incomes = np.linspace(top / 200, top, 600)
+            first = self.breakpoints[self.breakpoints > 0].min(initial=top)
+            space = np.geomspace if top > 100 * first else np.linspace
+            incomes = space(min(top / 200, first / 2), top, 600)
         incomes = np.ravel(np.asarray(incomes, dtype=float))
         kinks = self.breakpoints
         kinks = kinks[(kinks > incomes.min()) & (kinks < incomes.max())]

@@ -10,7 +10,6 @@ from mirrlees_models.ipopt.conditions import Conditions
 from mirrlees_models.ipopt.crossover import cross_over
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
-from mirrlees_models.values import Array
 
 # Starts are close, so they are barely pushed off their bounds. A program that takes many
 # iterations is one whose places fit no tax, and the search has others to try.
@@ -28,16 +27,6 @@ _OPTIONS = {
     "mu_strategy": "adaptive",
     **dict.fromkeys(["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"], 1e-6),
 }
-
-
-class _Finite(ScaledProgram):
-    """Reports a point outside the constraints' domain as very infeasible, so Ipopt steps back.
-
-    A NaN would do the same, but can crash the linear algebra in CasADi's wheel.
-    """
-
-    def constraints(self, x: Array) -> Array:
-        return np.nan_to_num(super().constraints(x), nan=1e20, posinf=1e20, neginf=-1e20)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +58,7 @@ def attempt(program: Program, backend: str) -> Attempt:
     conditions = Conditions(program)
     x = np.clip(program.start, program.lower, program.upper)
     start = conditions.point(x, np.zeros(conditions.lower.size))
-    run = run_ipopt(backend, _Finite(program, x), start, _OPTIONS)
+    run = run_ipopt(backend, ScaledProgram(program, x), start, _OPTIONS)
     point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
     violations = conditions.at(point.x, conditions.joined(point)).violations
     return Attempt(program, point, run.status, run.history, float(violations.max()))

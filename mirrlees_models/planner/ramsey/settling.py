@@ -19,6 +19,8 @@ from mirrlees_models.values import Array
 _LOGGER = logging.getLogger("mirrlees_models")
 _MOST_DETERRENTS, _MOST_RECENTRINGS, _MOST_RESTARTS = 8, 12, 5
 _TRUSTED = 2.0
+# Beyond this many types the crossover costs as much as the search, for digits past the ninth.
+_MOST_POLISHED = 3000
 
 
 class Settler:
@@ -58,6 +60,8 @@ class Settler:
 
     def polish(self, best: Candidate) -> Candidate:
         """Return a solution with its optimality conditions solved to rounding error."""
+        if best.income.size > _MOST_POLISHED:
+            return best
         self.regime.hold(best.tax, best.places, best.consumption, best.income)
         found = self._read(polished(best.attempt))
         least = best.welfare - 1e-10 * best.worth(self.economy)
