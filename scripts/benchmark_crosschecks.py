@@ -70,7 +70,7 @@ def main() -> None:
     distance = abs(pair[0]().parameters["transfer"] - pair[1]()[1])
     print(f"mwy-2007: mwy {ours / 50:.5f} s, plain Python {plain:.2f} s")
     print(
-        f"  ratio {50 * plain / ours:,.0f} (target: at least 1,000), transfers within {distance:.0e}"
+        f"  ratio {50 * plain / ours:,.0f} (target: at least 1,000), transfer within {distance:.0e}"
     )
 
     others = {

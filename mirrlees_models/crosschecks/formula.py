@@ -90,8 +90,10 @@ class Formula:
         if np.isfinite(self.consumption).all() and self.consumption.min() >= 0:
             last = self.solution(method, rates, history, converged=False)
         if len(history) >= limit:
-            cause = (
-                f"its rates or budget still moved by {history[-1]:.1e}. Raise max_iterations, or"
+            cause = f"its rates or budget still moved by {history[-1]:.1e}"
+            settling = limit < 50 or history[-1] < 0.9 * min(history[: limit // 2])
+            cause += (
+                ". Raise max_iterations, or" if settling else ", and were not settling. Instead,"
             )
         else:
             cause = (
