@@ -12,13 +12,17 @@ dependencies:
   - matplotlib-base>=3.8
   - numba>=0.60
   - numpy>=1.26
+  - openpyxl>=3.1
   - pandas>=2.1
+  - pyarrow>=14
   - pyomo>=6.8
   - rich>=13
   - scipy>=1.12
   - typer>=0.15
+  - xlrd>=2
   - hypothesis
   - pytest
   - pytest-xdist
+  - xlwt
   - pip
   - setuptools>=68

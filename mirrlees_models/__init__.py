@@ -37,6 +37,8 @@ _HOMES = {
     "planner.ramsey.model": "ramsey_model",
     "methods": "evaluate solve",
     "studies.compare": "compare",
+    "calibration.calibrate": "calibrate",
+    "studies.invert": "invert",
     "studies.refine": "refine",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}

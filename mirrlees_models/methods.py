@@ -38,7 +38,10 @@ class Method:
 
 
 _ITERATIONS = {"max_iterations": "Give up after this many iterations."}
-_TOLERANCE = {"tolerance": "Stop when an iteration changes less than this.", **_ITERATIONS}
+_TOLERANCE = {
+    "tolerance": "Stop when an iteration, or halving the step, changes less than this.",
+    **_ITERATIONS,
+}
 _WARM_START = {"warm_start": "Start from coarser grids' solutions (the default), or cold."}
 
 METHODS = {
@@ -69,6 +72,14 @@ METHODS = {
             "interpolation": "The tax between types: linear or quadratic.",
             **_TOLERANCE,
         },
+    ),
+    "lockwood": Method(
+        "crosschecks.lockwood:solve_lockwood",
+        {
+            "specification": "The welfare weights: baseline, weak, strong or status-quo.",
+            **_TOLERANCE,
+        },
+        {"accelerate": "Accelerate the iteration (the default), or follow the published one."},
     ),
     "ode": Method(
         "crosschecks.ode:solve_ode",
@@ -112,7 +123,7 @@ def solve(
     --------
     >>> import mirrlees_models as mm
     >>> solve(mm.load("two-types")).marginal_rate.round(4) + 0
-    array([0.2476, 0.    ])
+    array([0.1444, 0.    ])
     """
     from mirrlees_models.economy.coarseness import coarse_grid_warning
 

@@ -13,9 +13,9 @@ from mirrlees_models.errors import InvalidEconomy, MirrleesError
 
 # Each command is the function of its name, in the file of its name.
 _COMMANDS = {
-    "One economy": ["solve", "evaluate", "certify"],
+    "One economy": ["solve", "evaluate", "invert", "certify"],
     "Many solves": ["compare", "refine", "replicate"],
-    "Getting started": ["presets", "doctor"],
+    "Getting started": ["presets", "calibrate", "doctor"],
 }
 
 

@@ -129,9 +129,12 @@ class Linearisation:
     def forces(self) -> Array:
         """The size of the terms in each variable's first-order condition."""
         forces = self.gross_gradient + self.conditions.by_column(self.pulls)
-        energies = forces * self.sizes
-        least = energies[energies > 0].min(initial=1.0)
-        return np.where(forces > 0, forces, least / self.sizes)
+        # A variable that only serves to define others feels no force, so it borrows a size.
+        matters = (forces > 0) & ((self.gross_gradient > 0) | np.isfinite(self.reach))
+        least = np.min(
+            forces * self.sizes, where=matters, initial=1.0 if not matters.any() else np.inf
+        )
+        return np.where(matters, forces, np.maximum(forces, 1e-3 * least / self.sizes))
 
     @cached_property
     def spans(self) -> Array:

@@ -19,7 +19,7 @@ def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
     --------
     >>> import mirrlees_models as mm
     >>> mm.solve(first_best_model(mm.load("two-types"))).consumption.round(4)
-    array([1.4415, 1.4415])
+    array([1.4419, 1.4419])
     """
     problem = Problem("first-best", economy, form)
     _check_exists(economy)

@@ -1,0 +1,1 @@
+"""From data on incomes to an economy."""
