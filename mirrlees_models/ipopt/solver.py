@@ -33,6 +33,8 @@ _PUSHES = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "
 _AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
 _AT_SOLUTION |= {"warm_start_init_point": "yes", "mu_init": 1e-16, "tol": 1e-8}
 _HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
+# A large objective makes Ipopt less sure-footed, but lets it see smaller terms.
+_OBJECTIVE_SIZES = (1e-2, 1.0, 1e5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,12 +128,16 @@ class _Route:
 
     def through_interior(self, x: Array) -> Outcome:
         """Run Ipopt with its barrier, and cross over from where it stops."""
-        first = self._interior_run(x, objective_size=1.0)
-        if first.polished or first.status in _HOPELESS:
-            return first
-        # A large objective makes Ipopt less sure-footed, but lets it see smaller terms.
-        second = self._interior_run(x, objective_size=1e5)
-        return min(first, second, key=lambda outcome: (not outcome.converged, outcome.residual))
+        outcomes: list[Outcome] = []
+        for size in _OBJECTIVE_SIZES:
+            outcomes.append(last := self._interior_run(x, size))
+            if last.polished:
+                return last
+            # One verdict of infeasibility may be an accident of scaling. Two are believed.
+            refusals = sum(outcome.status in _HOPELESS for outcome in outcomes)
+            if refusals == 2 or (refusals and self._limit < MAX_ITERATIONS):
+                break
+        return min(outcomes, key=_rank)
 
     def _interior_run(self, x: Array, objective_size: float) -> Outcome:
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
@@ -190,6 +196,10 @@ class _Route:
             here.residual(),
             violations,
         )
+
+
+def _rank(outcome: Outcome) -> tuple[bool, bool, float]:
+    return not outcome.converged, outcome.status != _HOPELESS[1], outcome.residual
 
 
 def _check(program: Program) -> None:
