@@ -26,3 +26,5 @@ dependencies:
   - xlwt
   - pip
   - setuptools>=68
+  - pip:
+      - sequence-jacobian  # for tests; conda-forge has no build

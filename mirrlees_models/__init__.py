@@ -42,10 +42,14 @@ _HOMES = {
     "studies.refine": "refine",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
-__all__ = sorted(_MODULE_OF)
+# Models of their own, each with its own names: mm.lifecycle.solve, for one.
+_SUBPACKAGES = ("glo", "insurance", "lifecycle")
+__all__ = sorted([*_MODULE_OF, *_SUBPACKAGES])
 
 
 def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return import_module(f"{__name__}.{name}")
     if name not in _MODULE_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)

@@ -89,6 +89,10 @@ METHODS = {
             **_TOLERANCE,
         },
     ),
+    "glo": Method(
+        "crosschecks.glo:solve_glo",
+        {"starts": "The number of starting points.", "seed": "The seed of the random numbers."},
+    ),
 }
 
 

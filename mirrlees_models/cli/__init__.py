@@ -15,6 +15,7 @@ from mirrlees_models.errors import InvalidEconomy, MirrleesError
 _COMMANDS = {
     "One economy": ["solve", "evaluate", "invert", "certify"],
     "Many solves": ["compare", "refine", "replicate"],
+    "Other models": ["lifecycle", "insurance"],
     "Getting started": ["presets", "calibrate", "doctor"],
 }
 

@@ -15,10 +15,14 @@ def replicate(
         Path | None,
         typer.Option(metavar="FOLDER", help="Where to write. By default, a folder called NAME."),
     ] = None,
+    data: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="For lockwood: a table of incomes by percentile."),
+    ] = None,
     backend: options.Backend = None,
     progress: options.Progress = True,
 ) -> None:
     """Compute a paper's tables and figures afresh, beside what was published."""
     folder = output or Path(name)
-    print(replications.replicate(name, folder, backend=backend, progress=progress))
+    print(replications.replicate(name, folder, data=data, backend=backend, progress=progress))
     print(f"Written to {folder}.")

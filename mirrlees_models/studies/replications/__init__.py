@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
+from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.methods import BACKENDS
 from mirrlees_models.progress import showing_progress
@@ -15,11 +16,12 @@ class Replication:
     """A row of the table.
 
     `home` is "module:function" in this package. The function takes a `Folder`, which it fills,
-    and the keyword `backend`, with any options of its own.
+    and the keyword `backend`. If `reads_data`, it takes `data` too: a user's file, or None.
     """
 
     home: str
     title: str
+    reads_data: bool = False
 
 
 REPLICATIONS = {
@@ -27,11 +29,26 @@ REPLICATIONS = {
         "heathcote_tsujiyama:replicate_heathcote_tsujiyama", "Heathcote and Tsujiyama (2025)"
     ),
     "mwy": Replication("mwy:replicate_mwy", "Mankiw, Weinzierl and Yagan (2009)"),
+    "lockwood": Replication(
+        "lockwood:replicate_lockwood", "The US fixed point with fixed welfare weights", True
+    ),
+    "glo": Replication(
+        "glo:replicate_glo", "Brumm, Kotlikoff and Krause: the life-cycle optimizer"
+    ),
+    "chang-park": Replication(
+        "chang_park:replicate_chang_park", "A reconstruction of Chang and Park (2021)"
+    ),
 }
 
 
 def replicate(
-    name: str, path: PathLike, *, backend: str | None = None, progress: bool = True, **options: Any
+    name: str,
+    path: PathLike,
+    *,
+    data: PathLike | None = None,
+    backend: str | None = None,
+    progress: bool = True,
+    **options: Any,
 ) -> str:
     """Write one paper's results into the folder `path`, and return their summary."""
     from mirrlees_models.studies.replications.folder import Folder
@@ -39,6 +56,10 @@ def replicate(
     row = REPLICATIONS[choice("replication", name, REPLICATIONS)]
     if backend is not None:
         choice("backend", backend, BACKENDS)
+    if row.reads_data:
+        options["data"] = data
+    elif data is not None:
+        raise InvalidEconomy(f"The replication {name} reads no data. Leave --data out.")
     folder = Folder(path, row.title)
     module, function = row.home.split(":")
     with showing_progress(progress):
