@@ -1,0 +1,113 @@
+"""The `glo` method: the planner's problem by global search, with no derivatives of welfare."""
+
+import numpy as np
+
+from mirrlees_models.crosschecks.chain import Chain
+from mirrlees_models.crosschecks.glo_moves import UNAFFORDABLE, Problem, allocation, climb
+from mirrlees_models.crosschecks.groups import Groups
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.errors import NotApplicable, NotConverged
+from mirrlees_models.glo.search import Settings, from_each_start
+from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
+from mirrlees_models.results.checks import measure
+from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.values import Array
+
+MOST_TYPES = 100
+_LIMITS = {name: OPTIMUM_LIMITS[name] for name in ("incentive_violation", "budget_gap")} | {
+    "duality_gap": 1e-5
+}
+# A start searches again, with steps scaled afresh, until a round gains less than this.
+_LEAST_GAIN = 1e-11
+_MOST_ROUNDS = 40
+
+
+def solve_glo(economy: Economy, *, starts: int = 2, seed: int = 0) -> Solution:
+    """Search the allocations that meet incentives and the budget, for up to 100 types.
+
+    Parameters
+    ----------
+    starts, seed
+        The number of random starting allocations, and the seed of all random numbers.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> round(float(solve_glo(mm.load("two-types")).marginal_rate[0]), 4)
+    0.1444
+    """
+    if economy.wages.size > MOST_TYPES:
+        raise NotApplicable(
+            f"glo searches up to {MOST_TYPES} types, and this economy has {economy.wages.size:,}. "
+            f"Regrid it with --types {MOST_TYPES}."
+        )
+    groups = Groups.of(economy)
+    with np.errstate(all="ignore"):
+        chain = Chain.of(groups)
+        runs = from_each_start(lambda random: _one_start(chain, random), starts, seed)
+    welfare, consumption, income, history = max(runs, key=lambda run: run[0])
+    if not welfare > UNAFFORDABLE:
+        raise NotApplicable(
+            "glo found no allocation that pays for spending. The method mirrlees will say whether "
+            "there is one."
+        )
+    room = chain.level(consumption, income**chain.power / chain.power)[0]
+    consumption, income = groups.allocation(consumption * chain.unit, income * chain.unit)
+    certificate = judge("global optimum", measure(economy, consumption, income), _LIMITS)
+    solution = make_solution(
+        economy,
+        consumption,
+        income,
+        method="glo",
+        converged=certificate.passed,
+        certificate=certificate,
+        history=tuple(history),
+        parameters={"starts": len(runs)},
+    )
+    if certificate.passed:
+        return solution
+    if chain.has_floor and room < 1e-3:
+        raise NotApplicable(
+            "The lowest type is held at the least consumption that its utility allows, and glo "
+            "cannot search along that edge. Use the method mirrlees or fixed-point."
+        )
+    raise NotConverged(
+        f"glo stopped short of the optimum: {' '.join(certificate.failures)} Raise starts, or use "
+        "the method mirrlees.",
+        solution,
+        history,
+    )
+
+
+def _one_start(
+    chain: Chain, random: np.random.Generator
+) -> tuple[float, Array, Array, list[float]]:
+    """Return the welfare, consumption and income that a start reaches, and each round's gain."""
+    idle = int(chain.idle)
+    untaxed = -np.log(chain.burden) / (chain.power - 1 + chain.inner)
+    if chain.inner > 1:
+        # Redistribution weakens income effects, and utility with a ceiling leaves little room.
+        untaxed = np.minimum(untaxed, -np.log(chain.burden) / chain.power)
+    logs = np.sort(untaxed[idle:] + random.uniform(-0.7, 0.0, untaxed.size - idle))
+    x = np.append(np.zeros(idle), np.repeat(logs, 2)[:-1])
+    numbers = float(chain.spending), chain.inner, chain.outer, chain.power, idle
+    problem = Problem(chain.burden, chain.fall, chain.masses, chain.stakes, *numbers, x.copy())
+    settings = Settings(0.125, 1e-8, max(8, x.size // 8), 200 + 40 * x.size)
+    welfare, consumption, income = allocation(problem, x)
+    history: list[float] = []
+    while len(history) < _MOST_ROUNDS and (not history or history[-1] > _LEAST_GAIN):
+        climb(problem._replace(scales=_scales(chain, income)), x, settings, random)
+        before, (welfare, consumption, income) = welfare, allocation(problem, x)
+        history.append((welfare - before) / max(abs(welfare), 1.0))
+    return welfare, consumption, income, history
+
+
+def _scales(chain: Chain, income: Array) -> Array:
+    """Return steps of about equal effect on welfare, so that rare types move too."""
+    idle = int(chain.idle)
+    earnings = chain.masses * income
+    above = np.cumsum(earnings[::-1])[::-1] - earnings
+    below = np.cumsum(chain.masses + chain.stakes)
+    rise = np.append(chain.fall, 0.0) * income**chain.power
+    weights = (earnings + np.minimum(above, below) * np.minimum(rise, 1) ** 2)[idle:]
+    return np.append(np.ones(idle), np.repeat(np.maximum(weights, 1e-16) ** -0.5, 2)[:-1])

@@ -1,0 +1,184 @@
+"""The planner's problem as a poll for the global search.
+
+A point lists log incomes in rising order: each type's own, and between two types the one whose
+effort sets the rise in surplus (`chain.py` calls it t). Every such list meets all incentive
+constraints, and the lowest surplus closes the budget. A coordinate that moves pushes along those
+that it would pass, so a bunch can move as one, or part.
+
+If the first type cannot work, its income is left out, and the first coordinate is that rise in
+surplus itself, which need only be 0 or more.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrlees_models.glo.search import Pairs, Settings, search, signed
+from mirrlees_models.kernels import kernel
+from mirrlees_models.values import Array
+
+# A point that cannot pay for spending is worth less than this, and the less the larger its deficit.
+UNAFFORDABLE = -1e200
+# Rounding must never overspend, so this share of resources is kept back.
+_RESERVE = 1e-11
+_LONGEST_STEP = 2.0
+_LOG, _INCOME, _EFFORT = range(3)
+
+
+class Problem(NamedTuple):
+    """A `Chain`, with the length of each coordinate's step at a mesh of 1."""
+
+    burden: Array
+    fall: Array
+    masses: Array
+    stakes: Array
+    spending: float
+    inner: float
+    outer: float
+    power: float
+    idle: int
+    scales: Array
+
+
+@kernel
+def climb(
+    problem: Problem, x: Array, settings: Settings, random: np.random.Generator
+) -> tuple[int, bool]:
+    """Run the search from `x`, in place."""
+    return search(_poll, problem, x, settings, random)
+
+
+@kernel
+def allocation(problem: Problem, x: Array) -> tuple[float, Array, Array]:
+    """Return a point's welfare, consumption and income."""
+    point, work = _expanded(problem, x), np.zeros((3, problem.masses.size))
+    welfare = _welfare(problem, point, work)
+    income = np.zeros(problem.masses.size)
+    for i in range(problem.idle, income.size):
+        income[i] = point[_INCOME, 2 * i - problem.idle]
+    return welfare, work[1].copy(), income
+
+
+@kernel
+def _expanded(problem: Problem, x: Array) -> Array:
+    point = np.empty((3, x.size))
+    for k in range(x.size):
+        point[_LOG, k], point[_INCOME, k] = x[k], math.exp(x[k])
+        point[_EFFORT, k] = math.exp(problem.power * x[k]) / problem.power
+    return point
+
+
+@kernel
+def _poll(problem: Problem, x: Array, pairs: Pairs, steps: Array) -> bool:
+    here, trial = _expanded(problem, x), np.empty((3, x.size))
+    work = np.zeros((3, problem.masses.size))
+    most, moved = _welfare(problem, here, work), False
+    most += 1e-15 * abs(most)
+    for row in range(pairs.shape[0]):
+        for corner in range(4):
+            for column in range(3):
+                for k in range(x.size):
+                    trial[column, k] = here[column, k]
+            both = signed(steps, row, corner)
+            for side in range(2):
+                k = pairs[row, side]
+                step = min(max(both[side] * problem.scales[k], -_LONGEST_STEP), _LONGEST_STEP)
+                _push(trial, k, step, problem.power, problem.idle)
+            welfare = _welfare(problem, trial, work)
+            if welfare > most:
+                most, moved = welfare, True
+                for k in range(x.size):
+                    x[k] = trial[_LOG, k]
+    return moved
+
+
+@kernel
+def _push(point: Array, k: int, step: float, power: float, idle: int) -> None:
+    log = point[_LOG, k] + step
+    if k < idle:
+        point[_LOG, k] = max(log, 0.0)
+        return
+    income, effort = math.exp(log), math.exp(power * log) / power
+    while idle <= k < point.shape[1] and (log - point[_LOG, k]) * step > 0:
+        point[_LOG, k], point[_INCOME, k], point[_EFFORT, k] = log, income, effort
+        k += 1 if step > 0 else -1
+
+
+@kernel
+def _welfare(problem: Problem, point: Array, work: Array) -> float:
+    """Close the budget, and return welfare.
+
+    The rows of `work` get u(c), consumption and surplus, the first and last above the lowest
+    type's surplus.
+    """
+    masses, stakes, idle, size = problem.masses, problem.stakes, problem.idle, problem.masses.size
+    rise, resources, mean_rise = 0.0, -problem.spending, 0.0
+    for i in range(size):
+        work[0, i] = work[2, i] = rise
+        mean_rise += stakes[i] * rise
+        if i < idle:
+            rise += point[_LOG, 0]
+            continue
+        k = 2 * i - idle
+        work[0, i] += problem.burden[i] * point[_EFFORT, k]
+        resources += masses[i] * point[_INCOME, k]
+        if i + 1 < size:
+            rise += problem.fall[i] * point[_EFFORT, k + 1]
+    resources *= 1 - _RESERVE
+    lowest, deficit = _lowest_surplus(masses, work, resources, problem.inner)
+    if problem.outer > 0 and deficit == 0 and lowest <= 0:
+        deficit = 1e-12 - lowest
+    if deficit != 0:
+        return UNAFFORDABLE * (1 + deficit)
+    if problem.outer == 0:
+        return lowest + mean_rise
+    total, k = 0.0, 1 - problem.outer
+    for i in range(size):
+        if stakes[i] > 0:
+            surplus = lowest + work[2, i]
+            total += stakes[i] * (math.log(surplus) if k == 0 else surplus**k / k)
+    return total
+
+
+@kernel
+def _lowest_surplus(
+    masses: Array, work: Array, resources: float, curvature: float
+) -> tuple[float, float]:
+    """Return the surplus that spends the resources, and the deficit if none does."""
+    size, k, total = masses.size, 1 - curvature, 0.0
+    # What it costs to hold the lowest type's consumption at 0, where utility allows that.
+    for i in range(size if k > 0 else 0):
+        above = max(k * (work[0, i] - work[0, 0]), 0.0)
+        total += masses[i] * (above if k == 1 else above ** (1 / k))
+    if not resources > total:
+        return 0.0, total - resources + 1e-12
+    if k == 1:
+        for i in range(size):
+            work[1, i] = resources - total + (work[0, i] - work[0, 0])
+        return resources - total - work[0, 0], 0.0
+    if k == 0:
+        for i in range(size):
+            work[1, i] = math.exp(work[0, i] - work[0, size - 1])
+            total += masses[i] * work[1, i]
+        for i in range(size):
+            work[1, i] *= resources / total
+        return math.log(resources / total) - work[0, size - 1], 0.0
+    # Newton's method on the least c**k, in which the budget to the power k is nearly linear.
+    end, target = (0 if k > 0 else size - 1), resources**k
+    least = work[1, end] ** k if work[1, end] > 0 else target
+    for _ in range(100):
+        total = slope = 0.0
+        for i in range(size):
+            base = least + max(k * (work[0, i] - work[0, end]), 0.0)
+            work[1, i] = base ** (1 / k)
+            total += masses[i] * work[1, i]
+            slope += masses[i] * work[1, i] / base
+        step = (target / total**k - 1) * total / slope
+        if abs(step) <= 1e-8 * least:
+            for i in range(size):
+                work[1, i] *= 1 + step / (k * (least + max(k * (work[0, i] - work[0, end]), 0.0)))
+            return (least + step) / k - work[0, end], 0.0
+        least = max(least + step, least / 100)
+    work[1, end] = 0.0
+    return 0.0, np.inf
