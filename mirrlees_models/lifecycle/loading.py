@@ -1,0 +1,58 @@
+"""A household, to and from the sections of its file."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.lifecycle.household import Household
+from mirrlees_models.readers.economy_file import check_format
+from mirrlees_models.readers.loading import parse_toml, presets
+from mirrlees_models.readers.overrides import with_overrides
+from mirrlees_models.readers.sections import Table, build, check_keys, keys_of, section, table_of
+from mirrlees_models.readers.tax_sections import read_tax, tax_section
+from mirrlees_models.values import shown, suggestion
+
+FORMAT = 1
+_TAXES = ("tax", "payroll_tax")
+
+
+def load(household: PathLike, *, overrides: Mapping[str, Any] | None = None) -> Household:
+    """Load a TOML file, or the example "income", "income+fica" or "income+fica+basic".
+
+    Parameters
+    ----------
+    overrides
+        New values by dotted key. None removes a key.
+
+    Examples
+    --------
+    >>> load("income+fica", overrides={"household.wage": 130_000}).wage
+    130000.0
+    """
+    if not (isinstance(household, str) or hasattr(household, "__fspath__")):
+        raise InvalidEconomy(f"household is {shown(household)}. Give an example's name or a path.")
+    examples = presets("lifecycle")
+    try:
+        text = examples.get(household) if isinstance(household, str) else None
+        text = text or read_text(household)
+    except InvalidEconomy as error:
+        names = suggestion(str(household), examples)
+        raise InvalidEconomy(f"{error} Or name an example. {names}") from None
+    return _read(with_overrides(parse_toml(text, household), overrides or {}))
+
+
+def household_document(household: Household) -> Table:
+    """Return the sections of a file that describes this household."""
+    taxes = {name: tax_section(tax) for name in _TAXES if (tax := getattr(household, name))}
+    return {"household": section(replace(household, tax=None, payroll_tax=None)), **taxes}
+
+
+def _read(document: Table) -> Household:
+    check_format(document.get("format", 1), FORMAT)
+    check_keys("", document, ["format", "household", *_TAXES])
+    table = table_of("household", document.get("household", {}))
+    check_keys("household", table, (key for key in keys_of(Household) if key not in _TAXES))
+    taxes = {name: read_tax(name, document[name]) for name in _TAXES if name in document}
+    return build(Household, "household", table | taxes)

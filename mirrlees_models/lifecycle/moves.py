@@ -1,0 +1,181 @@
+"""The household's problem as a poll for the global search.
+
+A point holds each year's spending, then each adult's earnings in each working year. The last
+year spends what is left, and a quadratic penalty stands for the borrowing limit. A move is valued
+by its change alone, and the penalty is worked out only for a move that could still be the best.
+"""
+
+import numpy as np
+
+from mirrlees_models.glo.search import Pairs, Settings, search, signed
+from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.model import (
+    PRICE,
+    WEIGHT,
+    Model,
+    enjoyment,
+    levy,
+    nearest_offer,
+    raised,
+    tax_due,
+    work_cost,
+)
+from mirrlees_models.values import Array
+
+# What is kept for each year: both earnings as worked, spending, its utility, the cost of work,
+# earnings net of tax, and closing assets.
+_FIRST, _SECOND, _SPENDING, _JOY, _COST, _NET, _ASSETS = range(7)
+# Smaller gains than this share of the last year's marginal utility of wealth are rounding.
+_ROUNDING = 1e-14
+
+
+@kernel
+def climb(
+    model: Model, penalty: float, x: Array, settings: Settings, random: np.random.Generator
+) -> tuple[int, bool]:
+    """Run the search from `x`, in place."""
+    return search(poll, (model, penalty), x, settings, random)
+
+
+def unpacked(model: Model, x: Array) -> tuple[Array, Array]:
+    """Return a point's earnings and assets. The last entry of assets is what is left to spend."""
+    book = _book(model, x)
+    return book[:, :2].T, book[:, _ASSETS]
+
+
+@kernel
+def _book(model: Model, x: Array) -> Array:
+    years = model.years.shape[0]
+    book, assets = np.zeros((years, 7)), 0.0
+    for t in range(years):
+        for adult in range(model.adults if t < model.working else 0):
+            wanted = x[years + adult * model.working + t]
+            book[t, adult] = nearest_offer(model.offers, t, adult, wanted)
+        first, second = book[t, _FIRST], book[t, _SECOND]
+        book[t, _SPENDING] = x[t] if t < years - 1 else 0.0
+        book[t, _JOY] = enjoyment(x[t], model.adults, model.curvature)
+        book[t, _COST] = work_cost(model, t, first, second)
+        book[t, _NET] = first + second - tax_due(model, t, first, second, assets)
+        assets += model.interest * assets + book[t, _NET] - book[t, _SPENDING]
+        book[t, _ASSETS] = assets = assets - model.ghh * book[t, _COST]
+    return book
+
+
+@kernel
+def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> bool:
+    """Make the best of the moves, if any raises utility less the penalty."""
+    model, penalty = problem
+    book, table, own, offers = _book(model, x), model.years, model.own, model.offers
+    years, working, adults, curvature = table.shape[0], model.working, model.adults, model.curvature
+    simple = adults == 1 and offers.shape[2] == 0 and not model.linked
+
+    def year_of(k: int) -> int:
+        return k if k < years else k - years if k < years + working else k - years - working
+
+    def earning(t: int, first: float, second: float) -> tuple[float, float]:
+        """Return the change in utility, and in the present value of saving."""
+        if first < 0 or second < 0:
+            return -np.inf, 0.0
+        if simple:
+            cost = model.labor_weight * raised(first / table[t, 0], model.power) / model.power
+            net = first - levy(own, first)
+        else:
+            first, second = nearest_offer(offers, t, 0, first), nearest_offer(offers, t, 1, second)
+            cost = work_cost(model, t, first, second)
+            opening = book[t - 1, _ASSETS] if t else 0.0
+            net = first + second - tax_due(model, t, first, second, opening)
+        cost, net = cost - book[t, _COST], net - book[t, _NET]
+        if model.ghh:
+            return 0.0, table[t, PRICE] * (net - cost)
+        return -table[t, WEIGHT] * cost, table[t, PRICE] * net
+
+    # Row 0 is for the whole mesh, which every first step takes. The second step is row 1.
+    effects = np.empty((2, x.size, 2, 2))
+    known = np.zeros(x.size, np.bool_)
+    left, last_price = book[years - 1, _ASSETS], table[years - 1, PRICE]
+    last_weight, last_joy = table[years - 1, WEIGHT], enjoyment(left, adults, curvature)
+    slope = last_weight * (left / adults) ** -curvature / last_price
+    fine = penalty * _debts(book, table, 0, 0.0, 0, 0.0)
+    most, best = _ROUNDING * slope * last_price * left, -1
+    for row in range(pairs.shape[0]):
+        i, j = pairs[row, 0], pairs[row, 1]
+        for side in range(1 if known[i] else 0, 2):
+            k = pairs[row, side]
+            t = year_of(k)
+            for sign in range(2):
+                step, gain, saved = steps[row, side] * (1 - 2 * sign), 0.0, 0.0
+                if k >= years:
+                    mine = k < years + working
+                    first = x[k] + step if mine else book[t, _FIRST]
+                    gain, saved = earning(t, first, book[t, _SECOND] if mine else x[k] + step)
+                elif k < years - 1:
+                    joy = enjoyment(x[k] + step, adults, curvature)
+                    gain, saved = table[t, WEIGHT] * (joy - book[t, _JOY]), -step * table[t, PRICE]
+                effects[side, k, sign, 0], effects[side, k, sign, 1] = gain, saved
+        known[i] = True
+        s, t = year_of(i), year_of(j)
+        for corner in range(4):
+            gain = effects[0, i, corner // 2, 0] + effects[1, j, corner % 2, 0]
+            one, other = effects[0, i, corner // 2, 1], effects[1, j, corner % 2, 1]
+            if s == t and i >= years and j >= years:
+                a, b = signed(steps, row, corner)
+                first, second = (x[i] + a, x[j] + b) if i < j else (x[j] + b, x[i] + a)
+                (gain, one), other = earning(t, first, second), 0.0
+            debts = 0.0
+            if model.linked and gain > -np.inf:
+                a, b = signed(steps, row, corner)
+                end, debts = _replayed(model, book, x, i, a, j, b, min(s, t))
+                one, other = (end - left) * last_price, 0.0
+            # The last year's utility is concave, so its tangent rules most moves out.
+            if not gain + slope * (one + other) + fine > most:
+                continue
+            joy = enjoyment(left + (one + other) / last_price, adults, curvature)
+            gain += last_weight * (joy - last_joy) + fine
+            if gain > most:
+                gain -= penalty * (debts if model.linked else _debts(book, table, s, one, t, other))
+                if gain > most:
+                    most, best = gain, 4 * row + corner
+    if best >= 0:
+        a, b = signed(steps, best // 4, best % 4)
+        x[pairs[best // 4, 0]] += a
+        x[pairs[best // 4, 1]] += b
+    return best >= 0
+
+
+@kernel
+def _debts(book: Array, table: Array, s: int, one: float, t: int, other: float) -> float:
+    """Return the sum of squared debts, with two present values saved in the years s and t."""
+    total = 0.0
+    for year in range(book.shape[0] - 1):
+        saved = (one if year >= s else 0.0) + (other if year >= t else 0.0)
+        if book[year, _ASSETS] * table[year, PRICE] + saved < 0:
+            total += (book[year, _ASSETS] + saved / table[year, PRICE]) ** 2
+    return total
+
+
+@kernel
+def _replayed(
+    model: Model, book: Array, x: Array, i: int, a: float, j: int, b: float, start: int
+) -> tuple[float, float]:
+    """Return what is left and the squared debts after a move, when tax depends on assets."""
+    years, working = book.shape[0], model.working
+    assets, debts = book[start - 1, _ASSETS] if start else 0.0, 0.0
+    for t in range(start):
+        debts += min(book[t, _ASSETS], 0.0) ** 2
+    for t in range(start, years):
+        first, second, cost = book[t, _FIRST], book[t, _SECOND], book[t, _COST]
+        spending = book[t, _SPENDING]
+        for k, step in ((i, a), (j, b)):
+            if k == t and t < years - 1:
+                spending += step
+            elif t < working and k == years + t:
+                first = nearest_offer(model.offers, t, 0, x[k] + step)
+                cost = work_cost(model, t, first, second)
+            elif t < working and k == years + working + t:
+                second = nearest_offer(model.offers, t, 1, x[k] + step)
+                cost = work_cost(model, t, first, second)
+        net = first + second - tax_due(model, t, first, second, assets)
+        assets += model.interest * assets + net - spending
+        assets -= model.ghh * cost
+        debts += min(assets, 0.0) ** 2 if t < years - 1 else 0.0
+    return assets, debts
