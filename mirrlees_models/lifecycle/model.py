@@ -12,6 +12,7 @@ import numpy as np
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.kernels import kernel
 from mirrlees_models.lifecycle.household import Household
+from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.pieces import SLOPE, START, TERMS, VALUE, added, tax_at
@@ -132,7 +133,7 @@ def _offers(household: Household, tables: list[Array]) -> Array:
     return offers
 
 
-@kernel
+@leaf_kernel
 def levy(pieces: Array, income: float) -> float:
     """Return the tax at one income: `tax_at`, with a short cut for a few straight lines."""
     if pieces.shape[1] > TERMS or pieces.shape[0] > 24:
@@ -143,7 +144,7 @@ def levy(pieces: Array, income: float) -> float:
     return pieces[row, VALUE] + pieces[row, SLOPE] * (income - pieces[row, START])
 
 
-@kernel
+@leaf_kernel
 def tax_due(model: Model, year: int, first: float, second: float, assets: float) -> float:
     """Return a year's tax, given both earnings and the assets that the year begins with."""
     adults, tax = model.adults, model.years[year, LUMP_SUM]
@@ -164,7 +165,7 @@ def raised(base: float, power: float) -> float:
     return base * base * base if power == 3 else base**power
 
 
-@kernel
+@leaf_kernel
 def work_cost(model: Model, year: int, first: float, second: float) -> float:
     """Return the cost of both adults' work in a year."""
     cost = raised(first / model.years[year, 0], model.power)
@@ -183,7 +184,7 @@ def enjoyment(spending: float, adults: int, curvature: float) -> float:
     return adults * (spending / adults) ** (1 - curvature) / (1 - curvature)
 
 
-@kernel
+@leaf_kernel
 def nearest_offer(offers: Array, year: int, adult: int, earnings: float) -> float:
     """Return the earnings nearest to these that discrete labour allows, if it applies."""
     nearest, distance = earnings, np.inf

@@ -9,6 +9,7 @@ import numpy as np
 
 from mirrlees_models.glo.search import Pairs, Settings, search, signed
 from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.lifecycle.model import (
     PRICE,
     WEIGHT,
@@ -96,6 +97,10 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
     last_weight, last_joy = table[years - 1, WEIGHT], enjoyment(left, adults, curvature)
     slope = last_weight * (left / adults) ** -curvature / last_price
     fine = penalty * _debts(book, table, 0, 0.0, 0, 0.0)
+    # Utility less the penalty is concave in what is saved, so its tangents rule most moves out.
+    slopes, relief = np.full(years, slope), fine if model.linked else 0.0
+    for t in range(-1 if model.linked else years - 2, -1, -1):
+        slopes[t] = slopes[t + 1] - 2 * penalty * min(book[t, _ASSETS], 0.0) / table[t, PRICE]
     most, best = _ROUNDING * slope * last_price * left, -1
     for row in range(pairs.shape[0]):
         i, j = pairs[row, 0], pairs[row, 1]
@@ -126,8 +131,7 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
                 a, b = signed(steps, row, corner)
                 end, debts = _replayed(model, book, x, i, a, j, b, min(s, t))
                 one, other = (end - left) * last_price, 0.0
-            # The last year's utility is concave, so its tangent rules most moves out.
-            if not gain + slope * (one + other) + fine > most:
+            if not gain + slopes[s] * one + slopes[t] * other + relief > most:
                 continue
             joy = enjoyment(left + (one + other) / last_price, adults, curvature)
             gain += last_weight * (joy - last_joy) + fine
@@ -142,7 +146,7 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
     return best >= 0
 
 
-@kernel
+@leaf_kernel
 def _debts(book: Array, table: Array, s: int, one: float, t: int, other: float) -> float:
     """Return the sum of squared debts, with two present values saved in the years s and t."""
     total = 0.0
@@ -153,7 +157,7 @@ def _debts(book: Array, table: Array, s: int, one: float, t: int, other: float) 
     return total
 
 
-@kernel
+@leaf_kernel
 def _replayed(
     model: Model, book: Array, x: Array, i: int, a: float, j: int, b: float, start: int
 ) -> tuple[float, float]:

@@ -91,6 +91,8 @@ def equivalent_rise(model: Model, path: Path, utility: float) -> float:
 def affordable_earnings(model: Model) -> Array:
     """Return earnings that allow some consumption in every year, or say why there are none."""
     typical, working = typical_earnings(model), model.working
+    if model.offers.size:
+        typical = model.offers[:, :, -1].T
     if (net_earnings(model, typical)[:working] > 0).all():
         return typical
     limits = np.concatenate([model.own[:, START], model.pooled[:, START], model.payroll[:, START]])

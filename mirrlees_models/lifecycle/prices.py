@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.lifecycle.model import LUMP_SUM, PRICE, WEIGHT, Model
 from mirrlees_models.lifecycle.regions import Choice
 from mirrlees_models.lifecycle.responses import respond
@@ -64,12 +65,12 @@ def least_bound(
             return least
 
 
-@kernel
+@leaf_kernel
 def _like_last_year(table: Array, t: int) -> bool:
     return table[t, 0] == table[t - 1, 0] and table[t, LUMP_SUM] == table[t - 1, LUMP_SUM]
 
 
-@kernel
+@leaf_kernel
 def _best_in_year(
     model: Model, regions: Array, held: int, year: int, worth: float
 ) -> tuple[float, float]:

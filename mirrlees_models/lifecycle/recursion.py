@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.lifecycle.model import (
     WEIGHT,
     Model,
@@ -82,7 +83,7 @@ def _induction(
     return earnings, closing
 
 
-@kernel
+@leaf_kernel
 def _best_saving(
     model: Model, t: int, cash: float, assets: Array, future: Array, first: int, last: int
 ) -> tuple[float, int]:
@@ -94,7 +95,7 @@ def _best_saving(
     return most, best
 
 
-@kernel
+@leaf_kernel
 def _best_work(
     model: Model, t: int, held: float, cash_top: float, values: Array, grids: tuple[Array, ...]
 ) -> tuple[float, float, float, float]:

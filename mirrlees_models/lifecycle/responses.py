@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.lifecycle.model import LUMP_SUM, Model, raised, tax_due, work_cost
 from mirrlees_models.lifecycle.regions import CURVED, HIGH, INTERCEPT, KEPT, KIND, LEVEL, LOW
 from mirrlees_models.taxes.pieces import on_piece
 from mirrlees_models.values import Array
 
 
-@kernel
+@leaf_kernel
 def respond(
     model: Model, regions: Array, k: int, year: int, worth: float
 ) -> tuple[float, float, float, float]:
@@ -40,7 +40,7 @@ def respond(
     return (first, second, net - cost, 0.0) if model.ghh else (first, second, net, cost)
 
 
-@kernel
+@leaf_kernel
 def _supply(
     regions: Array, k: int, adult: int, wage: float, pull: float, frisch: float, toll: float
 ) -> float:
@@ -49,7 +49,7 @@ def _supply(
     return min(max(wanted, regions[k, LOW + adult]), regions[k, HIGH + adult])
 
 
-@kernel
+@leaf_kernel
 def _together(
     regions: Array, k: int, wage: float, other_wage: float, pull: float, frisch: float
 ) -> tuple[float, float]:
@@ -83,7 +83,7 @@ def _together(
     return first, second
 
 
-@kernel
+@leaf_kernel
 def _on_curve(
     pieces: Array, piece: int, low: float, high: float, wage: float, pull: float, frisch: float
 ) -> float:

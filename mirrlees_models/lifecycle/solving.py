@@ -75,8 +75,10 @@ def solve(
     if regions is not None:
         bound, guided = bound_and_plan(model, regions)
     else:
-        bound, guided = None, _best([smoothed(model, affordable), *paths])
-        guided = locally_best(model, programmed(model, guided)) if polish else guided
+        bound, guided = None, smoothed(model, affordable)
+        # The second pass has grids that fit the first one's plan.
+        for _ in range(2 * polish):
+            guided = _best([guided, locally_best(model, programmed(model, guided))])
     best = _best([guided, *paths] if polish else paths)
     _check(model, best)
     if bound is not None and 0 < best.utility - bound < 1e-12 * (utility_scale(model) + abs(bound)):

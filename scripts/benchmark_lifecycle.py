@@ -1,0 +1,117 @@
+"""Time a default life-cycle solve against the published search, and two threads against one."""
+
+import argparse
+import time
+from dataclasses import replace
+
+import numba
+import numpy as np
+
+import mirrlees_models as mm
+from mirrlees_models.glo.search import Settings, search, signed
+from mirrlees_models.lifecycle.model import WEIGHT, levy, model_of, raised, typical_earnings
+from mirrlees_models.lifecycle.moves import unpacked
+from mirrlees_models.lifecycle.paths import path_of
+from mirrlees_models.lifecycle.starts import random_point
+
+PAPERS_STARTS = 200
+CASES = {
+    "wage 40,000": {"wage": 40_000},
+    "wage 130,000": {"wage": 130_000},
+    "wage growth": {"wage": 109_184, "wage_growth": 0.01},
+}
+
+
+@numba.njit(error_model="numpy")
+def whole_life(table, tax, working, power, interest, x):
+    """Return the paper's objective, worked out afresh."""
+    years, value, assets = table.shape[0], 0.0, 0.0
+    for t in range(years):
+        assets *= 1 + interest
+        if t < working:
+            earnings = x[years + t]
+            if earnings < 0:
+                return -np.inf
+            assets += earnings - levy(tax, earnings)
+            value -= table[t, WEIGHT] * raised(earnings / table[t, 0], power) / power
+        consumption = x[t] if t < years - 1 else assets
+        if consumption <= 0:
+            return -np.inf
+        assets -= consumption
+        value += table[t, WEIGHT] * np.log(consumption) - 1e-4 * min(assets, 0.0) ** 2
+    return value
+
+
+@numba.njit
+def full_poll(problem, x, pairs, steps):
+    most, best = whole_life(*problem, x), (0, 0.0, 0, 0.0)
+    moved = False
+    for row in range(pairs.shape[0]):
+        i, j = pairs[row, 0], pairs[row, 1]
+        first, second = x[i], x[j]
+        for corner in range(4):
+            a, b = signed(steps, row, corner)
+            x[i], x[j] = first + a, second + b
+            value = whole_life(*problem, x)
+            if value > most:
+                most, best, moved = value, (i, a, j, b), True
+        x[i], x[j] = first, second
+    x[best[0]] += best[1]
+    x[best[2]] += best[3]
+    return moved
+
+
+@numba.njit
+def full_search(problem, x, settings, random):
+    return search(full_poll, problem, x, settings, random)
+
+
+def published_start(household, seed, max_iterations):
+    """Return the utility of one start of the paper's search, with its debts cleared."""
+    model, random = model_of(household), np.random.default_rng(seed)
+    x = random_point(model, typical_earnings(model), random)
+    problem = model.years, model.own, model.working, model.power, model.interest
+    full_search(problem, x, Settings(household.wage, 1e-8, 500, max_iterations), random)
+    return path_of(model, *unpacked(model, x)).utility
+
+
+def timed(clock, function, *arguments, **options):
+    began = clock()
+    result = function(*arguments, **options)
+    return clock() - began, result
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--starts", type=int, default=3, help="published starts to time")
+    parser.add_argument("--repeats", type=int, default=5)
+    given, solve = parser.parse_args(), mm.lifecycle.solve
+    base = mm.lifecycle.load("income+fica+basic")
+    solve(base, starts=1)
+    published_start(base, 0, 1)
+    print("| Case | Default, CPU s | starts=0, CPU s | Published, CPU s | Ratio ", end="")
+    print("| Utility | Published utility | 1 thread, s | 2 threads, s | Ratio |")
+    for name, changes in CASES.items():
+        household = replace(base, **changes)
+        ours, plan = timed(time.process_time, solve, household)
+        quick, _ = timed(time.process_time, solve, household, starts=0)
+        runs = [
+            timed(time.process_time, published_start, household, seed, 10_000)
+            for seed in range(given.starts)
+        ]
+        theirs = PAPERS_STARTS * np.mean([seconds for seconds, _ in runs])
+        walls = [
+            [timed(time.perf_counter, solve, household, threads=count)[0] for count in (1, 2)]
+            for _ in range(given.repeats)
+        ]
+        one, two = np.min(walls, axis=0)
+        print(
+            f"| {name} | {ours:.2f} | {quick:.3f} | {theirs:,.0f} | {theirs / ours:,.0f} "
+            f"| {plan.utility:.8f} | {max(utility for _, utility in runs):.8f} "
+            f"| {one:.2f} | {two:.2f} | {one / two:.2f} |",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    main()
