@@ -15,6 +15,7 @@ from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.interpolated import Interpolated
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Tax, with_part
@@ -108,7 +109,9 @@ def _with_surplus(surplus: Callable[[float], float]) -> float:
 
 
 def _by_grant(tax: Tax, scale: float) -> Callable[[float], Tax]:
-    part = next((p for p in tax.parts if isinstance(p, Linear | Brackets | Polylog)), None)
+    part = next(
+        (p for p in tax.parts if isinstance(p, Linear | Brackets | Polylog | Interpolated)), None
+    )
     if part is None:
         return lambda change: tax + Linear(grant=scale * change)
     return lambda change: with_part(tax, part, replace(part, grant=part.grant + scale * change))

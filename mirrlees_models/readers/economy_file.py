@@ -4,10 +4,11 @@ from pathlib import Path
 from typing import Any
 
 from mirrlees_models.economy.economy import Economy, Government, Units
-from mirrlees_models.economy.preferences import GHH, Separable
+from mirrlees_models.economy.preferences import GHH, Preferences, Separable
 from mirrlees_models.economy.types import Types
 from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.equilibrium.baseline import money_per_unit, spending
+from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import (
     Table,
@@ -17,10 +18,11 @@ from mirrlees_models.readers.sections import (
     keys_of,
     kind_section,
     section,
+    table_of,
 )
 from mirrlees_models.readers.tax_sections import read_tax, tax_section
 from mirrlees_models.readers.type_sections import read_types, types_section
-from mirrlees_models.values import shown
+from mirrlees_models.values import at_most_one, number, shown
 
 FORMAT = 1
 _PREFERENCES: dict[str, type] = {"separable": Separable, "ghh": GHH}
@@ -45,14 +47,28 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
                 f"[{name}] is missing. `mirrlees presets two-types` prints a file to start from."
             )
     tax = document.get("status_quo")
-    return Economy(
+    welfare = table_of("welfare", document.get("welfare", {}))
+    check_keys("welfare", welfare, [*keys_of(Welfare), "consumption_power"])
+    power = welfare.pop("consumption_power", None)
+    economy = Economy(
         types=read_types(document["types"], folder),
-        preferences=build_kind(_PREFERENCES, "preferences", document["preferences"], "separable"),
-        welfare=build(Welfare, "welfare", document.get("welfare", {})),
+        preferences=read_preferences(document["preferences"]),
+        welfare=build(Welfare, "welfare", welfare),
         government=build(Government, "government", document.get("government", {})),
         status_quo=None if tax is None else read_tax("status_quo", tax),
         units=build(Units, "units", document.get("units", {})),
     )
+    if power is None:
+        return economy
+    rivals = {key: welfare.get(key) for key in ("weights", "wage_power")}
+    maximin = economy.welfare.maximin or None
+    at_most_one("welfare", consumption_power=power, maximin=maximin, **rivals)
+    return with_consumption_weights(economy, number("welfare.consumption_power", power))
+
+
+def read_preferences(value: Any) -> Preferences:
+    """Make preferences from their section."""
+    return build_kind(_PREFERENCES, "preferences", value, "separable")
 
 
 def economy_document(economy: Economy) -> tuple[Table, int | None]:

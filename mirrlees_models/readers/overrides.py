@@ -13,7 +13,7 @@ from mirrlees_models.values import shown
 # Keys that say one thing in different ways. Setting one removes the file's others.
 _RIVALS = {
     "types": WAYS,
-    "welfare": (["weights"], ["wage_power"], ["criterion"]),
+    "welfare": (["weights"], ["wage_power"], ["consumption_power"], ["criterion"]),
     "government": (["spending"], ["spending_share"]),
     "units": (["money_per_unit"], ["mean_income"]),
 }

@@ -8,6 +8,7 @@ from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.interpolated import Interpolated
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Sum, Tax
@@ -20,6 +21,7 @@ KINDS: dict[str, type[Tax]] = {
     "brackets": Brackets,
     "benefit": Benefit,
     "tabulated": Tabulated,
+    "interpolated": Interpolated,
     "decentralised": Decentralised,
 }
 

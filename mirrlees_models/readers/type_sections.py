@@ -9,6 +9,7 @@ from mirrlees_models.economy.distributions import (
     Lognormal,
 )
 from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.economy.percentiles import WagePercentiles
 from mirrlees_models.economy.types import Types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import (
@@ -27,6 +28,7 @@ from mirrlees_models.values import choice, number, shown, suggestion
 _DISTRIBUTIONS: dict[str, type] = {
     "lognormal": Lognormal,
     "exponentially-modified-gaussian": ExponentiallyModifiedGaussian,
+    "percentiles": WagePercentiles,
 }
 # The keys of each way to give types. A section uses one way.
 WAYS = (keys_of(Types), ["file"], keys_of(WageGrid))

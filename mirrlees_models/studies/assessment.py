@@ -71,6 +71,9 @@ def assessment_document(assessment: Assessment) -> dict[str, Any]:
 
 def _loss_pct(solution: Solution, optimum: Solution) -> float | None:
     economy, bundles = solution.economy, (solution.consumption, solution.income)
+    if not np.array_equal(economy.weights, optimum.economy.weights):
+        # The method chose its own weights, so its welfare is in other units.
+        return equivalent_rise_pct(optimum.economy, *bundles, optimum.welfare)
     if solution.welfare == optimum.welfare:
         return 0.0
     if math.isclose(economy.social_welfare(*bundles), solution.welfare, rel_tol=1e-12):

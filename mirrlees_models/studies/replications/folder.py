@@ -50,6 +50,7 @@ class Folder:
         self._path, self._summary = Path(path), [f"{title}\n"]
         self._texts: dict[str, str] = {}
         self._figures: dict[str, tuple[str, Sequence[Panel]]] = {}
+        self._pdfs: list[str] = []
         nearest = next(
             p for p in (self._path, *self._path.absolute().parents) if os.path.lexists(p)
         )
@@ -72,8 +73,9 @@ class Folder:
         self._texts |= {f"{name}.csv": csv_table(table), f"{name}.tex": latex_table(cells)}
         self._summary.append(f"{paragraphs([f'{caption} ({name}.csv)'])}\n{text_table(cells)}")
 
-    def figure(self, name: str, title: str, *panels: Panel) -> None:
-        """Add a figure as PNG, and its points as CSV."""
+    def figure(self, name: str, title: str, *panels: Panel, pdf: bool = False) -> None:
+        """Add a figure as PNG, if asked as PDF too, and its points as CSV."""
+        self._pdfs += [name] * pdf
         self._figures[name] = title, panels
         points = [
             pd.DataFrame({"panel": panel.title, "curve": label, "x": x, "y": y})
@@ -104,6 +106,8 @@ class Folder:
         for name, picture in drawn.items():
             _LOGGER.info("Drawing %s", name)
             save_figure(picture, self._path / f"{name}.png")
+            if name in self._pdfs:
+                save_figure(picture, self._path / f"{name}.pdf")
         for name, text in {**self._texts, "summary.txt": summary}.items():
             write_text(self._path / name, text)
         return summary

@@ -1,0 +1,102 @@
+"""Numbers as people write them in a cell."""
+
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+_CURRENCY = r"(?:[A-Z]{0,2}[$£€¥₹₩₽₺₪]|USD|EUR|GBP|CHF|CAD|AUD|JPY|SEK|NOK|DKK|PLN|kr\.?|zł)"
+_FOOTNOTE = r"(?:\[\w{1,2}\]|\[note \d+\]|\(\w\)|[*†‡¹²³⁴⁵⁶⁷⁸⁹]+)"
+_SPACES = " '\u2019\u00a0\u202f\u2009"
+DIGITS = rf"\d{{1,3}}(?:[{_SPACES}]\d{{3}})+(?!\d)(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+"
+_NUMBER = re.compile(
+    rf"(?:(?:\*+|\[\w\])\s*)?(?P<open>\()?\s*(?P<sign>[-+])?\s*(?P<before>{_CURRENCY})?\s*"
+    rf"(?P<inner>[-+(])?\s*(?P<digits>{DIGITS})(?P<power>[eE][-+]?\d+)?\s*(?P<percent>%)?\s*"
+    rf"(?P<after>{_CURRENCY})?(?P<close>[)-])?\s*{_FOOTNOTE}?"
+)
+_GROUPED = {
+    ".": re.compile(r"(?:[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}|\d*)(?:\.\d*)?"),
+    ",": re.compile(r"(?:[1-9]\d{0,2}(?:\.\d{3})+|\d*)(?:,\d*)?"),
+}
+_MISSING = re.compile(
+    rf"|n[./ ]?a\.?|#n/a|<na>|nan|null|none|missing|unknown|[-.:?x…]+|{_FOOTNOTE}", re.IGNORECASE
+)
+_DASHES = str.maketrans("\u2212\u2013\u2014", "---")
+
+
+class Reading(NamedTuple):
+    """A cell's value if the decimal mark is a point, and if it is a comma. NaN if it has none."""
+
+    point: float
+    comma: float
+
+
+def text_of(cell: Any) -> str:
+    """Return a cell as one line of text, with whole numbers free of a decimal point."""
+    if isinstance(cell, str):
+        return " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
+    if isinstance(cell, float):
+        return "" if math.isnan(cell) else f"{cell:.15g}"
+    return "" if cell is None or str(cell) in ("<NA>", "NaT") else str(cell)
+
+
+def key_of(cell: Any) -> str:
+    """Return a heading or label in lower case, as words with one space between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text_of(cell))
+    return " ".join(re.findall(r"[^\W_]+|%", spaced.casefold()))
+
+
+def same_label(one: Any, other: Any) -> bool:
+    """Return whether two cells differ only in case, spacing or punctuation."""
+    first, second = reading(one), reading(other)
+    if first and second:
+        return first.point == second.point or first.comma == second.point
+    return key_of(one).replace(" ", "") == key_of(other).replace(" ", "")
+
+
+def is_missing(cell: Any) -> bool:
+    """Return whether a cell is empty, or holds a usual mark for no value."""
+    return _MISSING.fullmatch(text_of(cell).translate(_DASHES)) is not None
+
+
+def reading(cell: Any) -> Reading | None:
+    """Return what a cell is worth under each decimal mark, or None if it is not a number."""
+    if isinstance(cell, str):
+        return _read_text(cell)
+    if isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex):
+        value = float(cell)  # type: ignore[arg-type]
+        return None if math.isnan(value) else Reading(value, value)
+    return None
+
+
+@lru_cache(maxsize=1 << 16)
+def _read_text(cell: str) -> Reading | None:
+    found = _NUMBER.fullmatch(text_of(cell).translate(_DASHES).lstrip("'"))
+    if found is None or bool(found["open"] or found["inner"] == "(") != (found["close"] == ")"):
+        return None
+    digits = re.sub(f"[{_SPACES}]", "", found["digits"])
+    negative = "-" in (found["sign"], found["inner"]) or found["close"]
+    values = []
+    for mark, grouping in (".,", ",."):
+        plain = digits.replace(grouping, "").replace(mark, ".") + (found["power"] or "")
+        value = float(plain) if _GROUPED[mark].fullmatch(digits) else math.nan
+        values.append((-value if negative else value) / (100 if found["percent"] else 1))
+    if found["before"] in ("$", "£") and not math.isnan(values[0]) and "," in digits:
+        # Whoever writes $1,234 means a thousand.
+        values[1] = math.nan
+    return None if all(map(math.isnan, values)) else Reading(*values)
+
+
+def marks_shown(cells: Iterable[Any]) -> set[str]:
+    """Return the decimal marks that some cell cannot be read without."""
+    readings = [found for found in map(reading, cells) if found]
+    points = {"."} if any(math.isnan(found.comma) for found in readings) else set()
+    return points | ({","} if any(math.isnan(found.point) for found in readings) else set())
+
+
+def is_ambiguous(cell: Any) -> bool:
+    """Return whether a cell is like 1.234, whose value depends on the decimal mark."""
+    found = reading(cell)
+    return found is not None and abs(found.point - found.comma) > 0

@@ -1,0 +1,142 @@
+"""Smooth quantile curves: log income, or log wage, against the log odds of the rank.
+
+A Pareto tail is a straight line there, whose slope is one over its index. The curve's log slope
+is a penalised spline, so the curve always rises and its density has no gaps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+from scipy.interpolate import BSpline
+from scipy.optimize import least_squares
+from scipy.special import expit, logit
+
+from mirrlees_models.values import Array
+
+STEP = 0.05
+ODDS = np.arange(-280, 441) * STEP
+MIDDLES = (ODDS[1:] + ODDS[:-1]) / 2
+# The share of people in each step, computed from the nearer tail.
+MASSES = STEP * expit(MIDDLES) * expit(-MIDDLES)
+# A tail with an index of 1 has no mean.
+LEAST_INDEX = 1.1
+_KNOT_SPACING = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """Log quantiles at `ODDS`, among those who have an income.
+
+    `evidence` is the number of observations behind each step. The data reach from `bottom` to
+    `tail`, in log odds, and the curve is straight beyond both.
+    """
+
+    logs: Array
+    evidence: Array
+    bottom: float
+    tail: float
+
+    @property
+    def pareto_index(self) -> float:
+        return float(STEP / (self.logs[-1] - self.logs[-2]))
+
+    def at(self, ranks: Array) -> Array:
+        return np.exp(np.interp(logit(np.clip(ranks, 0, 1)), ODDS, self.logs))
+
+    def income_above(self, ranks: Array) -> Array:
+        """Return the income of those above each rank, divided by the whole population."""
+        return _income_above(self.logs, logit(np.clip(ranks, 0, 1)))
+
+
+def _income_above(logs: Array, odds: Array) -> Array:
+    density = np.exp(logs) * expit(ODDS) * expit(-ODDS)
+    beyond = density[-1] / max(1 - (logs[-1] - logs[-2]) / STEP, 0.01)
+    above = cumulative_trapezoid(density[::-1], dx=STEP, initial=0)[::-1] + beyond
+    return np.where(odds == np.inf, 0.0, np.exp(np.interp(odds, ODDS, np.log(above))))
+
+
+def _basis(bottom: float, top: float) -> Array:
+    """Return cubic B-splines at each step's middle, constant beyond the two ends."""
+    pieces = max(round((top - bottom) / _KNOT_SPACING), 1)
+    knots = bottom + (top - bottom) / pieces * np.arange(-3, pieces + 4)
+    inside = np.clip(MIDDLES, bottom + 1e-9, top - 1e-9)
+    return BSpline.design_matrix(inside, knots, 3).toarray()
+
+
+def with_tail(curve: Curve, pareto_index: float) -> Curve:
+    """Return the curve with this index from its tail on."""
+    start = np.interp(curve.tail, ODDS, curve.logs)
+    logs = np.where(ODDS > curve.tail, start + (ODDS - curve.tail) / pareto_index, curve.logs)
+    return Curve(logs, curve.evidence, curve.bottom, curve.tail)
+
+
+def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
+    """Return the smoothest curve that keeps near a table's thresholds and group means."""
+    odds, masses = logit(ranks), np.diff(ranks)
+    at_edges, in_groups = np.isfinite(odds) & (thresholds > 0), means > 0
+    informed = odds[1:-1][at_edges[1:-1] | in_groups[:-1] | in_groups[1:]]
+    bottom, tail = np.clip([informed.min(), informed.max()], ODDS[20], 14)
+    basis = _basis(min(bottom, -1.0), max(tail + 0.5 * in_groups[-1], 1.0))
+    size = basis.shape[1]
+    penalty = np.vstack([4 * np.diff(np.eye(size), 2, axis=0), np.diff(np.eye(size), axis=0)])
+    centres = logit((ranks[:-1] + ranks[1:]) / 2)
+    places = np.concatenate([odds[at_edges], centres[in_groups]])
+    targets = np.log(np.concatenate([thresholds[at_edges], means[in_groups]]))
+    # Low incomes are rounded the most, and matter the least.
+    errors = 0.003 * (1 + 0.1 / expit(places))
+
+    def logs_of(point: Array) -> Array:
+        slopes = np.exp(np.clip(basis @ point[1:], -12, 2))
+        slopes = np.where(MIDDLES > tail, np.minimum(slopes, 1 / LEAST_INDEX), slopes)
+        logs = np.append(0, np.cumsum(slopes * STEP))
+        return point[0] + logs - logs[ODDS == 0]
+
+    def misses(point: Array) -> Array:
+        logs = logs_of(point)
+        totals = np.maximum(-np.diff(_income_above(logs, odds)), 1e-300)
+        fitted = np.append(
+            np.interp(odds[at_edges], ODDS, logs), np.log(totals / masses)[in_groups]
+        )
+        return np.append((fitted - targets) / errors, penalty @ point[1:])
+
+    slope, level = np.polyfit(places, targets, 1)
+    start = np.append(level, np.full(size, np.log(np.clip(slope, 0.01, 0.7))))
+    fit = least_squares(misses, start, method="lm", ftol=1e-12, xtol=1e-12, max_nfev=100 * size)
+    evidence = np.where((MIDDLES > bottom - 1) & (MIDDLES < tail + 3), 1e5 * MASSES + 100, 0.0)
+    return Curve(logs_of(fit.x), evidence, float(min(bottom, -1.0)), float(tail))
+
+
+def smoothed(curve: Curve) -> Curve:
+    """Return the curve with noise, gaps and bunches ironed out.
+
+    Spacings of quantiles are close to independent gamma variables, so this is a gamma regression
+    of them on the spline. The penalty is chosen by BIC with the dispersion estimated, so heaped
+    data, uneven weights and kinks all get more smoothing.
+    """
+    basis = _basis(curve.bottom, max(curve.tail + 0.5, curve.bottom + 1))
+    used = curve.evidence > 0
+    slopes, design, counts = (np.diff(curve.logs) / STEP)[used], basis[used], curve.evidence[used]
+    size, counts = basis.shape[1], counts / counts.mean()
+    bends, tilts = (np.diff(np.eye(size), order, axis=0) for order in (2, 1))
+    roughness, gram = bends.T @ bends + 0.01 * tilts.T @ tilts, design.T * counts @ design
+    point = np.full(size, np.log(np.average(slopes, weights=counts)))
+    # Sparse steps are interpolated, so they are not separate observations.
+    observations = max(np.minimum(curve.evidence, 1).sum(), 5)
+    best = np.inf, point
+    for penalty in np.geomspace(1e4, 1e-2, 19):
+        system = np.linalg.inv(gram + penalty * roughness)
+        for _ in range(200):
+            ratios = slopes * np.exp(-design @ point)
+            change = system @ (design.T @ (counts * (ratios - 1)) - penalty * roughness @ point)
+            point = point + change * min(0.8, 0.5 / max(np.abs(change).max(), 1e-300))
+            if np.abs(change).max() < 1e-8:
+                break
+        ratios = np.maximum(slopes * np.exp(-design @ point), 0.05)
+        deviance = counts @ (ratios - 1 - np.log(ratios)) + 1e-12
+        score = observations * np.log(deviance) + np.log(observations) * np.trace(system @ gram)
+        best = min(best, (score, point), key=lambda scored: scored[0])
+    logs = np.append(0, np.cumsum(STEP * np.exp(np.clip(basis @ best[1], -9, 2))))
+    people = expit(ODDS) * expit(-ODDS)
+    logs += np.average(curve.logs - logs, weights=people)
+    return Curve(logs, curve.evidence, curve.bottom, curve.tail)

@@ -1,0 +1,62 @@
+"""What was read, in the two forms that a calibration starts from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mirrlees_models.values import Array
+
+
+@dataclass(frozen=True, eq=False)
+class TaxPoints:
+    """Incomes before and after tax, and the share of people that each pair stands for."""
+
+    before: Array
+    after: Array
+    masses: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Microdata in rising order of income. `masses` sum to 1, and `count` is the weights' sum."""
+
+    incomes: Array
+    masses: Array
+    count: float
+    column: int
+    after_tax: Array | None = None
+
+    layout = "microdata"
+
+    @property
+    def rows(self) -> int:
+        return self.incomes.size
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """People in groups by income. Whatever the table does not state is NaN.
+
+    `ranks` run from 0 to 1 and `thresholds` are the incomes there. `means` has one entry for each
+    group between them. `mean` is everyone's, if the table states it.
+    """
+
+    layout: str
+    rows: int
+    ranks: Array
+    thresholds: Array
+    means: Array
+    column: int
+    count: float | None = None
+    mean: float | None = None
+    after_tax: TaxPoints | None = None
+
+    @property
+    def masses(self) -> Array:
+        return np.diff(self.ranks)
+
+    @property
+    def without_income(self) -> int:
+        """The number of groups, from the bottom, that have no positive income."""
+        none = np.flatnonzero((self.means <= 0) | (self.thresholds[1:] <= 0))
+        return int(none[-1]) + 1 if none.size else 0

@@ -1,0 +1,31 @@
+"""Telling a table's layout, and reading it."""
+
+from mirrlees_models.calibration.bracket_tables import has_brackets, read_brackets
+from mirrlees_models.calibration.columns import Columns
+from mirrlees_models.calibration.incomes import Groups, Sample
+from mirrlees_models.calibration.microdata import read_microdata
+from mirrlees_models.calibration.percentile_tables import has_percentiles, read_percentiles
+from mirrlees_models.calibration.table import Table
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import choice
+
+_READERS = {"microdata": read_microdata, "percentiles": read_percentiles, "brackets": read_brackets}
+_FEW_ROWS = 30
+
+
+def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample | Groups:
+    """Return the incomes in a table, whose layout is found unless it is given."""
+    if layout is not None:
+        return _READERS[choice("layout", layout, _READERS)](table, columns)
+    if has_percentiles(table, columns):
+        return read_percentiles(table, columns)
+    if has_brackets(table):
+        return read_brackets(table, columns)
+    if table.matching(r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul)") and (
+        len(table.cells) <= _FEW_ROWS and columns.income is None
+    ):
+        raise InvalidEconomy(
+            f"{table.name} looks like a table of groups, but its ranks or brackets were not "
+            "found. Give --percentile-column, or --layout microdata if its rows are people."
+        )
+    return read_microdata(table, columns)

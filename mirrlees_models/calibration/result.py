@@ -1,0 +1,173 @@
+"""What `calibrate` returns: an economy, beside the data that it was fitted to."""
+
+import html
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.calibration.summary import sample_figures
+from mirrlees_models.calibration.table import rows_text
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import baseline, spending
+from mirrlees_models.files import PathLike, write_text
+from mirrlees_models.readers.economy_file import economy_document
+from mirrlees_models.readers.toml_text import economy_text
+from mirrlees_models.results import tables
+from mirrlees_models.values import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_LABELS = {
+    "mean": "Mean",
+    "median": "Median",
+    "top_10_share": "Top 10% share",
+    "top_1_share": "Top 1% share",
+    "top_0_1_share": "Top 0.1% share",
+    "top_1_mean": "Top 1% mean",
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Calibration:
+    """An economy that was fitted to incomes. Its unit of income is the data's.
+
+    Attributes
+    ----------
+    data
+        What was read: its layout, rows, count of people, mean, median and top shares.
+    estimated
+        The figures of `data` that a table does not give, which come from the fitted curve.
+    notes
+        What was done to the data.
+    points
+        Ranks in the data, and the income at each.
+    tail_percentile
+        Where the Pareto tail starts.
+    """
+
+    economy: Economy
+    data: Mapping[str, Any]
+    estimated: tuple[str, ...]
+    notes: tuple[str, ...]
+    source: str
+    points: tuple[Array, Array]
+    tail_percentile: float
+
+    @property
+    def fit(self) -> dict[str, float]:
+        """The same figures for the economy under its present tax, and its tail's Pareto index."""
+        income, masses = baseline(self.economy).income, self.economy.masses
+        above = np.cumsum(masses[::-1])[::-1] - masses / 2
+        wages, grid = self.economy.wages, self.economy.types
+        top = np.log(income[-1] / income[-2]) / np.log(wages[-1] / wages[-2])
+        index = grid.distribution.pareto_index / top if top > 0 else np.nan  # type: ignore[union-attr]
+        figures = sample_figures(income, masses)
+        figures["median"] = float(np.interp(0.5, 1 - above, income))
+        return figures | {"pareto_index": float(index)}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each figure in the data and in the economy. Shares are fractions."""
+        fit = self.fit
+        rows = [(name, self.data[name], fit[name], name in self.estimated) for name in _LABELS]
+        return pd.DataFrame(rows, columns=["figure", "data", "fit", "estimated"])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the data's incomes and the economy's against the percentile."""
+        from mirrlees_models.figures.fit import plot_fit
+
+        masses = self.economy.masses
+        fitted = np.cumsum(masses) - masses / 2, baseline(self.economy).income
+        currency, tail = self.economy.units.currency, self.tail_percentile / 100
+        return plot_fit(self.points, fitted, tail, ax=ax, currency=currency, title=self.source)
+
+    def to_latex(self) -> str:
+        """Return the printed table as a LaTeX `tabular`, which needs the booktabs package."""
+        return render(self, "latex")
+
+    def save(self, path: PathLike) -> None:
+        """Write the economy to a .toml file, or this report to .json, .csv, .tex or .txt."""
+        toml = Path(path).suffix.lower() in (".toml", "")
+        write_text(path, render(self, "toml" if toml else str(tables.format_of(path))))
+
+    def __str__(self) -> str:
+        return render(self, "table").rstrip()
+
+    def __repr__(self) -> str:
+        return f"<Calibration: {_title(self)}>"
+
+    def _repr_html_(self) -> str:
+        findings = "".join(f"<li>{html.escape(line)}</li>" for line in _findings(self))
+        table = _cells(self).to_html(index=False, border=0)
+        return f"<p><b>{html.escape(_title(self))}</b></p>{table}<ul>{findings}</ul>"
+
+
+def render(calibration: Calibration, style: str) -> str:
+    """Return a calibration as "table", "latex", "csv" or "json", or its economy as "toml"."""
+    if style == "toml":
+        comments = [f"Calibrated to {_title(calibration)}.", *calibration.notes]
+        return economy_text(calibration.economy, comments)
+    if style == "json":
+        return tables.json_text(
+            {
+                "data": calibration.data,
+                "estimated": calibration.estimated,
+                "fit": calibration.fit,
+                "tail_percentile": calibration.tail_percentile,
+                "notes": calibration.notes,
+                "economy": economy_document(calibration.economy)[0],
+            }
+        )
+    if style == "csv":
+        return tables.csv_table(calibration.table)
+    if style == "latex":
+        return tables.latex_table(_cells(calibration))
+    lines = (textwrap.fill(line, 100, subsequent_indent="  ") for line in _findings(calibration))
+    return (
+        f"{_title(calibration)}\n\n{tables.text_table(_cells(calibration))}\n"
+        + "\n".join(lines)
+        + "\n"
+    )
+
+
+def _title(calibration: Calibration) -> str:
+    data = calibration.data
+    counted = data["count"] is not None and data["count"] != data["rows"]
+    count = f", for a count of {data['count']:,.10g}" if counted else ""
+    return f"{calibration.source}: {rows_text(data['rows'])} of {data['layout']}{count}"
+
+
+def _cells(calibration: Calibration) -> pd.DataFrame:
+    def cell(name: str, value: float) -> str:
+        if name.endswith("share"):
+            return f"{value:.2%}"
+        digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value:.5g}"
+        return calibration.economy.units.currency + digits
+
+    rows = [
+        (_LABELS[name], "~" * estimated + cell(name, data), cell(name, fit))
+        for name, data, fit, estimated in calibration.table.itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])
+
+
+def _findings(calibration: Calibration) -> list[str]:
+    economy, lines = calibration.economy, list(calibration.notes)
+    if calibration.estimated:
+        lines.insert(0, "~ The table does not give this figure, so it is from the fitted curve.")
+    lines.append(
+        f"Above percentile {calibration.tail_percentile:.6g}, incomes are Pareto with index "
+        f"{calibration.fit['pareto_index']:.3g}."
+    )
+    income = baseline(economy).income
+    if (kinks := baseline(economy).tax.breakpoints).size:
+        bunched = economy.masses[np.isin(income, kinks)].sum()
+        lines += [f"Wages are smooth, so {bunched:.2%} of people bunch at kinks."] * bool(bunched)
+    share = spending(economy) / baseline(economy).output
+    return [*lines, f"The economy has {income.size:,} types, and spends {share:.1%} of output."]

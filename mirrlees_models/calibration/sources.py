@@ -1,0 +1,184 @@
+"""Opening a data file of any supported kind, within a limit on its size."""
+
+import gzip
+import io
+import os
+import warnings
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import pandas as pd
+
+from mirrlees_models.calibration.cells import reading, same_label
+from mirrlees_models.calibration.delimited import read_delimited
+from mirrlees_models.calibration.headers import table_from_rows
+from mirrlees_models.calibration.table import Table
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import shown
+
+# Both limits are on the size after decompression.
+MAX_BYTES = 1_000_000_000
+MAX_WORKBOOK_BYTES = 200_000_000
+_MAX_CELLS = 10_000_000
+_KINDS = "Give a CSV, TSV, gzip, xls, xlsx, Stata or Parquet file."
+
+
+def open_table(
+    source: Any, *, sheet: Any = None, decimal: str | None = None, prefix: str = "--"
+) -> Table:
+    """Return a file's or a DataFrame's table. The content decides the kind, not the suffix.
+
+    `prefix` starts the names of the options that messages offer.
+    """
+    if isinstance(source, pd.Series):
+        source = source.to_frame(source.name or "income")
+    if isinstance(source, pd.DataFrame):
+        table = _from_frame("the DataFrame", source)
+    elif isinstance(source, str | os.PathLike):
+        table = _from_file(Path(source), sheet, decimal, prefix)
+    else:
+        raise InvalidEconomy(f"data is {shown(source)}. Give a file's path or a DataFrame.")
+    table.decimal, table.prefix = decimal, prefix
+    return table
+
+
+def _from_file(path: Path, sheet: Any, decimal: str | None, prefix: str) -> Table:
+    try:
+        with path.open("rb") as file, warnings.catch_warnings():
+            # The readers warn of styles and encodings, which do not touch the numbers.
+            warnings.simplefilter("ignore")
+            stream = _unpacked(path, file)
+            start = stream.read(16)
+            stream.seek(0)
+            if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+                sheets = (_xlsx if start.startswith(b"PK") else _xls)(path, stream)
+                return table_from_rows(path.name, _chosen_sheet(path, sheets, sheet, prefix))
+            if sheet is not None:
+                raise InvalidEconomy(f"{path} is not a workbook. Leave {prefix}sheet out.")
+            if start.startswith(b"PAR1"):
+                return _from_frame(path.name, _parquet(path, stream))
+            if start.startswith(b"<stata_dta>") or start[1:3] in (b"\x01\x01", b"\x02\x01"):
+                return _from_frame(path.name, pd.read_stata(stream, convert_categoricals=False))
+            return read_delimited(path.name, stream, decimal)
+    except (InvalidEconomy, MemoryError):
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InvalidEconomy(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    except Exception as error:
+        # Each library has its own exceptions for a damaged file.
+        cause = " ".join(str(error).split())[:200]
+        raise InvalidEconomy(f"{path} is damaged or of another kind ({cause}). {_KINDS}") from None
+
+
+def _unpacked(path: Path, file: BinaryIO) -> BinaryIO:
+    if not file.seekable():
+        file = io.BytesIO(file.read(MAX_BYTES + 1))
+    _check_size(path, file.seek(0, os.SEEK_END), MAX_BYTES)
+    file.seek(0)
+    zipped = file.read(2) == b"\x1f\x8b"
+    file.seek(0)
+    if not zipped:
+        return file
+    # The trailer states the size, but only of the last member and modulo 4 GB.
+    file.seek(-4, os.SEEK_END)
+    stated = int.from_bytes(file.read(4), "little")
+    if stated <= 1032 * file.tell():
+        _check_size(path, stated, MAX_BYTES)
+    file.seek(0)
+    content = io.BytesIO()
+    try:
+        with gzip.GzipFile(fileobj=file) as packed:
+            while chunk := packed.read(1 << 24):
+                _check_size(path, content.tell() + len(chunk), MAX_BYTES)
+                content.write(chunk)
+    except (EOFError, zlib.error):
+        raise InvalidEconomy(f"{path} is cut short or damaged. Download it again.") from None
+    content.seek(0)
+    return content
+
+
+def _check_size(path: Path, size: int, limit: int, unit: str = "bytes once unpacked") -> None:
+    if size > limit:
+        raise InvalidEconomy(
+            f"{path} holds over {limit:,} {unit}, which is the limit. Keep only the columns of "
+            "incomes and weights, or load it yourself and give mm.calibrate the DataFrame."
+        )
+
+
+def _parquet(path: Path, stream: BinaryIO) -> pd.DataFrame:
+    from pyarrow import parquet
+
+    file = parquet.ParquetFile(stream)
+    facts = file.metadata
+    stored = sum(facts.row_group(i).total_byte_size for i in range(facts.num_row_groups))
+    _check_size(path, max(stored, 8 * facts.num_rows * facts.num_columns), MAX_BYTES)
+    return file.read().to_pandas()
+
+
+def _xlsx(path: Path, stream: BinaryIO) -> dict[str, list[Any]]:
+    from openpyxl import load_workbook
+
+    parts = zipfile.ZipFile(stream).infolist()
+    if not any(part.filename.startswith("xl/") for part in parts):
+        raise InvalidEconomy(f"{path} is an archive, but no Excel workbook. Unpack it. {_KINDS}")
+    _check_size(path, sum(part.file_size for part in parts), MAX_WORKBOOK_BYTES)
+    sheets: dict[str, list[Any]] = {}
+    cells = 0
+    for sheet in load_workbook(stream, read_only=True, data_only=True).worksheets:
+        # The stated size of a sheet is often wrong.
+        sheet.reset_dimensions()
+        rows = sheets[sheet.title] = []
+        for row in sheet.iter_rows(values_only=True):
+            cells += len(row) + 1
+            _check_size(path, cells, _MAX_CELLS, "cells")
+            rows.append(row)
+    return sheets
+
+
+def _xls(path: Path, stream: BinaryIO) -> dict[str, list[Any]]:
+    import xlrd
+
+    content = stream.read(MAX_WORKBOOK_BYTES + 1)
+    _check_size(path, len(content), MAX_WORKBOOK_BYTES)
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO())
+
+    def value(cell: Any) -> Any:
+        # An error is stored as a small number, which must not pass for data.
+        return (
+            xlrd.error_text_from_code[cell.value]
+            if cell.ctype == xlrd.XL_CELL_ERROR
+            else cell.value
+        )
+
+    return {sheet.name: [list(map(value, row)) for row in sheet.get_rows()] for sheet in book}
+
+
+def _chosen_sheet(path: Path, sheets: dict[str, list[Any]], wanted: Any, prefix: str) -> list[Any]:
+    names = list(sheets)
+    if wanted is None:
+        counts = {name: sum(any(map(reading, row)) for row in sheets[name][:500]) for name in names}
+        found = [name for name in names if counts[name] >= 4] or [
+            max(names, key=counts.__getitem__)
+        ]
+        problem = "has several sheets of numbers"
+    else:
+        found = [name for name in names if name == wanted]
+        found = found or [name for name in names if same_label(name, wanted)]
+        if not found and str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+            found = [names[int(wanted) - 1]]
+        problem = f"has no sheet {wanted!r}"
+    if len(found) != 1:
+        raise InvalidEconomy(
+            f"{path} {problem}. Pick one with {prefix}sheet: {', '.join(found or names)}."
+        )
+    return sheets[found[0]]
+
+
+def _from_frame(name: str, frame: pd.DataFrame) -> Table:
+    if any(level is not None for level in frame.index.names):
+        frame = frame.reset_index(allow_duplicates=True)
+    headings = [tuple(map(str, c)) if isinstance(c, tuple) else (str(c),) for c in frame.columns]
+    cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
+    return Table(name, headings, cells)

@@ -1,0 +1,81 @@
+"""The count, mean, median and top shares of what was read, or of a calibrated economy."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mirrlees_models.calibration.curves import Curve
+from mirrlees_models.calibration.incomes import Groups, Sample
+from mirrlees_models.values import Array
+
+_TOPS = {"top_10_share": 0.1, "top_1_share": 0.01, "top_0_1_share": 0.001}
+Figures = dict[str, float]
+
+
+def sample_figures(incomes: Array, masses: Array) -> Figures:
+    """Return the figures of incomes in rising order. A row that straddles a rank is split."""
+    ranks, totals = np.cumsum(masses), np.cumsum(masses * incomes)
+    middle = np.searchsorted(ranks, [0.5 - 1e-10, 0.5 + 1e-10])
+
+    def above(rank: float) -> float:
+        i = min(int(np.searchsorted(ranks, rank)), ranks.size - 1)
+        return float(totals[-1] - totals[i] + (ranks[i] - rank) * incomes[i])
+
+    return _figures(float(masses @ incomes), float(incomes[middle].mean()), above)
+
+
+def data_figures(data: Sample | Groups, curve: Curve) -> tuple[Figures, list[str]]:
+    """Return the data's figures, and the names of those that a table leaves to the curve."""
+    if isinstance(data, Sample):
+        return sample_figures(data.incomes, data.masses), []
+    share = data.ranks[data.without_income]
+
+    def fitted_above(ranks: Array) -> Array:
+        return (1 - share) * curve.income_above((ranks - share) / (1 - share))
+
+    stated = ~np.isnan(data.means)
+    totals = np.where(stated, data.means * data.masses, -np.diff(fitted_above(data.ranks)))
+
+    def above(rank: float) -> float:
+        i = int(np.searchsorted(data.ranks, rank + 1e-12)) - 1
+        start, here, end = fitted_above(np.array([data.ranks[i], rank, data.ranks[i + 1]]))
+        part = (here - end) / (start - end) if start > end else 0.0
+        return float(totals[i + 1 :].sum() + part * totals[i])
+
+    def exact_above(rank: float) -> bool:
+        edge = np.abs(data.ranks - rank) < 1e-9
+        return bool(edge.any() and stated[edge.argmax() :].all())
+
+    medians = data.thresholds[(np.abs(data.ranks - 0.5) < 1e-9) & ~np.isnan(data.thresholds)]
+    fitted = float(curve.at(np.array((0.5 - share) / (1 - share)))) * (share < 0.5)
+    exact_mean = data.mean is not None or bool(stated.all())
+    exact = {"mean": exact_mean, "median": medians.size > 0, "top_1_mean": exact_above(0.99)}
+    exact |= {name: exact_mean and exact_above(1 - top) for name, top in _TOPS.items()}
+    mean = float(totals.sum()) if data.mean is None else data.mean
+    figures = _figures(mean, float(medians[0]) if medians.size else fitted, above)
+    return figures, [name for name in figures if not exact[name]]
+
+
+def _figures(mean: float, median: float, above: Callable[[float], float]) -> Figures:
+    shares = {name: above(1 - top) / mean if mean else np.nan for name, top in _TOPS.items()}
+    return {"mean": mean, "median": median, **shares, "top_1_mean": above(0.99) / 0.01}
+
+
+def data_points(data: Sample | Groups, curve: Curve) -> tuple[Array, Array]:
+    """Return the ranks and the incomes that show the data in a figure."""
+    if isinstance(data, Sample):
+        reach = min(np.log(data.rows), 11)
+        ranks = 1 / (1 + np.exp(-np.linspace(-min(reach, 5), reach, 60)))
+        rows = np.searchsorted(np.cumsum(data.masses), ranks)
+        return ranks, data.incomes[np.minimum(rows, data.rows - 1)]
+    inner = (data.thresholds > 0) & (data.ranks > 0) & (data.ranks < 1)
+    if inner.sum() > 1:
+        return data.ranks[inner], data.thresholds[inner]
+    # A group's mean is drawn at the rank where the curve has its own mean for that group.
+    idle = data.without_income
+    share = data.ranks[idle]
+    among = (data.ranks[idle:] - share) / (1 - share)
+    fine = 1 / (1 + np.exp(-np.linspace(-12, 20, 700)))
+    places = np.interp(-np.diff(curve.income_above(among)) / np.diff(among), curve.at(fine), fine)
+    stated = data.means[idle:] > 0
+    return (share + (1 - share) * places)[stated], data.means[idle:][stated]

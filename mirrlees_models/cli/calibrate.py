@@ -1,0 +1,134 @@
+"""`mirrlees calibrate`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mirrlees_models.cli import options
+from mirrlees_models.cli.output import destination
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import check_writable
+
+_DATA, _TAX, _ECONOMY = "Reading the data", "The present tax", "The economy"
+
+
+def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Text, Number = str | None, float | None
+
+
+def calibrate(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, gzip, Excel, Stata or Parquet.")
+    ],
+    income_column: Annotated[
+        Text, _option(_DATA, "C", "A heading, letter or number, or a long table's variable.")
+    ] = None,
+    weight_column: Annotated[
+        Text, _option(_DATA, "C", "The weights, or the brackets' counts, or none.")
+    ] = None,
+    percentile_column: Annotated[Text, _option(_DATA, "C", "A percentile table's ranks.")] = None,
+    sheet: Annotated[Text, _option(_DATA, "NAME", "A sheet's name, or number from 1.")] = None,
+    rows: Annotated[Text, _option(_DATA, "A-B", "The file's rows of data, such as 11-29.")] = None,
+    where: Annotated[
+        list[str] | None, _option(_DATA, "C=VALUE", "Keep the rows with this value. Repeatable.")
+    ] = None,
+    year: Annotated[Text, _option(_DATA, "Y", "Keep the rows of this year.")] = None,
+    layout: Annotated[Text, _option(_DATA, "NAME", "microdata, percentiles or brackets.")] = None,
+    values: Annotated[
+        Text, _option(_DATA, "KIND", "A percentile table's thresholds, means or shares.")
+    ] = None,
+    decimal: Annotated[Text, _option(_DATA, "MARK", "The decimal mark: . or ,")] = None,
+    missing: Annotated[
+        list[float] | None, _option(_DATA, "CODE", "An income that means no answer. Repeatable.")
+    ] = None,
+    top_code: Annotated[Number, _option(_DATA, "INCOME", "Where incomes are capped.")] = None,
+    tax: Annotated[Path | None, _option(_TAX, "FILE", "A table of brackets, or TOML.")] = None,
+    tax_year: Annotated[Text, _option(_TAX, "Y", "The year in that table.")] = None,
+    filing_status: Annotated[Text, _option(_TAX, "NAME", "The filing status there.")] = None,
+    tax_sheet: Annotated[Text, _option(_TAX, "NAME", "Its sheet.")] = None,
+    tax_rows: Annotated[Text, _option(_TAX, "A-B", "Its rows.")] = None,
+    tax_decimal: Annotated[Text, _option(_TAX, "MARK", "Its decimal mark.")] = None,
+    progressivity: Annotated[Number, _option(_TAX, "X", "Of an HSV tax, such as 0.181.")] = None,
+    level: Annotated[Number, _option(_TAX, "X", "Its level. By default, the budget's.")] = None,
+    after_tax_column: Annotated[Text, _option(_TAX, "C", "Infer it from net incomes.")] = None,
+    tax_column: Annotated[Text, _option(_TAX, "C", "Infer it from taxes paid.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        _option(_ECONOMY, "KEY=VALUE", "Such as preferences.kind=ghh. Repeatable.", "--set"),
+    ] = None,
+    spending_share: Annotated[
+        Number, _option(_ECONOMY, "X", "Of output. By default, what the tax raises.")
+    ] = None,
+    pareto_index: Annotated[Number, _option(_ECONOMY, "X", "Of incomes, if known.")] = None,
+    nonworkers: Annotated[
+        bool, typer.Option(help="Keep those with no positive income.", rich_help_panel=_ECONOMY)
+    ] = True,
+    types: Annotated[int | None, _option(_ECONOMY, "N", "The number of types.")] = None,
+    currency: Annotated[str, _option(_ECONOMY, "SIGN", "A label for money.")] = "",
+    style: options.Format = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the economy to a .toml file, or the report."),
+    ] = None,
+    plot: options.PlotFile = None,
+) -> None:
+    """Make an economy from microdata, a percentile table or income brackets."""
+    given = dict(locals())
+    economy_file = output if output and output.suffix.lower() in (".toml", "") else None
+    if economy_file:
+        check_writable(economy_file)
+    if output and output.resolve() in {path.resolve() for path in (file, tax) if path}:
+        raise InvalidEconomy(f"--output would overwrite {output}, which is an input. Name another.")
+    target = destination(style, None if economy_file else output, plot)
+
+    from mirrlees_models.calibration import calibrate as calibration
+    from mirrlees_models.calibration.result import render
+
+    own = ("file", "progressivity", "level", "settings", "style", "output", "plot")
+    passed = {name: value for name, value in given.items() if name not in own}
+    passed |= {"where": _conditions(where or []), "missing": missing or None}
+    passed |= {"preferences": _preferences(settings or []), "tax": _tax(tax, progressivity, level)}
+    result = calibration.calibrate(file, **passed)
+    report = render(result, target.style)
+    if economy_file:
+        result.save(economy_file)
+        print(f"The economy was written to {economy_file}.", file=sys.stderr)
+    target.write(report)
+    target.draw(result.plot)
+    if output is None and target.style == "table":
+        print("Add --output FILE.toml to write the economy.", file=sys.stderr)
+
+
+def _conditions(texts: list[str]) -> dict[str, str]:
+    for text in texts:
+        if "=" not in text:
+            raise InvalidEconomy(f"--where got {text!r}. Write COLUMN=VALUE, such as country=US.")
+    return dict(text.split("=", 1) for text in texts)
+
+
+def _preferences(settings: list[str]) -> Any:
+    from mirrlees_models.readers.economy_file import read_preferences
+    from mirrlees_models.readers.overrides import parse_settings, with_overrides
+
+    document = with_overrides({"preferences": {}}, parse_settings(settings))
+    if len(document) > 1:
+        raise InvalidEconomy(
+            "Here --set changes preferences only, such as preferences.frisch=0.33. Set other keys "
+            "when you solve, or in the file that is written."
+        )
+    return read_preferences(document.get("preferences", {}))
+
+
+def _tax(file: Path | None, progressivity: float | None, level: float | None) -> Any:
+    from mirrlees_models.taxes.hsv import HSV
+
+    if progressivity is None and level is not None:
+        raise InvalidEconomy("--level belongs to an HSV tax. Give --progressivity too.")
+    if progressivity is not None and file is not None:
+        raise InvalidEconomy("--tax and --progressivity both give the present tax. Keep one.")
+    return file if progressivity is None else HSV(progressivity=progressivity, level=level)

@@ -1,0 +1,223 @@
+"""The inverse optimum: the welfare weights that make a tax optimal."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.economy.economy import Economy, Government, check_economy
+from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
+from mirrlees_models.equilibrium.fixed_weights import with_weights
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.results.display import PERCENTILES, money, percent, rows_at
+from mirrlees_models.results.evaluation import evaluate_tax
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.studies.inverse_weights import inverse_weights
+from mirrlees_models.studies.study import Study, figure
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# A marginal weight this near 0 is rounding error.
+_ROUNDING = 1e-6
+_FEW_TYPES = 12
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Inversion(Study):
+    """What `invert` found. Arrays are in wage order, and NaN for a type of no mass.
+
+    Attributes
+    ----------
+    weights
+        On utility, as in `Welfare`, with a mean of 1.
+    marginal_weights
+        The public funds that the planner would give up for a unit of the type's consumption.
+    identified
+        False in and just above a bunch, where the types are given one common weight.
+    inefficient_ranges
+        Pairs of incomes between which a weight is negative: a tax cut there pays for itself.
+    economy
+        The economy with the nearest weights that are not negative, which spends what the tax
+        raises. Its optimum is the tax, as far as any optimum can be.
+    """
+
+    economy: Economy
+    income: Array
+    marginal_rate: Array
+    weights: Array
+    marginal_weights: Array
+    identified: Any
+    inefficient_ranges: list[tuple[float, float]]
+    notes: tuple[str, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each type, in the economy's own units."""
+        return pd.DataFrame(
+            {
+                "wage": self.economy.wages,
+                "mass": self.economy.masses,
+                "income": self.income,
+                "marginal_rate": self.marginal_rate,
+                "weight": self.weights,
+                "marginal_weight": self.marginal_weights,
+                "identified": self.identified,
+            }
+        )
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the marginal weights against income, and return the Axes."""
+        from mirrlees_models.figures.weights import plot_weights
+
+        shown, unit = self.economy.masses > 0, money_per_unit(self.economy)
+        if _is_sample(self.economy):
+            ranks = np.cumsum(self.economy.masses) - self.economy.masses / 2
+            shown &= (ranks > 0.002) & (ranks < 1 - 1e-5)
+            shown[[0, -1]] = False
+        ranges = unit * np.array(self.inefficient_ranges)
+        curve = unit * self.income[shown], self.marginal_weights[shown]
+        return plot_weights(*curve, ranges, ax=ax, currency=self.economy.units.currency)
+
+    def __repr__(self) -> str:
+        count = len(self.inefficient_ranges)
+        return f"<Inversion: {self.income.size:,} types, {count} Pareto inefficient ranges>"
+
+    def _title(self) -> str:
+        return f"The welfare weights that make this tax optimal, {self.income.size:,} types"
+
+    def _cells(self) -> pd.DataFrame:
+        table = self.table
+        if len(table) <= _FEW_TYPES:
+            cells = {"Mass": [f"{mass:.4g}" for mass in table["mass"]]}
+        else:
+            table = table.iloc[rows_at(self.economy.masses, PERCENTILES)]
+            cells = {"Percentile": [f"{percentile:g}" for percentile in PERCENTILES]}
+        cells["Income"] = [money(self.economy, income) for income in table["income"]]
+        cells["Marginal rate"] = [percent(rate) for rate in table["marginal_rate"]]
+        cells["Weight"] = [figure(weight, 4) for weight in table["weight"]]
+        cells["Marginal weight"] = [figure(weight, 4) for weight in table["marginal_weight"]]
+        return pd.DataFrame(cells)
+
+    def _findings(self) -> list[str]:
+        ranges = [
+            f"{money(self.economy, low)} to {money(self.economy, high)}"
+            for low, high in self.inefficient_ranges
+        ]
+        if not ranges:
+            return ["No range of incomes has a negative weight.", *self.notes]
+        more = f" and {len(ranges) - 10:,} more ranges" if len(ranges) > 10 else ""
+        return [
+            f"The tax is Pareto inefficient: weights are negative from {', '.join(ranges[:10])}"
+            f"{more}. A tax cut there would raise revenue.",
+            *self.notes,
+        ]
+
+    def _document(self) -> dict[str, Any]:
+        table = self.table
+        return {
+            "types": {name: table[name].to_numpy() for name in table},
+            "inefficient_ranges": self.inefficient_ranges,
+            "notes": self.notes,
+        }
+
+
+def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
+    """Find the welfare weights that make a tax optimal, and where no planner would choose it.
+
+    The economy's own weights and spending play no part.
+
+    Parameters
+    ----------
+    economy
+        An economy, or a `Solution`, whose allocation is then inverted.
+    tax
+        By default the economy's present tax.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> economy = mm.load("two-types", overrides={"welfare.weights": [1.2, 0.7]})
+    >>> invert(economy, mm.solve(economy).schedule).weights.round(6)
+    array([1.2, 0.7])
+    """
+    economy, consumption, income = _allocation(economy, tax)
+    present = np.flatnonzero(economy.masses > 0)
+    wages, firsts, group = np.unique(economy.wages[present], return_index=True, return_inverse=True)
+    rows, masses = present[firsts], np.bincount(group, economy.masses[present])
+    found = inverse_weights(economy.preferences, wages, masses, consumption[rows], income[rows])
+    if not np.isfinite(found.weights).all():
+        wage = wages[np.argmin(np.isfinite(found.weights))]
+        raise NotApplicable(
+            f"Under this tax the marginal utility of wage {wage:g} is not finite, so it has no "
+            "weight. Give the tax a grant."
+        )
+
+    def by_type(values: Any, absent: Any = np.nan) -> Any:
+        result = np.full(economy.wages.size, absent)
+        result[present] = values[group]
+        return result
+
+    rates = economy.preferences.marginal_rate(consumption, income, economy.wages)
+    negative = found.marginal_weights < -_ROUNDING
+    notes = _notes(economy, negative, rates[rows], found.identified)
+    if _is_sample(economy):
+        negative[: 1 + (wages[0] == 0)] = negative[-1] = False
+    mean = masses @ found.weights
+    revenue = Government(spending=float(economy.masses @ (income - consumption)))
+    nearest = by_type(found.nearest / (masses @ found.nearest), 0.0)
+    return Inversion(
+        economy=with_weights(economy, nearest, government=revenue),
+        income=income,
+        marginal_rate=rates,
+        weights=by_type(found.weights / (mean if mean > 0 else masses @ np.abs(found.weights))),
+        marginal_weights=by_type(found.marginal_weights),
+        identified=by_type(found.identified, False),
+        inefficient_ranges=_ranges(negative, income[rows]),
+        notes=notes,
+    )
+
+
+def _allocation(given: Economy | Solution, tax: Tax | None) -> tuple[Economy, Array, Array]:
+    if isinstance(given, Solution) and tax is None:
+        if given.certificate.claim == "first best":
+            raise NotApplicable("A first best has no tax on income to invert. Solve by mirrlees.")
+        return given.economy, given.consumption, given.income
+    economy = given.economy if isinstance(given, Solution) else given
+    check_economy(economy)
+    if tax is None and economy.status_quo is None:
+        raise InvalidEconomy("This economy has no present tax. Give a tax, or a [status_quo].")
+    found = present_equilibrium(economy) if tax is None else evaluate_tax(economy, tax)
+    return economy, found.consumption, found.income
+
+
+def _is_sample(economy: Economy) -> bool:
+    """Return whether the types stand for a continuum, which goes on beyond both ends."""
+    return isinstance(economy.own_grid.types, WageGrid) and economy.wages.size > 3
+
+
+def _ranges(negative: Any, income: Array) -> list[tuple[float, float]]:
+    """A weight follows from the rates at a type's income and the one below, so both count."""
+    edges = np.diff(np.concatenate([[0], negative, [0]]))
+    runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
+    return [(float(income[a - 1]) if a else 0.0, float(income[b - 1])) for a, b in runs]
+
+
+def _notes(economy: Economy, negative: Any, rates: Array, identified: Any) -> tuple[str, ...]:
+    notes = []
+    if abs(rates[-1]) > _ROUNDING:
+        notes.append(
+            f"The highest type faces a rate of {percent(rates[-1])}, where every optimum has 0."
+        )
+    if _is_sample(economy) and (notes or negative[0]):
+        notes.append(
+            "The weights of the first and last types reflect where the grid was cut, and are not "
+            "counted in any range."
+        )
+    if count := int((~identified).sum()):
+        notes.append(f"The weights of {count:,} types in or beside a bunch are known only in sum.")
+    return tuple(notes)
