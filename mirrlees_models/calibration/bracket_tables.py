@@ -54,6 +54,11 @@ def read_brackets(table: Table, columns: Columns) -> Groups:
     lower, upper, used = _bounds(table)
     rows = _first_run(table, lower, upper)
     lines = table.cells.index[rows]
+    for i in table.unlabelled(used[0], ~np.isnan(lower)):
+        if (i < rows.min() and lower[rows[0]] > 1) or (i > rows.max() and upper[rows[-1]] < np.inf):
+            raise table.bad_label(i, used[0], "'5,000 to 9,999' or '10,000 or more'")
+        if i <= rows.max() + 2:
+            table.notes.append(f"Left out row {table.cells.index[i]}, which names no bracket.")
     if others := int((~np.isnan(lower)).sum()) - rows.size:
         table.notes.append(f"Left out {rows_text(others)} that sum or repeat these brackets.")
     table.cells, lower, upper = table.cells.iloc[rows], lower[rows], upper[rows]
@@ -68,7 +73,7 @@ def read_brackets(table: Table, columns: Columns) -> Groups:
     thresholds = np.append(lower, upper[-1])
     if lower.size > 1 and upper[0] == 0:
         thresholds[1] = 0
-    numeric.remove(count_column) if count_column in numeric else None
+    numeric = [c for c in numeric if c != count_column]
     column, means, scale = _means(table, columns, numeric, counts, thresholds)
     source = "" if column is None else f", incomes from {table.heading(column)}"
     table.notes.insert(

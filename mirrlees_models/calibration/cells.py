@@ -25,6 +25,9 @@ _MISSING = re.compile(
 )
 _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 
+# Full-width forms become ASCII, and characters of no width go.
+_PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
+
 
 class Reading(NamedTuple):
     """A cell's value if the decimal mark is a point, and if it is a comma. NaN if it has none."""
@@ -36,7 +39,7 @@ class Reading(NamedTuple):
 def text_of(cell: Any) -> str:
     """Return a cell as one line of text, with whole numbers free of a decimal point."""
     if isinstance(cell, str):
-        return " ".join(cell.replace("\u200b", "").replace("\ufeff", "").split())
+        return " ".join((cell if cell.isascii() else cell.translate(_PLAIN)).split())
     if isinstance(cell, float):
         return "" if math.isnan(cell) else f"{cell:.15g}"
     return "" if cell is None or str(cell) in ("<NA>", "NaT") else str(cell)

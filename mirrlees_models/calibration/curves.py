@@ -67,7 +67,7 @@ def _basis(bottom: float, top: float) -> Array:
 def with_tail(curve: Curve, pareto_index: float) -> Curve:
     """Return the curve with this index from its tail on."""
     start = np.interp(curve.tail, ODDS, curve.logs)
-    logs = np.where(ODDS > curve.tail, start + (ODDS - curve.tail) / pareto_index, curve.logs)
+    logs = np.where(curve.tail < ODDS, start + (ODDS - curve.tail) / pareto_index, curve.logs)
     return Curve(logs, curve.evidence, curve.bottom, curve.tail)
 
 
@@ -88,7 +88,7 @@ def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
 
     def logs_of(point: Array) -> Array:
         slopes = np.exp(np.clip(basis @ point[1:], -12, 2))
-        slopes = np.where(MIDDLES > tail, np.minimum(slopes, 1 / LEAST_INDEX), slopes)
+        slopes = np.where(tail < MIDDLES, np.minimum(slopes, 1 / LEAST_INDEX), slopes)
         logs = np.append(0, np.cumsum(slopes * STEP))
         return point[0] + logs - logs[ODDS == 0]
 
@@ -103,7 +103,7 @@ def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
     slope, level = np.polyfit(places, targets, 1)
     start = np.append(level, np.full(size, np.log(np.clip(slope, 0.01, 0.7))))
     fit = least_squares(misses, start, method="lm", ftol=1e-12, xtol=1e-12, max_nfev=100 * size)
-    evidence = np.where((MIDDLES > bottom - 1) & (MIDDLES < tail + 3), 1e5 * MASSES + 100, 0.0)
+    evidence = np.where((bottom - 1 < MIDDLES) & (tail + 3 > MIDDLES), 1e5 * MASSES + 100, 0.0)
     return Curve(logs_of(fit.x), evidence, float(min(bottom, -1.0)), float(tail))
 
 

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import io
 import re
 from collections import Counter
 from typing import BinaryIO
@@ -107,13 +106,13 @@ def _read_long(table: Table, stream: BinaryIO, encoding: str, decimal: str | Non
     elif any("," in cell and reading(cell) for cell in sample if cell):
         options = {"thousands": ","}
     first, width = int(table.cells.index[0]), table.cells.shape[1]
-    text = io.TextIOWrapper(stream, encoding=encoding, errors="replace", newline="")
-    skipped = csv.reader(iter(text.readline, ""), delimiter=table.delimiter)
-    for _ in range(first - 1):
-        next(skipped)
     try:
         cells = pd.read_csv(
-            text,
+            stream,
+            # pandas parses plain UTF-8 as bytes, and skips its byte-order mark.
+            encoding=encoding.removesuffix("-sig"),
+            encoding_errors="replace",
+            skiprows=first - 1,
             sep=r"\s+" if table.delimiter == " " else table.delimiter,
             names=range(max(width, table.raw_width)),
             index_col=False,
@@ -123,7 +122,7 @@ def _read_long(table: Table, stream: BinaryIO, encoding: str, decimal: str | Non
         )
     except pd.errors.ParserError as error:
         line = re.search(r"(?:line|row) (\d+)", str(error))
-        place = f", row {int(line[1]) + first - 1:,}" if line else ""
+        place = f", row {int(line[1]):,}" if line else ""
         raise InvalidEconomy(
             f"{table.name}{place}: there are more cells than headings, or a quote is left open. "
             "Put quotes around cells that hold the delimiter."

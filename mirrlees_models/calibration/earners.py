@@ -37,7 +37,7 @@ def earners_curve(
 
 def _trusting_tail(curve: Curve) -> Curve:
     """Give the tail so much evidence that smoothing keeps its slope."""
-    tail = (MIDDLES > curve.tail) & (MIDDLES < curve.tail + 4)
+    tail = (curve.tail < MIDDLES) & (curve.tail + 4 > MIDDLES)
     return replace(curve, evidence=np.where(tail, curve.evidence.max(), curve.evidence))
 
 
@@ -68,8 +68,8 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
     index = masses[start + 1 : known].sum() / (masses[start + 1 :] @ excess)
     bottom = float(np.clip(logit(ranks[min(10, known // 5)]), -9, 0))
     tail = float(np.clip(logit(min(ranks[start], 1 - 1e-12)), bottom + 1, 14))
-    evidence[(MIDDLES < bottom - 1) | (grid[:-1] < ranks[0])] = 0
-    evidence = np.where(MIDDLES > tail, curves.MASSES / expit(-tail) * (known - start), evidence)
+    evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < ranks[0])] = 0
+    evidence = np.where(tail < MIDDLES, curves.MASSES / expit(-tail) * (known - start), evidence)
     curve = curves.with_tail(Curve(logs, evidence, bottom, tail), index)
     if censored:
         notes.append(

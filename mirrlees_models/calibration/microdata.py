@@ -1,6 +1,7 @@
 """One row for each person or household, with or without weights."""
 
 import re
+from typing import Any
 
 import numpy as np
 
@@ -48,8 +49,9 @@ def read_microdata(table: Table, columns: Columns) -> Sample:
             kept &= ~dropped
     if not kept.any():
         raise InvalidEconomy(f"{table.name} has no row with an income and a weight above 0.")
-    rows = np.argsort(incomes) if kept.all() else np.flatnonzero(kept)[np.argsort(incomes[kept])]
-    incomes, weights = incomes[rows], weights[rows]
+    rows, incomes = _in_order(incomes if kept.all() else incomes[kept])
+    rows = rows if kept.all() else np.flatnonzero(kept)[rows]
+    weights = weights[: rows.size] if weight is None else weights[rows]
     after = None
     if other is not None:
         after = table.numbers(other)[rows]
@@ -57,6 +59,26 @@ def read_microdata(table: Table, columns: Columns) -> Sample:
         after = after if columns.tax is None else incomes - after
     total = float(weights.sum())
     return Sample(incomes, weights / total, total, income, after)
+
+
+def _in_order(values: Array) -> tuple[Any, Array]:
+    """Return `argsort` and the sorted values, several times as fast for millions of rows.
+
+    A plain sort of integers is far quicker than an indirect one. So each row's number replaces
+    the last bits of its value, and the few rows that those bits would have parted are put right.
+    """
+    last_bits = (1 << values.size.bit_length()) - 1
+    keys = values.view(np.int64) & ~last_bits
+    # The bits of negative numbers sort in reverse.
+    keys[values < 0] ^= np.iinfo(np.int64).max & ~last_bits
+    keys |= np.arange(values.size)
+    keys.sort()
+    keys &= last_bits
+    values = values[keys]
+    if (values[1:] < values[:-1]).any():
+        order = np.argsort(values, kind="stable")
+        return keys[order], values[order]
+    return keys, values
 
 
 def _weight_column(table: Table, columns: Columns, numeric: list[int]) -> int | None:

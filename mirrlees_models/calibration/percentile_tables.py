@@ -69,6 +69,19 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     if rank is None:
         rank = table.one_of([], "percentiles", "--percentile-column")
     ranked = [bool(reading(cell) or rank_range(cell)) for cell in table.cells[rank]]
+    others = table.unlabelled(rank, ranked)
+    for i in others:
+        # Other statistics, such as a Gini index, have names and stand before or after the ranks.
+        name = text_of(table.cells[rank].iloc[i])
+        if (
+            is_missing(name)
+            or re.search(r"[\d#]|^inf", name)
+            or (any(ranked[:i]) and any(ranked[i:]))
+        ):
+            raise table.bad_label(i, rank, "90, P90, p90p95 or Top 10%")
+    if others:
+        names = listed(text_of(table.cells[rank].iloc[i]) for i in others)
+        table.notes.append(f"Left out {rows_text(len(others))} of no percentile: {names}.")
     table = table.only(np.array(ranked))
     table, rank = _widened(table, rank, columns)
     constant = [c for c in table.numeric_columns() if len(table.values(c)) == 1]

@@ -21,9 +21,9 @@ def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample |
         return read_percentiles(table, columns)
     if has_brackets(table):
         return read_brackets(table, columns)
-    if table.matching(r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul)") and (
-        len(table.cells) <= _FEW_ROWS and columns.income is None
-    ):
+    if table.matching(
+        r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul|number of)"
+    ) and (len(table.cells) <= _FEW_ROWS and columns.income is None):
         raise InvalidEconomy(
             f"{table.name} looks like a table of groups, but its ranks or brackets were not "
             "found. Give --percentile-column, or --layout microdata if its rows are people."

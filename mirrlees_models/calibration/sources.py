@@ -87,12 +87,11 @@ def _unpacked(path: Path, file: BinaryIO) -> BinaryIO:
     if stated <= 1032 * file.tell():
         _check_size(path, stated, MAX_BYTES)
     file.seek(0)
-    content = io.BytesIO()
+    content: Any = gzip.GzipFile(fileobj=file)
     try:
-        with gzip.GzipFile(fileobj=file) as packed:
-            while chunk := packed.read(1 << 24):
-                _check_size(path, content.tell() + len(chunk), MAX_BYTES)
-                content.write(chunk)
+        # Measuring first keeps a small file that unpacks to a huge one out of memory.
+        while content.read(1 << 17):
+            _check_size(path, content.tell(), MAX_BYTES)
     except (EOFError, zlib.error):
         raise InvalidEconomy(f"{path} is cut short or damaged. Download it again.") from None
     content.seek(0)

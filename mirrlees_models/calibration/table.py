@@ -17,7 +17,7 @@ from mirrlees_models.calibration.cells import (
     same_label,
     text_of,
 )
-from mirrlees_models.calibration.labels import income_range
+from mirrlees_models.calibration.labels import TOTAL, income_range
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array, shown
 
@@ -185,6 +185,25 @@ class Table:
         raise InvalidEconomy(
             f"{self.name}: {self.heading(column)} has {doubtful}, and nothing shows whether that "
             f"mark is decimal or groups thousands. Give {self.prefix}decimal . or {self.prefix}decimal ,"
+        )
+
+    def unlabelled(self, column: int, labelled: Any) -> list[int]:
+        """Return the places of rows that hold numbers, but are neither `labelled` nor totals."""
+        rows = self.cells.to_numpy().tolist()
+        years = self.matching(YEAR)
+        return [
+            i
+            for i in np.flatnonzero(~np.asarray(labelled)).tolist()
+            if any(reading(cell) for j, cell in enumerate(rows[i]) if j not in (column, *years))
+            and not any(isinstance(cell, str) and TOTAL.match(key_of(cell)) for cell in rows[i])
+        ]
+
+    def bad_label(self, place: int, column: int, example: str) -> InvalidEconomy:
+        """Return the error for a row of data whose label cannot be read."""
+        return InvalidEconomy(
+            f"{self.name}, row {self.cells.index[place]:,}: {self.heading(column)} is "
+            f"{text_of(self.cells[column].iloc[place])!r}. Write it like {example}, or leave the "
+            f"row out with {self.prefix}rows."
         )
 
     def ask_to_narrow(self, problem: str) -> InvalidEconomy:

@@ -38,7 +38,10 @@ def read_tax_file(
         raise InvalidEconomy(
             f"{table.name} needs one column of rates, headed rate. It has: {table.listing()}."
         )
-    table = table.only(np.array([reading(cell) is not None for cell in table.cells[rates[0]]]))
+    rated = np.array([reading(cell) is not None for cell in table.cells[rates[0]]])
+    data = rated.copy()
+    data[table.unlabelled(rates[0], rated)] = True
+    table = table.only(data)
     table = _picked(table, YEAR, year, "--tax-year")
     if len(labelled := label_columns(table)) > 1:
         # Each filing status has a column of its own.
@@ -47,8 +50,10 @@ def read_tax_file(
         table.one_of(labelled, "brackets", "--filing-status")
     else:
         table = _picked(table, "status|filer", filing_status, "--filing-status")
-    lower, upper = _bounds(table, labelled, rates[0])
-    return _brackets(table, lower, upper, table.numbers(rates[0])), table.notes
+    values = table.numbers(rates[0])
+    if np.isnan(values).any():
+        raise table.bad_label(int(np.isnan(values).argmax()), rates[0], "0.25 or 25%")
+    return _brackets(table, *_bounds(table, labelled, rates[0]), values), table.notes
 
 
 def _picked(table: Table, pattern: str, wanted: Any, option: str) -> Table:
@@ -113,5 +118,6 @@ def _brackets(table: Table, lower: Array, upper: Array, rates: Array) -> Bracket
         rates = rates / 100
         table.notes.append("The tax rates were read as percentages.")
     if lower[0] > 1:
+        table.notes.append(f"The first tax bracket starts at {lower[0]:,g}, so less is untaxed.")
         lower, rates = np.append(0, lower), np.append(0, rates)
     return Brackets(thresholds=np.append(0, lower[1:]), rates=rates)

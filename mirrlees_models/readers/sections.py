@@ -57,7 +57,13 @@ def build_kind(kinds: Mapping[str, type], where: str, value: Any, default: str =
         raise InvalidEconomy(f"{where}.kind is missing. Choose from: {', '.join(kinds)}.")
     if "kind" not in table:
         check_keys(where, table, ["kind", *keys_of(kinds[default])])
-    return build(kinds[choice(f"{where}.kind", table.pop("kind", default), kinds)], where, table)
+    kind = choice(f"{where}.kind", folded(table.pop("kind", default)), kinds)
+    return build(kinds[kind], where, table)
+
+
+def folded(name: Any) -> Any:
+    """Return a kind's name in lower case, since GHH is how papers write it."""
+    return name.strip().lower() if isinstance(name, str) else name
 
 
 def section(value: Any) -> Table:

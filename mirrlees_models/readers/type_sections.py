@@ -17,6 +17,7 @@ from mirrlees_models.readers.sections import (
     build,
     build_kind,
     check_keys,
+    folded,
     keys_of,
     kind_section,
     section,
@@ -69,7 +70,7 @@ def types_section(types: Types | WageGrid) -> Table | None:
 def _read_distribution(value: Any) -> Distribution:
     where = "types.distribution"
     table = table_of(where, value)
-    if choice(f"{where}.kind", table.get("kind"), [*_DISTRIBUTIONS, "scipy"]) != "scipy":
+    if choice(f"{where}.kind", folded(table.get("kind")), [*_DISTRIBUTIONS, "scipy"]) != "scipy":
         return build_kind(_DISTRIBUTIONS, where, table)
     from scipy import stats
 

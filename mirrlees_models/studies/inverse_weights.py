@@ -47,10 +47,11 @@ def inverse_weights(
     steps = -np.expm1(power * np.log(wages[:-1] / wages[1:]))
 
     down_slack, up_slack = local_slacks(preferences, wages, consumption, income)
-    upward = (up_slack < 1e-4 * down_slack) & (rates[1:] < 0)
+    downward = np.append(down_slack[1:] < 1e-4 * up_slack[1:], False)[: steps.size]
+    upward = (up_slack < 1e-4 * down_slack) & ((rates[1:] < 0) | downward)
     net = np.where(upward, wedges[1:] * (1 - steps), wedges[:-1]) / steps
     identified = np.ones(wages.size, dtype=bool)
-    for i in np.flatnonzero(upward[:-1] & ~upward[1:] & (down_slack[1:] < 1e-4 * up_slack[1:])) + 1:
+    for i in np.flatnonzero(upward & downward) + 1:
         # Both neighbours envy this type, and its one rate cannot give two multipliers.
         identified[i - 1 : i + 2] = False
     # The multipliers between types, and the 0 below the first and above the last.

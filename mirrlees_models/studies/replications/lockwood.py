@@ -44,9 +44,7 @@ def replicate_lockwood(
         economies = {s: start.economy(s) for s in SPECIFICATIONS}
         theirs = {s: fixed_point(e, start.rates, accelerate=False) for s, e in economies.items()}
         today = start.income, start.rates
-    optima = {
-        s: certified(found.economy, "mirrlees", backend=backend) for s, found in theirs.items()
-    }
+    optima = {s: certified(found.economy, "fixed-point") for s, found in theirs.items()}
 
     _tables(folder, theirs, optima, dollars)
     curves = {_LABELS[s]: _curve(dollars * t.income, t.marginal_rate) for s, t in theirs.items()}
