@@ -133,11 +133,11 @@ def _welfare(problem: Problem, point: Array, work: Array) -> float:
         return UNAFFORDABLE * (1 + deficit)
     if problem.outer == 0:
         return lowest + mean_rise
-    total, k = 0.0, 1 - problem.outer
+    total, power = 0.0, 1 - problem.outer
     for i in range(size):
         if stakes[i] > 0:
             surplus = lowest + work[2, i]
-            total += stakes[i] * (math.log(surplus) if k == 0 else surplus**k / k)
+            total += stakes[i] * (math.log(surplus) if power == 0 else surplus**power / power)
     return total
 
 

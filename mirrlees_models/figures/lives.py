@@ -35,8 +35,14 @@ def plot_life(
     for axes in (ax, stock):
         axes.yaxis.set_major_formatter(StrMethodFormatter(_MONEY))
     handles = [*ax.get_legend_handles_labels()[0], shade]
-    below = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.14), "fontsize": "small"}
-    tidy(ax).legend(handles=handles, frameon=False, ncols=len(handles), **below)
+    tidy(ax).legend(
+        handles=handles,
+        frameon=False,
+        ncols=len(handles),
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        fontsize="small",
+    )
     return ax
 
 

@@ -95,7 +95,7 @@ def minimize(
 
     def run(random: np.random.Generator) -> tuple[Array, float, int, bool]:
         for _ in range(1000):
-            x = random.uniform(*box.T)
+            x = random.uniform(box[:, 0], box[:, 1])
             if objective(x) < np.inf:
                 iterations, converged = walk(box, x, settings, random)
                 return x, float(objective(x)), iterations, converged

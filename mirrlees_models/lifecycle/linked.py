@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from mirrlees_models.economy.preferences import crra
 from mirrlees_models.lifecycle.model import WEIGHT, Model, utility_scale
-from mirrlees_models.lifecycle.paths import Path, path_of, work_costs
+from mirrlees_models.lifecycle.paths import Path, Years, path_of, work_costs
 from mirrlees_models.taxes.pieces import START, at_incomes
 from mirrlees_models.values import Array, read_only
 
@@ -27,7 +27,7 @@ class Base:
 
     pieces: Array
     rows: Array
-    years: Array
+    years: Years
     times: int
 
     def at(self, incomes: Array, *, rates: bool = False) -> Array:

@@ -37,7 +37,7 @@ def distortions(household: Household, model: Model, path: Path) -> dict[str, Any
 def behaviour(model: Model, path: Path) -> dict[str, int]:
     """Count the working years at a breakpoint, and those across a non-convexity from the rest."""
     point, working = variables(model, path), model.working
-    bunched, sides = np.zeros(working, dtype=bool), [np.zeros(working)]
+    bunched, sides = np.zeros(working, dtype=bool), [np.zeros(working, dtype=np.intp)]
     for base in (base for base in tax_bases(model) if base.years[0] < working):
         incomes, (kinks, divides) = base.rows @ point, _breaks(model, base)
         bunched |= (np.abs(incomes[:, None] - kinks) <= _NEAR * kinks).any(axis=1)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import brentq, isotonic_regression
 
 from mirrlees_models.economy.preferences import crra
@@ -11,6 +12,8 @@ from mirrlees_models.kernels import kernel
 from mirrlees_models.lifecycle.model import PRICE, WEIGHT, Model, tax_due, typical_earnings
 from mirrlees_models.taxes.pieces import START
 from mirrlees_models.values import Array
+
+Years = NDArray[np.intp]
 
 
 class Path(NamedTuple):
@@ -56,9 +59,9 @@ def net_earnings(model: Model, earnings: Array) -> Array:
     return _net(model, years, _padded(model, earnings))
 
 
-def work_costs(model: Model, earnings: Array, years: Array | slice = slice(None)) -> Array:
+def work_costs(model: Model, earnings: Array, years: Years | slice = slice(None)) -> Array:
     """Return the cost of each year's work."""
-    labor = earnings / model.years[years, :2].T  # type: ignore[index]
+    labor = earnings / model.years[years, :2].T
     return model.labor_weight * (labor**model.power).sum(axis=0) / model.power
 
 
@@ -129,13 +132,13 @@ def _padded(model: Model, earnings: Array) -> Array:
     return padded
 
 
-def _net(model: Model, years: Array, earnings: Array) -> Array:
+def _net(model: Model, years: Years, earnings: Array) -> Array:
     net = earnings.sum(axis=0) - _taxes(model, years, earnings, np.zeros(years.size))
     return net - work_costs(model, earnings, years) if model.ghh else net
 
 
 @kernel
-def _taxes(model: Model, years: Array, earnings: Array, assets: Array) -> Array:
+def _taxes(model: Model, years: Years, earnings: Array, assets: Array) -> Array:
     taxes = np.empty(years.size)
     for i in range(years.size):
         taxes[i] = tax_due(model, years[i], earnings[0, i], earnings[1, i], assets[i])

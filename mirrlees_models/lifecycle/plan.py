@@ -99,7 +99,7 @@ class Plan(Study):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each year. A couple's income and labour are totals, with the spouse's part."""
+        """One row for each year. A couple has its totals, and then the spouse's part."""
         columns = {name: getattr(self, name) for name in _YEARLY} | self._spouse()
         return pd.DataFrame({"year": np.arange(1, self.assets.size + 1), **columns})
 

@@ -21,14 +21,14 @@ _ROUGH = 1e-7
 _RIVALS = 4
 _MOST_TRIALS = 20_000
 # Working lives up to this long are also searched by branch and bound, within a number of nodes.
-_SHORT, _MOST_NODES = 12, 4000
+_SHORT, _MOST_NODES = 15, 8000
 
 
 def polished(model: Model, regions: Array, choice: Choice) -> Path:
     """Return a life that no change of one year's region, or of two, improves."""
     choice = choice.copy()
     _improve(model, regions, choice, _LEAST_GAIN * utility_scale(model))
-    return _best_within(model, regions, choice)
+    return best_within(model, regions, choice)
 
 
 def bound_and_plan(model: Model, regions: Array) -> tuple[float, Path]:
@@ -45,7 +45,8 @@ def bound_and_plan(model: Model, regions: Array) -> tuple[float, Path]:
     return bound, best
 
 
-def _best_within(model: Model, regions: Array, choice: Choice) -> Path:
+def best_within(model: Model, regions: Array, choice: Choice) -> Path:
+    """Return the best life with each year held to one region."""
     logs = np.empty(len(model.years))
     least_bound(model, regions, choice, logs, EXACT, -np.inf)
     return smoothed(model, earnings_at(model, regions, choice, logs))
@@ -63,7 +64,7 @@ def _branched(model: Model, regions: Array, best: Path, bound: float, losses: Ar
         if ceiling <= bar or least_bound(model, regions, choice, logs, _ROUGH, bar) <= bar:
             continue
         if year == model.working:
-            best = max(best, _best_within(model, regions, choice), key=lambda path: path.utility)
+            best = max(best, best_within(model, regions, choice), key=lambda path: path.utility)
             continue
         hopeful = np.flatnonzero(ceiling - losses[year] > bar)
         for k in hopeful[np.argsort(-losses[year, hopeful])]:

@@ -105,7 +105,7 @@ def solve(
 
 
 def _best(paths: list[Path]) -> Path:
-    return max(paths, key=lambda path: np.nan_to_num(path.utility, nan=-np.inf))
+    return max(paths, key=lambda path: -np.inf if np.isnan(path.utility) else path.utility)
 
 
 def _polished(model: Model, regions: Array | None, path: Path) -> Path:

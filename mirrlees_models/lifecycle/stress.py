@@ -72,7 +72,8 @@ class StressTest(Study):
         )
 
     def _title(self) -> str:
-        return f"The {self.solution.method} schedule over {self.years} year{'s' * (self.years > 1)}"
+        life = f"{self.years} year{'s' * (self.years > 1)}"
+        return f"The schedule from {self.solution.method}, over {life}"
 
     def _cells(self) -> pd.DataFrame:
         table = self._table
@@ -100,6 +101,10 @@ class StressTest(Study):
                 f"consumption on average. The revenue lost is {self.revenue_lost:.3g} a person a "
                 f"year, or {self.revenue_lost_pct:.3g}% of output."
             ]
+        lines.append(
+            "A gap is the most that a plan could be missing, as a share of consumption. It is wide "
+            "in a short life, since the bound lets a year be split between two incomes."
+        )
         if len(self._table) < (count := np.count_nonzero(self.solution.economy.masses)):
             lines.append(f"{len(self._table)} types were solved, to stand for all {count:,}.")
         return lines

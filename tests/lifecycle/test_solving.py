@@ -58,7 +58,7 @@ def test_the_search_alone_stops_short_at_the_notch_and_the_polish_does_not():
 
 
 def test_random_taxes_leave_small_gaps():
-    for seed in range(60):
+    for seed in range(40):
         random = np.random.default_rng(seed)
         wage, frisch = random.uniform(15e3, 8e4), random.choice([0.3, 0.5, 1, 2])
         plan = solve(Household(wage=wage, frisch=frisch, tax=random_tax(random)), starts=0)

@@ -22,8 +22,18 @@ WEALTH = {
 }
 
 
-def test_every_cell_of_tables_4_to_7():
-    cells = glo.distortion_cells(starts=0)
+@pytest.fixture(scope="module")
+def cells():
+    return glo.distortion_cells(starts=0)
+
+
+def test_plans_with_the_papers_burden_near_the_notch_are_worse(cells):
+    table = glo.local_optima(cells)
+    assert len(table) == 3 and (table["its_loss_pct"] > 0.1).all()
+    assert table["its_burden"].tolist() == pytest.approx(table["paper_burden"].tolist(), abs=0.6)
+
+
+def test_every_cell_of_tables_4_to_7(cells):
     assert len(cells) == 135 and cells["gap"].between(0, 1e-6).all()
     for cell in cells.itertuples():
         expected = cell.paper
@@ -48,11 +58,10 @@ def test_table_1_has_the_papers_ranges_and_those_that_it_missed():
     assert bunching["first"].tolist() == pytest.approx(firsts, abs=3)
 
 
-def test_the_folder_has_every_table_and_figure(tmp_path, monkeypatch):
+def test_the_folder_has_every_table_and_figure(cells, tmp_path, monkeypatch):
     from mirrlees_models.studies.replications import folder
 
     # The slow parts have their own tests, and drawing is the same for every replication.
-    cells = glo.distortion_cells(starts=0)
     monkeypatch.setattr(glo, "distortion_cells", lambda: cells)
     monkeypatch.setattr(glo, "_DIMENSIONS", (2, 5))
     monkeypatch.setattr(glo, "_SCANNED", 12)
@@ -60,4 +69,4 @@ def test_the_folder_has_every_table_and_figure(tmp_path, monkeypatch):
     monkeypatch.setattr(folder, "save_figure", lambda _, path: path.touch())
     summary = replicate("glo", tmp_path, starts=2, runs=2)
     assert all((tmp_path / f"table-{n}.csv").exists() for n in (1, 3, 4, 5, 6, 7))
-    assert len(list(tmp_path.glob("figure-*.png"))) == 14 and "of the 135 cells" in summary
+    assert len(list(tmp_path.glob("figure-*.png"))) == 15 and "of the 135 cells" in summary

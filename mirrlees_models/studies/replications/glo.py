@@ -10,7 +10,11 @@ import pandas as pd
 
 from mirrlees_models.glo.standard_functions import HALF_WIDTHS, minimize_standard
 from mirrlees_models.lifecycle import Plan, solve
+from mirrlees_models.lifecycle.measures import distortions
 from mirrlees_models.lifecycle.model import WEIGHT, model_of
+from mirrlees_models.lifecycle.paths import equivalent_rise
+from mirrlees_models.lifecycle.polish import best_within
+from mirrlees_models.lifecycle.regions import regions_holding, regions_of
 from mirrlees_models.studies.replications import glo_figures
 from mirrlees_models.studies.replications.folder import Folder, published
 from mirrlees_models.studies.replications.glo_figures import FULL, household
@@ -62,6 +66,15 @@ def replicate_glo(
         "(cells.csv). The rest differ where the paper stopped at a local optimum near the notch, "
         "where it took wealth a year early, or where many plans tie."
     )
+    folder.table(
+        "local-optima",
+        "Where the paper stopped short: the plan that works hard in its first years and has the "
+        "excess burden nearest to the paper's, against the best plan and the upper bound",
+        local_optima(cells),
+        {"wage": 0}
+        | dict.fromkeys(["paper_burden", "its_burden", "its_loss_pct"], 2)
+        | dict.fromkeys(["its_utility", "best_utility", "upper_bound"], 6),
+    )
     functions = function_table(runs)
     folder.table(
         "figure-20-runs",
@@ -89,6 +102,34 @@ def distortion_cells(starts: int = 2) -> pd.DataFrame:
                 | {"computed": getattr(plan, column["quantity"])}
                 | {name: getattr(plan, name) for name in ("utility", "upper_bound", "gap")}
             )
+    return pd.DataFrame(rows)
+
+
+def local_optima(cells: pd.DataFrame) -> pd.DataFrame:
+    """Rebuild a plan with the paper's burden wherever that is a point or more from the optimum's.
+
+    The paper prints no utilities, so this is how its plans are set against the bound.
+    """
+    burdens = cells[(cells["table"] == 7) & (cells["quantity"] == "excess_burden_pct")]
+    rows = []
+    for cell in burdens[(burdens["paper"] - burdens["computed"]).abs() > 1].to_dict("records"):
+        person = household(FULL, cell["wage"], frisch=cell["frisch"])
+        model, found = model_of(person), []
+        regions = regions_of(model)
+        assert regions is not None
+        for high in range(model.working + 1):
+            # The hard years lie in one of the two brackets above the notch.
+            tried = [np.outer([1, 0], np.where(np.arange(40) < high, y, 14e3)) for y in (3e4, 5e4)]
+            paths = [best_within(model, regions, regions_holding(model, regions, y)) for y in tried]
+            path = max(paths, key=lambda path: path.utility)
+            found.append((high, distortions(person, model, path)["excess_burden_pct"], path))
+        high, burden, path = min(found, key=lambda row: abs(row[1] - cell["paper"]))
+        rows.append(
+            {"wage": cell["wage"], "frisch": cell["frisch"], "paper_burden": cell["paper"]}
+            | {"hard_years": high, "its_burden": burden, "its_utility": path.utility}
+            | {"best_utility": cell["utility"], "upper_bound": cell["upper_bound"]}
+            | {"its_loss_pct": 100 * equivalent_rise(model, path, cell["utility"])}
+        )
     return pd.DataFrame(rows)
 
 

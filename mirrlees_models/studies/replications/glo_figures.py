@@ -22,7 +22,7 @@ def household(system: str, wage: float, **changes: Any) -> Household:
 
 
 def add_figures(folder: Folder, functions: pd.DataFrame) -> None:
-    """Add Figures 6 to 14 and 16 to 20."""
+    """Add Figures 6 to 20."""
     for number, title, system, wages, changes in (
         (6, "Low wages under the income tax", INCOME, (35_000, 40_000), {}),
         (7, "High wages under the income tax", INCOME, (150_000, 170_000), {}),
@@ -33,6 +33,10 @@ def add_figures(folder: Folder, functions: pd.DataFrame) -> None:
     ):
         lives = {f"Wage ${wage:,}": _plan(system, wage, **changes) for wage in wages}
         _lives(folder, number, title, lives)
+    # Unpolished, so that each plan is what its own starts found.
+    tied = [solve(household(FULL, 130_000), starts=2, seed=seed, polish=False) for seed in range(3)]
+    plans = {f"Seed {seed}: utility {plan.utility:.5f}": plan for seed, plan in enumerate(tied)}
+    _lives(folder, 15, "Different years, and nearly the same utility, at a wage of $130,000", plans)
     patience = {
         f"Time preference {rate:.1%}": _plan(FULL, 130_000, time_preference=rate)
         for rate in (0.02, 0.019)
