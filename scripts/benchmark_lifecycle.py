@@ -1,14 +1,16 @@
 """Time a default life-cycle solve against the published search, and two threads against one."""
 
 import argparse
+import threading
 import time
 from dataclasses import replace
+from unittest import mock
 
 import numba
 import numpy as np
 
 import mirrlees_models as mm
-from mirrlees_models.glo.search import Settings, search, signed
+from mirrlees_models.glo.search import Settings, from_each_start, search, signed
 from mirrlees_models.lifecycle.model import WEIGHT, levy, model_of, raised, typical_earnings
 from mirrlees_models.lifecycle.moves import unpacked
 from mirrlees_models.lifecycle.paths import path_of
@@ -81,6 +83,23 @@ def timed(clock, function, *arguments, **options):
     return clock() - began, result
 
 
+def ratio_on_free_cores(household):
+    """Return all CPU time, over that of the serial part and the busier of two threads."""
+    busy = {}
+
+    def watched(run, *arguments):
+        def noted(random):
+            result = run(random)
+            busy[threading.get_ident()] = time.thread_time()
+            return result
+
+        return from_each_start(noted, *arguments)
+
+    with mock.patch("mirrlees_models.lifecycle.solving.from_each_start", watched):
+        serial, _ = timed(time.thread_time, mm.lifecycle.solve, household, threads=2)
+    return (serial + sum(busy.values())) / (serial + max(busy.values()))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--starts", type=int, default=3, help="published starts to time")
@@ -90,7 +109,7 @@ def main():
     solve(base, starts=1)
     published_start(base, 0, 1)
     print("| Case | Default, CPU s | starts=0, CPU s | Published, CPU s | Ratio ", end="")
-    print("| Utility | Published utility | 1 thread, s | 2 threads, s | Ratio |")
+    print("| Utility | Published utility | 1 thread, s | 2 threads, s | Ratio | By CPU |")
     for name, changes in CASES.items():
         household = replace(base, **changes)
         ours, plan = timed(time.process_time, solve, household)
@@ -108,7 +127,7 @@ def main():
         print(
             f"| {name} | {ours:.2f} | {quick:.3f} | {theirs:,.0f} | {theirs / ours:,.0f} "
             f"| {plan.utility:.8f} | {max(utility for _, utility in runs):.8f} "
-            f"| {one:.2f} | {two:.2f} | {one / two:.2f} |",
+            f"| {one:.2f} | {two:.2f} | {one / two:.2f} | {ratio_on_free_cores(household):.2f} |",
             flush=True,
         )
 

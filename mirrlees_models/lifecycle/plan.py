@@ -167,8 +167,13 @@ class Plan(Study):
     def _notes(self) -> list[str]:
         notes = []
         if self.gap is None:
-            linked = self.household.tax_base == "total_income"
-            why = "a tax on total income links the years" if linked else "a couple's tax is curved"
+            why = (
+                "pay outgrows the cost of work"
+                if len(self.earnings) == 1
+                else "a couple's tax is curved"
+            )
+            if self.household.tax_base == "total_income":
+                why = "a tax on total income links the years"
             notes.append(
                 f"There is no upper bound, since {why}. The spread across starts is evidence of "
                 "accuracy, and no proof."

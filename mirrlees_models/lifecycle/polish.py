@@ -11,7 +11,7 @@ from mirrlees_models.kernels import kernel
 from mirrlees_models.lifecycle.model import Model, utility_scale
 from mirrlees_models.lifecycle.paths import Path, smoothed
 from mirrlees_models.lifecycle.prices import EXACT, FREE, earnings_at, least_bound, region_values
-from mirrlees_models.lifecycle.regions import Choice
+from mirrlees_models.lifecycle.regions import Choice, highest_earnings
 from mirrlees_models.values import Array
 
 # Gains below this share of consumption are not pursued.
@@ -29,6 +29,14 @@ def polished(model: Model, regions: Array, choice: Choice) -> Path:
     choice = choice.copy()
     _improve(model, regions, choice, _LEAST_GAIN * utility_scale(model))
     return best_within(model, regions, choice)
+
+
+def has_bound(model: Model, regions: Array) -> bool:
+    """Return False if pay outgrows the cost of work, so that no prices limit earnings."""
+    free, logs = np.full(model.working, FREE), np.empty(len(model.years))
+    least_bound(model, regions, free, logs, _ROUGH, -np.inf)
+    choice = region_values(model, regions, logs + 1e-3).argmax(axis=1)
+    return earnings_at(model, regions, choice, logs).max() < 0.999 * highest_earnings(model)
 
 
 def bound_and_plan(model: Model, regions: Array) -> tuple[float, Path]:

@@ -13,10 +13,11 @@ from mirrlees_models.lifecycle.linked import locally_best
 from mirrlees_models.lifecycle.model import Model, model_of, utility_scale
 from mirrlees_models.lifecycle.paths import Path, affordable_earnings, equivalent_rise, smoothed
 from mirrlees_models.lifecycle.plan import Plan
-from mirrlees_models.lifecycle.polish import bound_and_plan, polished
+from mirrlees_models.lifecycle.polish import bound_and_plan, has_bound, polished
 from mirrlees_models.lifecycle.recursion import programmed
 from mirrlees_models.lifecycle.regions import highest_earnings, regions_holding, regions_of
 from mirrlees_models.lifecycle.starts import Start, one_start
+from mirrlees_models.taxes.pieces import SLOPE, TERMS
 from mirrlees_models.values import Array, flag, whole_number
 
 _LOGGER = logging.getLogger(__name__)
@@ -63,7 +64,10 @@ def solve(
     starts = whole_number("starts", starts, at_least=0 if polish else 1, at_most=100_000)
     max_iterations = whole_number("max_iterations", max_iterations, at_least=1, at_most=10**9)
     began, model = time.perf_counter(), model_of(household)
+    _check_top_rate(model)
     affordable, regions = affordable_earnings(model), regions_of(model)
+    if regions is not None and not has_bound(model, regions):
+        regions = None
 
     def run(random: np.random.Generator) -> tuple[Start, Path]:
         start = one_start(model, affordable, max_iterations, random)
@@ -114,6 +118,17 @@ def _polished(model: Model, regions: Array | None, path: Path) -> Path:
     found = polished(model, regions, regions_holding(model, regions, path.earnings))
     # The search may have found earnings between two regions, which can be best in a short life.
     return _best([found, smoothed(model, path.earnings)])
+
+
+def _check_top_rate(model: Model) -> None:
+    tables = model.payroll, model.own, model.pooled
+    rate = sum(table[-1, SLOPE] for table in tables)
+    # A curved tax may pass 100% only far beyond any income, so it is left to the household.
+    if all(table.shape[1] == TERMS for table in tables) and rate > 1 + 1e-12:
+        raise InvalidEconomy(
+            f"The top rates add up to {100 * rate:g}%, so the tax is above income at high incomes. "
+            "Lower them to 100% or less in all."
+        )
 
 
 def _check(model: Model, path: Path) -> None:

@@ -202,7 +202,10 @@ def _one_type(solution: Solution, household: Household, row: int, **options: Any
     static = path_of(model, np.full((1, household.years), income), np.zeros(household.years))
     gain = equivalent_rise(model, static, plan.utility)
     if gain <= _LOYALTY:
-        return found | {"gap": max(equivalent_rise(model, static, plan.upper_bound or 0.0), 0.0)}
+        gap = (
+            np.nan if plan.upper_bound is None else equivalent_rise(model, static, plan.upper_bound)
+        )
+        return found | {"gap": max(gap, 0.0)}
     return found | {
         "lowest_income": plan.income.min(),
         "highest_income": plan.income.max(),

@@ -69,6 +69,7 @@ def test_a_saved_solution_is_put_to_a_life_cycle(tmp_path):
         (["tax.benefit=none", "household.labor_levels=[0]"], "No plan is feasible"),
         (["tax.linear.grant=-1e5", "household.labor_levels=[0.5, 1]"], "No plan is feasible"),
         (["household.labor_weight=1e-300"], "beyond floating point"),
+        (["tax.linear.rate=0.9"], "the tax is above income"),
         (["format=2"], "upgrade"),
     ],
 )

@@ -185,6 +185,11 @@ def test_one_year_is_the_static_best_response(tax, preferences):
     check_plan(solve(replace(household, years=30, working_years=20), starts=1, max_iterations=200))
 
 
+def test_no_bound_is_claimed_where_pay_outgrows_the_cost_of_work():
+    plan = solve(Household(wage=1, years=1, tax=mm.HSV(progressivity=-2, level=1)), starts=0)
+    assert plan.upper_bound is None and plan.income == pytest.approx(3**0.5, rel=1e-4)
+
+
 def test_discrete_labour_at_a_notch_keeps_the_benefit_despite_rounding():
     assert 1.1 * 50_000 > 55_000
     benefit = mm.Benefit(amount=9000, income_limit=55_000)
