@@ -3,6 +3,7 @@
 import itertools
 import math
 import re
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ LOWER = r"lower|\bfrom\b|\bmin|\blow\b|floor|\bstart|\bvon\b|(?<!not )(greater|\
 UPPER = r"upper|\bto\b|\bmax|\bhigh\b|ceiling|\bend\b|\bbis\b|not ?(greater|over)|less than|under"
 _COUNT = (
     r"number|count(?!r|y)|freq|^n$|\bno\b|\bnum\b|returns|households|persons|people|individuals|"
-    r"taxpayers|filers|units|population|weight|anzahl|nombre"
+    r"taxpayers|filers|units|population|weight|anzahl|pflichtige|haushalte|nombre"
 )
 _SHARE = r"percent|%|share|\bpct|proportion|fraction"
 _MEAN = r"mean|average|\bavg|\bper (?!cent)"
@@ -131,9 +132,10 @@ def _bounds(table: Table) -> tuple[Array, Array, list[int]]:
     return lower, np.nan_to_num(upper, nan=np.inf), lows[:1] + highs[:1]
 
 
-def _first_run(table: Table, lower: Array, upper: Array) -> Array:
+def _first_run(table: Table, lower: Array, upper: Array) -> Any:
     """Return the rows of the first brackets that do not overlap, in rising order."""
-    rows, run = np.flatnonzero(~np.isnan(lower)).tolist(), []
+    rows = np.flatnonzero(~np.isnan(lower)).tolist()
+    run: list[int] = []
     if len(rows) > 1 and upper[rows[0]] <= 0 < upper[rows[1]] and lower[rows[1]] == -np.inf:
         # "No income", and then "Under $5,000".
         lower[rows[1]] = 0
@@ -196,7 +198,7 @@ def _means(
                         i = int(wrong.argmax())
                         raise InvalidEconomy(
                             f"{table.name}, row {table.cells.index[i]}: {table.heading(column)} "
-                            f"gives a mean of {means[i]:,.6g}, outside the bracket. Correct the row."
+                            f"gives a mean of {means[i]:,.6g}, outside the bracket. Correct it."
                         )
                     if scale != 1:
                         table.notes.append(

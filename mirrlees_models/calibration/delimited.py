@@ -1,4 +1,4 @@
-"""Text files of cells. The start of a file shows its layout, and pandas reads a long one."""
+"""Text files of cells. The start of a file shows its layout, and a library reads a long one."""
 
 import codecs
 import csv
@@ -106,6 +106,10 @@ def _read_long(table: Table, stream: BinaryIO, encoding: str, decimal: str | Non
     elif any("," in cell and reading(cell) for cell in sample if cell):
         options = {"thousands": ","}
     first, width = int(table.cells.index[0]), table.cells.shape[1]
+    if not options and encoding == "utf-8-sig" and table.delimiter != " ":
+        if (regular := _read_regular(table, stream)) is not None:
+            return regular
+        stream.seek(0)
     try:
         cells = pd.read_csv(
             stream,
@@ -114,7 +118,7 @@ def _read_long(table: Table, stream: BinaryIO, encoding: str, decimal: str | Non
             encoding_errors="replace",
             skiprows=first - 1,
             sep=r"\s+" if table.delimiter == " " else table.delimiter,
-            names=range(max(width, table.raw_width)),
+            names=range(width),
             index_col=False,
             skip_blank_lines=False,
             skipinitialspace=table.delimiter != "\t",
@@ -128,4 +132,24 @@ def _read_long(table: Table, stream: BinaryIO, encoding: str, decimal: str | Non
             "Put quotes around cells that hold the delimiter."
         ) from None
     cells.index += first
-    return cells.iloc[:, :width]
+    return cells
+
+
+def _read_regular(table: Table, stream: BinaryIO) -> pd.DataFrame | None:
+    """Read with Arrow, which is twice as fast, or return None if some row has another width."""
+    from pyarrow import ArrowInvalid
+    from pyarrow import csv as arrow
+
+    first, names = int(table.cells.index[0]), list(map(str, table.cells))
+    reading_options = arrow.ReadOptions(
+        column_names=names, skip_rows_after_names=first - 1, use_threads=False
+    )
+    parsing = arrow.ParseOptions(
+        delimiter=table.delimiter, newlines_in_values=True, ignore_empty_lines=False
+    )
+    try:
+        cells = arrow.read_csv(stream, reading_options, parsing).to_pandas(split_blocks=True)
+    except ArrowInvalid:
+        return None
+    cells.columns, cells.index = table.cells.columns, cells.index + first
+    return cells

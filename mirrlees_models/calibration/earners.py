@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.special import expit, logit
@@ -54,34 +55,43 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
             f"The data have fewer than {_FEWEST_INCOMES} different incomes above 0, too few for a "
             "distribution. Check --income-column, or list the types in an economy file."
         )
-    cumulative = np.cumsum(masses)
-    ranks = (cumulative - masses / 2) / cumulative[-1]
-    grid = expit(ODDS)
-    logs = np.log(np.interp(grid, ranks, incomes))
-    evidence = np.diff(np.interp(grid, ranks, np.arange(ranks.size, dtype=float)))
+    grid, cumulative = expit(ODDS), data.ranks[idle:]
+
+    def rank(row: Any) -> Any:
+        return (cumulative[row] - masses[row] / 2 - share) / (1 - share)
+
+    # Only the rows around each point of the grid are needed.
+    near = np.searchsorted(cumulative, share + (1 - share) * grid)[:, None] + [-1, 0, 1]
+    near = np.unique(np.clip(near, 0, incomes.size - 1))
+    logs = np.log(np.interp(grid, rank(near), incomes[near]))
+    evidence = np.diff(np.interp(grid, rank(near), near))
 
     # The tail has enough rows for Hill's estimator, and no more: a lognormal is not yet Pareto.
     censored = incomes.size - known
-    start = max(known - max(math.ceil(math.sqrt(known)), min(censored, known // 10), 3) - 1, 0)
+    start = max(known - max(math.ceil(math.sqrt(known)), known // 20 * bool(censored), 3) - 1, 0)
     start = max(min(start, int(np.searchsorted(incomes, incomes[known - 1])) - 1), 0)
     excess = np.log(np.minimum(incomes[start + 1 :], top_code or np.inf) / incomes[start])
     index = masses[start + 1 : known].sum() / (masses[start + 1 :] @ excess)
-    bottom = float(np.clip(logit(ranks[min(10, known // 5)]), -9, 0))
-    tail = float(np.clip(logit(min(ranks[start], 1 - 1e-12)), bottom + 1, 14))
-    evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < ranks[0])] = 0
-    evidence = np.where(tail < MIDDLES, curves.MASSES / expit(-tail) * (known - start), evidence)
+    bottom = float(np.clip(logit(rank(min(10, known // 5))), -9, 0))
+    tail = float(
+        np.clip(logit(min(rank(known - 1 if censored else start), 1 - 1e-12)), bottom + 1, 14)
+    )
+    evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < rank(0))] = 0
+    evidence = np.where(tail < MIDDLES, curves.MASSES / expit(-tail) * rows_above, evidence)
     curve = curves.with_tail(Curve(logs, evidence, bottom, tail), index)
     if censored:
         notes.append(
-            f"{rows_text(censored)} at {top_code:,.10g} or more were taken as top-coded, and spread "
-            "over the tail. The figures for the data use them as they stand."
+            f"{rows_text(censored)} at {top_code:,.10g} or more were taken as top-coded, and "
+            "spread over the tail. The figures for the data use them as they stand."
         )
     return _trusting_tail(curve) if censored else curve, float(share)
 
 
 def _found_top_code(incomes: Array) -> float | None:
     """Return the highest income if many more rows have it than have those just below."""
-    values, counts = np.unique(incomes[-max(incomes.size // 4, 50) :], return_counts=True)
+    below = int(np.searchsorted(incomes, incomes[-1])) if incomes.size else 0
+    start = max(below - 20 * (incomes.size - below) - 50, 0)
+    values, counts = np.unique(incomes[start:], return_counts=True)
     if values.size < 2:
         return float(values[-1]) if values.size else None
     if re.fullmatch(r"9{5,}[6-9]", f"{values[-1]:.0f}") and values[-1] > 2 * values[-3:][0]:

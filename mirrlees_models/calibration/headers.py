@@ -29,7 +29,7 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], delimiter: str = "
         _check_widths(name, rows, first, max(len(rows[i]) for i in heads))
     headings = [tuple(sample[i][j] for i in heads if sample[i][j]) for j in range(raw_width)]
     titles = " ".join(cell for i in range(first) if i not in heads for cell in sample[i] if cell)
-    return Table(name, headings, cells, titles=titles, delimiter=delimiter, raw_width=raw_width)
+    return Table(name, headings, cells, titles=titles, delimiter=delimiter)
 
 
 def _first_data_row(name: str, sample: list[list[str]]) -> int:

@@ -1,6 +1,7 @@
 """What was read, in the two forms that a calibration starts from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class Sample:
     @property
     def rows(self) -> int:
         return self.incomes.size
+
+    @cached_property
+    def ranks(self) -> Array:
+        """The share of people up to and including each row."""
+        return np.cumsum(self.masses)
 
 
 @dataclass(frozen=True, eq=False)

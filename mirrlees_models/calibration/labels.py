@@ -18,6 +18,14 @@ TOTAL = re.compile(
     r"(grand |sub ?)?totals?\b|(sum|summe|gesamt|insgesamt|ensemble|totale?|mean|average|median)$"
     r"|all( |$)"
 )
+_FILLERS = ("decile", "quintile", "group")
+_PLACES = {"lowest": 1, "bottom": 1, "poorest": 1, "middle": 3} | {
+    word: k + 1
+    for k, word in enumerate(
+        re.findall(r"\w+", "first second third fourth fifth sixth seventh eighth ninth tenth")
+    )
+}
+_UNIT = "(?: ?%|st|nd|rd|th)?"
 _RANK = r"(\d+(?:[.,]\d+)?)"
 
 
@@ -53,18 +61,33 @@ def _amount(minus: str, digits: str, size: str) -> float:
     return (-value if minus else value) * (_SIZES.get(size, 1e6) if size else 1)
 
 
+def ordinals(cells: list[Any]) -> list[float] | None:
+    """Return 1, 2, 3 and so on for labels such as Lowest, Second, Third, or else None."""
+    words = [[word for word in key_of(cell).split() if word not in _FILLERS] for cell in cells]
+    places = []
+    for word in (" ".join(found) for found in words):
+        counted = re.fullmatch(r"q? ?(\d+)(?:st|nd|rd|th)?", word)
+        place = int(counted[1]) if counted else _PLACES.get(word)
+        places.append(len(cells) if word in ("highest", "top", "richest") else place)
+    if None in places or sorted(places) != list(range(1, len(cells) + 1)):  # type: ignore[type-var]
+        return None
+    return [float(place or 0) for place in places]
+
+
 def rank_range(cell: Any) -> tuple[float, float] | None:
     """Return the percentiles in a label such as p50p90 or "Top 1%". P10 gives 10 twice."""
     text = text_of(cell).casefold()
     patterns = {
         rf"p ?{_RANK} ?[-\u2013]? ?p ?{_RANK}": lambda a, b: (a, b),
-        rf"p?{_RANK}(?:%|st|nd|rd|th)? ?(?:[-\u2013]|to) ?{_RANK}(?: ?%|st|nd|rd|th)?(?: percentiles?)?": (
+        rf"p?{_RANK}{_UNIT} ?(?:[-\u2013]|to) ?{_RANK}{_UNIT}(?: percentiles?)?": (
             lambda a, b: (a, b)
         ),
         rf"(?:top|highest|richest) {_RANK} ?(?:%|percent)": lambda a: (100 - a, 100.0),
         rf"(?:bottom|lowest|poorest) {_RANK} ?(?:%|percent)": lambda a: (0.0, a),
         rf"(?:p|percentile) ?{_RANK}": lambda a: (a, a),
         rf"{_RANK}(?:st|nd|rd|th)(?: percentile)?(?: \(median\))?": lambda a: (a, a),
+        r"(?:d|decile) ?(\d+)": lambda k: (10 * k, 10 * k),
+        r"quintile ?(\d)": lambda k: (20 * k, 20 * k),
         r"median": lambda: (50.0, 50.0),
         r"middle 40 ?%": lambda: (50.0, 90.0),
     }

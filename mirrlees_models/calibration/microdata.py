@@ -58,7 +58,8 @@ def read_microdata(table: Table, columns: Columns) -> Sample:
         after[np.isin(after, columns.missing)] = np.nan
         after = after if columns.tax is None else incomes - after
     total = float(weights.sum())
-    return Sample(incomes, weights / total, total, income, after)
+    weights /= total
+    return Sample(incomes, weights, total, income, after)
 
 
 def _in_order(values: Array) -> tuple[Any, Array]:
@@ -71,7 +72,7 @@ def _in_order(values: Array) -> tuple[Any, Array]:
     keys = values.view(np.int64) & ~last_bits
     # The bits of negative numbers sort in reverse.
     keys[values < 0] ^= np.iinfo(np.int64).max & ~last_bits
-    keys |= np.arange(values.size)
+    keys |= np.arange(values.size, dtype=np.uint32)
     keys.sort()
     keys &= last_bits
     values = values[keys]
@@ -102,7 +103,8 @@ def _without_margins(table: Table, income: int) -> Table:
     last = count - 1
     while last in rows and (last in totals or _is_note(rows[last], place)):
         last -= 1
-    kept = np.arange(count) <= last
+    kept = np.ones(count, dtype=bool)
+    kept[last + 1 :] = False
     # A word that many rows share, such as "all", is a value and marks no total.
     if len(totals) > 5:
         kept[[i for i in totals if reading(rows[i][place])]] = True
@@ -134,7 +136,7 @@ def _is_note(row: list[object], place: int) -> bool:
     return reading(row[place]) is None and not any(map(reading, row[1:]))
 
 
-def _check(table: Table, column: int, values: Array, wrong: Array, wanted: str) -> None:
+def _check(table: Table, column: int, values: Array, wrong: Any, wanted: str) -> None:
     if wrong.any():
         i = int(wrong.argmax())
         raise InvalidEconomy(

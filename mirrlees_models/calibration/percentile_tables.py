@@ -11,12 +11,15 @@ from mirrlees_models.calibration.bracket_tables import LOWER, UPPER
 from mirrlees_models.calibration.cells import is_missing, key_of, reading, same_label, text_of
 from mirrlees_models.calibration.columns import WEIGHT, Columns, income_column
 from mirrlees_models.calibration.incomes import Groups, TaxPoints
-from mirrlees_models.calibration.labels import rank_range
+from mirrlees_models.calibration.labels import TOTAL, ordinals, rank_range
+from mirrlees_models.calibration.rank_groups import check_rising, covering_groups, partition
 from mirrlees_models.calibration.table import YEAR, Table, listed, rows_text
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array
 
 _RANK = r"centile|[pz]en[tz]il|quantile|fractile|decile|quintile|ventile|^(p|perc|pct|pctile|rank)$"
+_RANK += "|^p (low|lower|from|start)$"
+_MOST_STACKED = 100_000
 _PARTS = {"decile": 10, "quintile": 5, "ventile": 20}
 _KINDS = {
     "thresholds": rf"\bthr|cut ?off|point|limit|bound|^t[a-z]{{5}}\d{{3}}[a-z]$|{LOWER}|{UPPER}",
@@ -41,10 +44,27 @@ def rank_column(table: Table, wanted: Any) -> int | None:
         ):
             return column
     for column in headed:
+        if _numbered(table, column) is not None:
+            return column
         values = [found.point for found in map(reading, table.sample(column)) if found]
         if values and not any(value > 100 for value in values if value < 999):
             return column if len(values) > 1 and np.nanmedian([*values, 0]) <= 100 else None
     return None
+
+
+def _numbered(table: Table, column: int) -> Table | None:
+    """Return the rows of a column of deciles or quintiles, with words turned into numbers."""
+    if not any(name in table.key(column) for name in _PARTS) or len(table.cells) > 50:
+        return None
+    cells = table.cells[column].tolist()
+    filled = table.cells.map(reading).notna().drop(columns=column).any(axis=1).tolist()
+    kept = [f and not TOTAL.match(key_of(cell)) for f, cell in zip(filled, cells, strict=True)]
+    table = table.only(np.array(kept))
+    if not any(kept) or (places := ordinals(table.cells[column].tolist())) is None:
+        return None
+    table.cells = table.cells.copy()
+    table.cells[column] = places
+    return table
 
 
 def has_percentiles(table: Table, columns: Columns) -> bool:
@@ -57,10 +77,12 @@ def has_percentiles(table: Table, columns: Columns) -> bool:
     if table.matching("^variable$") or len(table.cells) <= 1.5 * len(table.values(column)) <= 3000:
         return True
     # Stacked tables give each rank once for each year or place.
-    others = (
-        c for c in table.cells if c != column and table.cells[c].nunique() <= len(table.cells) / 3
+    rows = table.cells.dropna(subset=[column]).iloc[:_MOST_STACKED]
+    others = [c for c in rows if c != column and rows[c].nunique() <= len(rows) / 3]
+    alone = any(not rows[[column, other]].duplicated().any() for other in others)
+    return alone or bool(
+        table.matching(YEAR, others) and not rows[[column, *others]].duplicated().any()
     )
-    return any(not table.cells[[column, other]].dropna().duplicated().any() for other in others)
 
 
 def read_percentiles(table: Table, columns: Columns) -> Groups:
@@ -68,6 +90,7 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     rank = rank_column(table, columns.percentile)
     if rank is None:
         rank = table.one_of([], "percentiles", "--percentile-column")
+    table = _numbered(table, rank) or table
     ranked = [bool(reading(cell) or rank_range(cell)) for cell in table.cells[rank]]
     others = table.unlabelled(rank, ranked)
     for i in others:
@@ -108,12 +131,13 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     table.notes.insert(0, f"Read {sources}.")
     upper = "thresholds" in chosen and bool(re.search(UPPER, table.key(chosen["thresholds"])))
     # Percentiles 1 to 100 name groups by where they end.
-    ending = (low == high).all() and low[0] > 0 and low[-1] == 1
+    counted = main != "thresholds" and bool(table.matching("|".join(_PARTS), [rank]))
+    ending = (low == high).all() and low[0] > 0 and (low[-1] == 1 or counted)
     lower = "thresholds" in chosen and bool(re.search(LOWER, table.key(chosen["thresholds"])))
-    rows, low, high = _partition(table, low, high, upper or ending)
+    rows, low, high = partition(table, low, high, upper or ending)
     upper = upper or (ending and not lower)
-    groups = _groups(low, high, {k: v[rows] for k, v in kinds.items()}, mean, upper)
-    _check(table, groups)
+    groups = covering_groups(low, high, {k: v[rows] for k, v in kinds.items()}, mean, upper)
+    check_rising(table, groups)
     groups = replace(groups, column=next(iter(chosen.values())), rows=rows.size)
     if after is None:
         return groups
@@ -161,7 +185,9 @@ def _value_columns(table: Table, rank: int, numeric: list[int], columns: Columns
     def kind(column: int) -> str:
         return next((name for name in _KINDS if table.matching(_KINDS[name], [column])), "")
 
-    numeric = [c for c in numeric if c not in table.matching(rf"{YEAR}|{WEIGHT}|number|^b$|^top")]
+    numeric = [
+        c for c in numeric if c not in table.matching(rf"{YEAR}|{WEIGHT}|number|^b$|^top|^p |^pop")
+    ]
     typed = {
         name: [c for c in numeric if kind(c) == name] for name in ("means", "thresholds", "shares")
     }
@@ -195,6 +221,9 @@ def _distinct(table: Table, rank: int, chosen: list[int]) -> tuple[Array, Array,
     plain = table.numbers(rank, strict=False)
     parts = next((n for name, n in _PARTS.items() if name in table.key(rank)), 0)
     top = np.nanmax(np.append(plain, 0))
+    if parts and top == 0 and all(re.match(r"\d+[snrt]", text_of(cell)) for cell in cells):
+        plain = np.array([(rank_range(cell) or [np.nan])[0] for cell in cells])
+        top = np.nanmax(plain)
     plain = plain / (1 if top <= 1 else parts if top <= parts else 100)
     labels = np.array([rank_range(cell) or (np.nan, np.nan) for cell in cells]) / 100
     low, high = (np.where(np.isnan(plain), labels[:, k], plain) for k in (0, 1))
@@ -230,57 +259,3 @@ def _guessed_kind(table: Table, low: Array, high: Array, values: Array) -> str:
         f"No heading says so, but the values were taken as {meaning} (see --values)."
     )
     return "means" if means else "thresholds"
-
-
-def _partition(table: Table, low: Array, high: Array, ending: bool) -> tuple[Array, Array, Array]:
-    """Return the rows that cover everyone once, with the ranks between which each lies."""
-    if (low == high).all():
-        rows = np.arange(low.size)
-        if ending:
-            return rows, np.append(0, low[:-1]), low
-        return rows, low, np.append(low[1:], 1)
-    # The narrowest group at each lower rank comes first.
-    rows = np.unique(low, return_index=True)[1]
-    if low.size > rows.size:
-        table.notes.append(
-            f"Left out {rows_text(low.size - rows.size)} of groups that overlap these."
-        )
-    return rows, low[rows], high[rows]
-
-
-def _groups(
-    low: Array, high: Array, kinds: dict[str, Array], mean: float | None, upper: bool
-) -> Groups:
-    ranks = np.unique(np.concatenate([[0, 1], low, high]))
-    thresholds, means = np.full(ranks.size, np.nan), np.full(ranks.size - 1, np.nan)
-    starts, ends = np.searchsorted(ranks, low), np.searchsorted(ranks, high)
-    if "thresholds" in kinds:
-        thresholds[ends if upper else starts] = kinds["thresholds"]
-    totals = np.full(low.size, np.nan)
-    if "means" in kinds:
-        totals = kinds["means"] * (high - low)
-    elif "shares" in kinds:
-        shares = kinds["shares"]
-        totals = shares / (100 if np.nansum(shares) > 10 else 1) * mean
-    # From the narrowest up, so that a group such as the top 10% gives what the top 1% leaves.
-    spans = sorted(zip(starts, ends, totals, strict=True), key=lambda span: span[1] - span[0])
-    masses = np.diff(ranks)
-    for start, end, total in [*spans, (0, masses.size, np.nan if mean is None else mean)]:
-        unknown = start + np.flatnonzero(np.isnan(means[start:end]))
-        if unknown.size == 1:
-            means[unknown] = (total - np.nansum(masses[start:end] * means[start:end])) / masses[
-                unknown
-            ]
-    return Groups("percentiles", low.size, ranks, thresholds, means, 0, mean=mean)
-
-
-def _check(table: Table, groups: Groups) -> None:
-    for values, ranks in ((groups.thresholds, groups.ranks), (groups.means, groups.ranks[:-1])):
-        known = ~np.isnan(values)
-        values, ranks = values[known], ranks[known]
-        if (falls := np.diff(values) < -0.02 * np.abs(values[:-1])).any():
-            i = int(falls.argmax())
-            raise InvalidEconomy(
-                f"{table.name}: income falls from {values[i]:,g} to {values[i + 1]:,g} at "
-                f"percentile {100 * ranks[i + 1]:g}. Check --income-column, --values and --decimal."
-            )

@@ -1,5 +1,7 @@
 """Telling a table's layout, and reading it."""
 
+from collections.abc import Callable
+
 from mirrlees_models.calibration.bracket_tables import has_brackets, read_brackets
 from mirrlees_models.calibration.columns import Columns
 from mirrlees_models.calibration.incomes import Groups, Sample
@@ -9,7 +11,11 @@ from mirrlees_models.calibration.table import Table
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import choice
 
-_READERS = {"microdata": read_microdata, "percentiles": read_percentiles, "brackets": read_brackets}
+_READERS: dict[str, Callable[[Table, Columns], Sample | Groups]] = {
+    "microdata": read_microdata,
+    "percentiles": read_percentiles,
+    "brackets": read_brackets,
+}
 _FEW_ROWS = 30
 
 
@@ -22,8 +28,8 @@ def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample |
     if has_brackets(table):
         return read_brackets(table, columns)
     if table.matching(
-        r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul|number of)"
-    ) and (len(table.cells) <= _FEW_ROWS and columns.income is None):
+        r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul|p\d\d\b|number of)"
+    ) and (len(table.cells) <= _FEW_ROWS):
         raise InvalidEconomy(
             f"{table.name} looks like a table of groups, but its ranks or brackets were not "
             "found. Give --percentile-column, or --layout microdata if its rows are people."

@@ -67,7 +67,7 @@ class Calibration:
         wages, grid = self.economy.wages, self.economy.types
         top = np.log(income[-1] / income[-2]) / np.log(wages[-1] / wages[-2])
         index = grid.distribution.pareto_index / top if top > 0 else np.nan  # type: ignore[union-attr]
-        figures = sample_figures(income, masses)
+        figures = sample_figures(income, masses, np.cumsum(masses))
         figures["median"] = float(np.interp(0.5, 1 - above, income))
         return figures | {"pareto_index": float(index)}
 

@@ -12,14 +12,13 @@ _TOPS = {"top_10_share": 0.1, "top_1_share": 0.01, "top_0_1_share": 0.001}
 Figures = dict[str, float]
 
 
-def sample_figures(incomes: Array, masses: Array) -> Figures:
+def sample_figures(incomes: Array, masses: Array, ranks: Array) -> Figures:
     """Return the figures of incomes in rising order. A row that straddles a rank is split."""
-    ranks, totals = np.cumsum(masses), np.cumsum(masses * incomes)
     middle = np.searchsorted(ranks, [0.5 - 1e-10, 0.5 + 1e-10])
 
     def above(rank: float) -> float:
         i = min(int(np.searchsorted(ranks, rank)), ranks.size - 1)
-        return float(totals[-1] - totals[i] + (ranks[i] - rank) * incomes[i])
+        return float(masses[i + 1 :] @ incomes[i + 1 :] + (ranks[i] - rank) * incomes[i])
 
     return _figures(float(masses @ incomes), float(incomes[middle].mean()), above)
 
@@ -27,7 +26,7 @@ def sample_figures(incomes: Array, masses: Array) -> Figures:
 def data_figures(data: Sample | Groups, curve: Curve) -> tuple[Figures, list[str]]:
     """Return the data's figures, and the names of those that a table leaves to the curve."""
     if isinstance(data, Sample):
-        return sample_figures(data.incomes, data.masses), []
+        return sample_figures(data.incomes, data.masses, data.ranks), []
     share = data.ranks[data.without_income]
 
     def fitted_above(ranks: Array) -> Array:
@@ -66,7 +65,7 @@ def data_points(data: Sample | Groups, curve: Curve) -> tuple[Array, Array]:
     if isinstance(data, Sample):
         reach = min(np.log(data.rows), 11)
         ranks = 1 / (1 + np.exp(-np.linspace(-min(reach, 5), reach, 60)))
-        rows = np.searchsorted(np.cumsum(data.masses), ranks)
+        rows = np.searchsorted(data.ranks, ranks)
         return ranks, data.incomes[np.minimum(rows, data.rows - 1)]
     inner = (data.thresholds > 0) & (data.ranks > 0) & (data.ranks < 1)
     if inner.sum() > 1:

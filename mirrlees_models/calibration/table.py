@@ -37,7 +37,6 @@ class Table:
     cells: pd.DataFrame
     titles: str = ""
     delimiter: str = ""
-    raw_width: int = 0
     decimal: str | None = None
     prefix: str = "--"
     notes: list[str] = field(default_factory=list)
@@ -184,7 +183,7 @@ class Table:
             return "."
         raise InvalidEconomy(
             f"{self.name}: {self.heading(column)} has {doubtful}, and nothing shows whether that "
-            f"mark is decimal or groups thousands. Give {self.prefix}decimal . or {self.prefix}decimal ,"
+            f"mark is decimal or groups thousands. Give {self.prefix}decimal '.' or ','."
         )
 
     def unlabelled(self, column: int, labelled: Any) -> list[int]:

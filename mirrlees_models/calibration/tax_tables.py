@@ -32,7 +32,7 @@ def read_tax_file(
     if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml":
         return load_tax(path), []
     table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-").selected(rows, {}, None)
-    rates = [c for c in table.matching(r"rate|satz|taux|%", table.numeric_columns())]
+    rates = table.matching("rate|satz|taux|%", table.numeric_columns())
     rates = table.matching("marginal", rates) or rates
     if len(rates) != 1:
         raise InvalidEconomy(

@@ -111,7 +111,8 @@ def newton(
     The equation has a derivative of the rates in it, so it is stiff: that is why explicit steps
     must be tiny. An implicit step is one banded solve, and is stable at any length.
     """
-    length, history = 0.25, []
+    history: list[float] = []
+    length = 0.25
     gap = _gap(people, rates)
     while len(history) < limit and length > 1e-9 and np.isfinite(gap).all():
         history.append(float(np.abs(gap).max()))

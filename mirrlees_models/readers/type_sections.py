@@ -94,7 +94,9 @@ def _scipy_section(frozen: Any) -> Table | None:
     from scipy import stats
 
     family: Any = getattr(frozen, "dist", None)
-    if family is None or type(getattr(stats, family.name, None)) is not type(family):
+    if family is None or type(getattr(stats, getattr(family, "name", ""), None)) is not type(
+        family
+    ):
         return None
     given = dict(zip(_scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
     return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}

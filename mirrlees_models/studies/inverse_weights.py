@@ -50,6 +50,8 @@ def inverse_weights(
     downward = np.append(down_slack[1:] < 1e-4 * up_slack[1:], False)[: steps.size]
     upward = (up_slack < 1e-4 * down_slack) & ((rates[1:] < 0) | downward)
     net = np.where(upward, wedges[1:] * (1 - steps), wedges[:-1]) / steps
+    # Where both constraints are slack just above an upward one, that one explains the rate.
+    net[1:][upward[:-1] & ~upward[1:] & ~downward[:-1] & (down_slack[1:] > 0)] = 0
     identified = np.ones(wages.size, dtype=bool)
     for i in np.flatnonzero(upward & downward) + 1:
         # Both neighbours envy this type, and its one rate cannot give two multipliers.

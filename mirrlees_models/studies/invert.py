@@ -148,7 +148,7 @@ def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
     economy, consumption, income = _allocation(economy, tax)
     present = np.flatnonzero(economy.masses > 0)
     wages, firsts, group = np.unique(economy.wages[present], return_index=True, return_inverse=True)
-    rows, masses = present[firsts], np.bincount(group, economy.masses[present])
+    rows, masses = present[firsts], np.bincount(group, economy.masses[present]).astype(float)
     found = inverse_weights(economy.preferences, wages, masses, consumption[rows], income[rows])
     if not np.isfinite(found.weights).all():
         wage = wages[np.argmin(np.isfinite(found.weights))]

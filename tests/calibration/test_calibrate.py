@@ -63,7 +63,8 @@ def test_round_trip_with_a_pareto_tail(form):
     data = pd.DataFrame({"income": present.income, "weight": economy.masses})
     options = {"tax": mm.HSV(progressivity=0.181), "spending_share": 0.188}
     if form == "top-coded":
-        data = sample(economy).clip(upper=at_ranks(economy, present.income, 0.98))
+        ranks = np.minimum((np.arange(20_000) + 0.5) / 20_000, 0.98)
+        data = pd.DataFrame({"income": at_ranks(economy, present.income, ranks)})
     elif form == "percentiles":
         ranks = np.arange(1, 100)
         thresholds = at_ranks(economy, present.income, ranks / 100)

@@ -81,8 +81,10 @@ def test_a_long_file_is_read_as_a_short_one(read, monkeypatch, delimiter, form):
     header, *rows = microdata(delimiter, form, form).splitlines(keepends=True)
     text = "".join(["A title\n\n", header, *rows * 80, f"Total{delimiter}1{delimiter}1\nA note\n"])
     monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 2000)
-    data = read(text).data
-    assert data["rows"] == 720 and data["mean"] == pytest.approx(MEAN)
+    bare = "".join([header, *rows * 80])
+    for content in (text, bare, "\ufeffTitle\n\n" + bare, gzip.compress(bare.encode("utf-16"))):
+        data = read(content).data
+        assert data["rows"] == 720 and data["mean"] == pytest.approx(MEAN)
 
 
 @pytest.mark.parametrize("text", ["income\n{}", "{}"])
@@ -204,6 +206,24 @@ def test_deciles_are_groups(read):
     rows = "".join(f"{k},{100 * k * k}\n" for k in range(1, 11))
     assert read("Decile,Mean income\n" + rows).data["mean"] == pytest.approx(3850)
     assert read("Decile,Income\n" + rows, values="thresholds").data["median"] == 2500
+
+
+@pytest.mark.parametrize(
+    "labels", ["1st 2nd 3rd 4th 5th", "Lowest Second Middle Fourth Highest", "Q1 Q2 Q3 Q4 Q5"]
+)
+def test_quintiles_in_words_are_not_percentiles(read, labels):
+    rows = "".join(f"{label},{10 * 2**k}\n" for k, label in enumerate(labels.split()))
+    assert read(f"Quintile,Mean income\n{rows}All,62\n").data["mean"] == pytest.approx(62)
+
+
+def test_tables_stacked_by_place_and_year_are_not_people(read):
+    rows = [
+        f"{c},{y},{k},{k * (y - 2000)}\n" for c in "AB" for y in (2001, 2002) for k in range(1, 11)
+    ]
+    text = "country,year,decile,avg\n" + "".join(rows)
+    with pytest.raises(mm.InvalidEconomy, match="--year"):
+        read(text, income_column="avg")
+    assert read(text, year=2002, where={"country": "b"}).data["mean"] == pytest.approx(11)
 
 
 def test_microdata_may_carry_each_persons_decile(read):

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -58,10 +57,10 @@ def test_a_rate_beyond_the_laffer_peak_has_a_negative_weight(rate):
 
 def test_a_cut_where_the_rate_falls_sharply_does_raise_revenue():
     tax = mm.Brackets(thresholds=[0, 30_000, 40_000], rates=[0.2, 0.8, 0.2], grant=5000)
-    economy = replace(mm.load("us"), status_quo=tax)
-    low, high = next(r for r in mm.invert(economy).inefficient_ranges if r[0] < 40_000 < r[1])
-    incomes = [0, low - 1000, low, high, high + 1000, 1e6]
-    cut = tax + mm.Tabulated(incomes=incomes, taxes=[0, 0, -5, -5, 0, 0])
+    economy = mm.load("us", types=20_000)
+    low, high = next(r for r in mm.invert(economy, tax).inefficient_ranges if r[0] < 40_000 < r[1])
+    incomes = [0, low, high, high + 1000, 1e6]
+    cut = tax + mm.Tabulated(incomes=incomes, taxes=[0, 0, -100, 0, 0])
     before, after = (mm.evaluate(economy, t).parameters["revenue"] for t in (tax, cut))
     assert after > before
 
