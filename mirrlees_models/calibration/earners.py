@@ -76,6 +76,7 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
     tail = float(
         np.clip(logit(min(rank(known - 1 if censored else start), 1 - 1e-12)), bottom + 1, 14)
     )
+    rows_above = censored or known - start
     evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < rank(0))] = 0
     evidence = np.where(tail < MIDDLES, curves.MASSES / expit(-tail) * rows_above, evidence)
     curve = curves.with_tail(Curve(logs, evidence, bottom, tail), index)

@@ -99,7 +99,7 @@ def _scipy_section(frozen: Any) -> Table | None:
     ):
         return None
     given = dict(zip(_scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
-    return {"kind": "scipy", "name": family.name, **{k: float(v) for k, v in given.items()}}
+    return {"kind": "scipy", "name": name, **{k: float(v) for k, v in given.items()}}
 
 
 def _scipy_keys(family: Any) -> list[str]:
