@@ -120,7 +120,9 @@ def smoothed(curve: Curve) -> Curve:
     size, counts = basis.shape[1], counts / counts.mean()
     bends, tilts = (np.diff(np.eye(size), order, axis=0) for order in (2, 1))
     roughness, gram = bends.T @ bends + 0.01 * tilts.T @ tilts, design.T * counts @ design
-    point = np.full(size, np.log(np.average(slopes, weights=counts)))
+    typical = np.average(slopes, weights=counts)
+    # A run of tied incomes has no slope, whose logarithm would be fitted without end.
+    slopes, point = np.maximum(slopes, 1e-3 * typical), np.full(size, np.log(typical))
     # Sparse steps are interpolated, so they are not separate observations.
     observations = max(np.minimum(curve.evidence, 1).sum(), 5)
     best = np.inf, point

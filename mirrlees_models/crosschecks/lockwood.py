@@ -22,7 +22,7 @@ CONSUMPTION_POWERS = {"baseline": -1.0, "weak": -0.25, "strong": -4.0}
 SPECIFICATIONS = (*CONSUMPTION_POWERS, "status-quo")
 _FEWEST_TYPES = 10
 # Passes times types: a few minutes.
-_MOST_WORK = 1e10
+_MOST_WORK = 2e10
 
 
 def solve_lockwood(

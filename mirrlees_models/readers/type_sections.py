@@ -94,9 +94,8 @@ def _scipy_section(frozen: Any) -> Table | None:
     from scipy import stats
 
     family: Any = getattr(frozen, "dist", None)
-    if family is None or type(getattr(stats, getattr(family, "name", ""), None)) is not type(
-        family
-    ):
+    name = getattr(family, "name", "")
+    if family is None or type(getattr(stats, name, None)) is not type(family):
         return None
     given = dict(zip(_scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
     return {"kind": "scipy", "name": name, **{k: float(v) for k, v in given.items()}}
