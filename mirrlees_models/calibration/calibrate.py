@@ -126,7 +126,8 @@ def calibrate(
     table = open_table(data, sheet=sheet, decimal=decimal).selected(rows, where or {}, year)
     incomes = read_incomes(table, Columns(*named, values=kind, missing=codes), layout)
     notes = table.notes
-    curve, idle_share = earners_curve(incomes, top_code, pareto_index, notes)
+    kinks = np.empty(0) if present is None or lacks_level(present) else present.breakpoints
+    curve, idle_share = earners_curve(incomes, kinks, top_code, pareto_index, notes)
     notes += tax_notes
     if incomes.after_tax is not None:
         present = inferred_tax(incomes, notes)

@@ -139,6 +139,6 @@ def smoothed(curve: Curve) -> Curve:
         score = observations * np.log(deviance) + np.log(observations) * np.trace(system @ gram)
         best = min(best, (score, point), key=lambda scored: scored[0])
     logs = np.append(0, np.cumsum(STEP * np.exp(np.clip(basis @ best[1], -9, 2))))
-    people = expit(ODDS) * expit(-ODDS)
+    people = expit(ODDS) * expit(-ODDS) * np.append(used, False)
     logs += np.average(curve.logs - logs, weights=people)
     return Curve(logs, curve.evidence, curve.bottom, curve.tail)

@@ -19,11 +19,18 @@ _FEWEST_INCOMES = 5
 
 
 def earners_curve(
-    data: Sample | Groups, top_code: float | None, pareto_index: float | None, notes: list[str]
+    data: Sample | Groups,
+    kinks: Array,
+    top_code: float | None,
+    pareto_index: float | None,
+    notes: list[str],
 ) -> tuple[Curve, float]:
-    """Return the curve of positive incomes, and the share of people who have none."""
+    """Return the curve of positive incomes, and the share of people who have none.
+
+    `kinks` are the incomes at which the present tax can cause bunching.
+    """
     if isinstance(data, Sample):
-        curve, share = _from_sample(data, top_code, notes)
+        curve, share = _from_sample(data, kinks, top_code, notes)
     else:
         curve, share = _from_groups(data, top_code, notes)
     if pareto_index is None and curve.pareto_index <= LEAST_INDEX * (1 + 1e-9):
@@ -42,7 +49,9 @@ def _trusting_tail(curve: Curve) -> Curve:
     return replace(curve, evidence=np.where(tail, curve.evidence.max(), curve.evidence))
 
 
-def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tuple[Curve, float]:
+def _from_sample(
+    data: Sample, kinks: Array, top_code: float | None, notes: list[str]
+) -> tuple[Curve, float]:
     idle = int(np.searchsorted(data.incomes, 0, side="right"))
     incomes, masses, share = data.incomes[idle:], data.masses[idle:], data.masses[:idle].sum()
     if idle:
@@ -63,8 +72,15 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
     # Only the rows around each point of the grid are needed.
     near = np.searchsorted(cumulative, share + (1 - share) * grid)[:, None] + [-1, 0, 1]
     near = np.unique(np.clip(near, 0, incomes.size - 1))
-    logs = np.log(np.interp(grid, rank(near), incomes[near]))
     evidence = np.diff(np.interp(grid, rank(near), near))
+    # An income that many rows share was rounded, and stands at their middle rank, unless it is
+    # at a kink or a cap, where people do pile up.
+    first, last = _ties(incomes, near)
+    near = np.unique(np.clip([first - 1, first, last, last + 1], 0, incomes.size - 1))
+    first, last = _ties(incomes, near)
+    piled = np.isclose(incomes[near, None], kinks[:100], rtol=1e-6).any(axis=1) | (near >= known)
+    ranks = np.where(piled, rank(near), (rank(first) + rank(last)) / 2)
+    logs = np.interp(ODDS, logit(np.clip(ranks, 1e-15, 1 - 1e-15)), np.log(incomes[near]))
 
     # The tail has enough rows for Hill's estimator, and no more: a lognormal is not yet Pareto.
     censored = incomes.size - known
@@ -72,12 +88,12 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
     start = max(min(start, int(np.searchsorted(incomes, incomes[known - 1])) - 1), 0)
     excess = np.log(np.minimum(incomes[start + 1 :], top_code or np.inf) / incomes[start])
     index = masses[start + 1 : known].sum() / (masses[start + 1 :] @ excess)
-    bottom = float(np.clip(logit(rank(min(10, known // 5))), -9, 0))
+    bottom = float(np.clip(logit(max(rank(min(10, known // 5)), ranks[0])), -9, 0))
     tail = float(
         np.clip(logit(min(rank(known - 1 if censored else start), 1 - 1e-12)), bottom + 1, 14)
     )
     rows_above = censored or known - start
-    evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < rank(0))] = 0
+    evidence[(bottom - 1 > MIDDLES) | (grid[:-1] < ranks[0])] = 0
     evidence = np.where(tail < MIDDLES, curves.MASSES / expit(-tail) * rows_above, evidence)
     curve = curves.with_tail(Curve(logs, evidence, bottom, tail), index)
     if censored:
@@ -86,6 +102,12 @@ def _from_sample(data: Sample, top_code: float | None, notes: list[str]) -> tupl
             "spread over the tail. The figures for the data use them as they stand."
         )
     return _trusting_tail(curve) if censored else curve, float(share)
+
+
+def _ties(incomes: Array, rows: Any) -> tuple[Any, Any]:
+    """Return the first and last row that has the same income as each of these."""
+    values = incomes[rows]
+    return np.searchsorted(incomes, values), np.searchsorted(incomes, values, side="right") - 1
 
 
 def _found_top_code(incomes: Array) -> float | None:

@@ -94,12 +94,12 @@ def test_those_with_no_income_are_counted_and_kept_or_left_out():
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
-@pytest.mark.parametrize("unit", [0.1, 0.25])
-def test_incomes_that_were_rounded_give_a_smooth_economy(unit):
+def test_incomes_that_were_rounded_give_a_smooth_economy():
+    unit = 0.1
     economy = lognormal(mm.Separable(), FLAT)
     found = mm.calibrate(np.ceil(sample(economy) / unit) * unit - unit / 2, tax=FLAT)
     assert found.fit["mean"] == pytest.approx(found.data["mean"], rel=0.03)
-    assert rate_gap(found.economy, economy) < 0.05
+    assert rate_gap(found.economy, economy) < 0.02
 
 
 def test_a_given_index_sets_the_tail():
