@@ -24,6 +24,7 @@ _HOMES = {
     "equilibrium.revenue": "revenue_curve",
     "economy.distributions": "ExponentiallyModifiedGaussian Lognormal",
     "economy.economy": "Economy Government Units",
+    "economy.extensions": "CustomUtility Limits Participation Tagging Traits",
     "economy.grid": "WageGrid",
     "economy.percentiles": "WagePercentiles",
     "economy.preferences": "GHH Separable",

@@ -18,6 +18,14 @@ def parallel_kernel(function: Function) -> Function:
     return _compiled(function, parallel=True)
 
 
+def leaf_kernel(function: Function) -> Function:
+    """Like `kernel`, for a function that makes no array. It is inlined, and counts no references.
+
+    Counting references to each array of a tuple takes several times as long as looking up a tax.
+    """
+    return _compiled(function, _nrt=False, forceinline=True)
+
+
 def _compiled(function: Any, **options: bool) -> Any:
     try:
         return njit(cache=True, nogil=True, error_model="numpy", **options)(function)

@@ -42,11 +42,12 @@ _TOLERANCE = {
     "tolerance": "Stop when an iteration, or halving the step, changes less than this.",
     **_ITERATIONS,
 }
+_STARTS = {"starts": "The number of starting points.", "seed": "The seed of the random numbers."}
 _WARM_START = {"warm_start": "Start from coarser grids' solutions (the default), or cold."}
 
 METHODS = {
     "mirrlees": Method(
-        "planner.solving:solve_mirrlees", _ITERATIONS, _WARM_START, grid_matters=True
+        "planner.solving:solve_mirrlees", _ITERATIONS | _STARTS, _WARM_START, grid_matters=True
     ),
     "first-best": Method("planner.solving:solve_first_best", _ITERATIONS, _WARM_START),
     "ramsey": Method(
@@ -56,8 +57,7 @@ METHODS = {
             "degree": "The degree of a polylog tax.",
             "thresholds": "The brackets' fixed thresholds, such as 0,0.5,2.",
             "brackets": "The number of brackets, whose thresholds are then free.",
-            "starts": "The number of starting points.",
-            "seed": "The seed of the random numbers.",
+            **_STARTS,
         },
     ),
     "status-quo": Method("results.evaluation:solve_status_quo"),
@@ -89,10 +89,7 @@ METHODS = {
             **_TOLERANCE,
         },
     ),
-    "glo": Method(
-        "crosschecks.glo:solve_glo",
-        {"starts": "The number of starting points.", "seed": "The seed of the random numbers."},
-    ),
+    "glo": Method("crosschecks.glo:solve_glo", _STARTS),
 }
 
 
@@ -175,10 +172,11 @@ def run(
 
 
 def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solution"]]:
-    from mirrlees_models.economy.economy import Economy
+    from mirrlees_models.economy.economy import Economy, check_economy
 
     if isinstance(problem, Economy):
         method = choice("method", "mirrlees" if method is None else method, METHODS)
+        check_economy(problem, None if method == "mirrlees" else method)
         return method, METHODS[method].function()
     # The package's models carry what is needed to read a solution from them.
     declared = getattr(problem, "_problem", None)

@@ -24,14 +24,19 @@ class Value:
         object.__setattr__(self, name, value)
 
     def _content(self: Any) -> tuple[object, ...]:
-        values = (getattr(self, field.name) for field in dataclasses.fields(self))
-        return tuple(v.tobytes() if isinstance(v, np.ndarray) else v for v in values)
+        return tuple(_hashable(getattr(self, field.name)) for field in dataclasses.fields(self))
 
     def __eq__(self, other: object) -> bool:
         return type(other) is type(self) and self._content() == other._content()
 
     def __hash__(self) -> int:
         return hash(self._content())
+
+
+def _hashable(value: object) -> object:
+    if isinstance(value, dict):
+        return tuple(value.items())
+    return value.tobytes() if isinstance(value, np.ndarray) else value
 
 
 def number(
@@ -48,7 +53,7 @@ def number(
     fits = (
         isinstance(value, numbers.Real)
         and not isinstance(value, bool)
-        and abs(value) <= sys.float_info.max
+        and abs(value) <= sys.float_info.max  # type: ignore[operator]
         and (above is None or float(value) > above)
         and (at_least is None or float(value) >= at_least)
         and (below is None or float(value) < below)
@@ -99,6 +104,11 @@ def read_only(values: Array) -> Array:
     """Lock an array that a frozen object is about to keep."""
     values.flags.writeable = False
     return values
+
+
+def sums_by(labels: Any, amounts: Array, count: int = 0) -> Array:
+    """Return the total of the amounts with each label, for at least `count` labels."""
+    return np.bincount(labels, amounts, count).astype(float, copy=False)
 
 
 def choice(name: str, value: Any, known: Iterable[str]) -> str:

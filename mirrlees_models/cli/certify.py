@@ -24,8 +24,8 @@ def certify(
     """Say whether an allocation from any other code is the economy's optimum."""
     from mirrlees_models.progress import showing_progress
     from mirrlees_models.readers.type_files import read_allocation
+    from mirrlees_models.results.study import render
     from mirrlees_models.studies.audit import audit
-    from mirrlees_models.studies.study import render
 
     target = destination(style, output, plot)
     loaded = options.load_economy(economy, types, settings)

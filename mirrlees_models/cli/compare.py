@@ -28,8 +28,8 @@ def compare(
     **flags: Any,
 ) -> None:
     """Run every method that applies, and say how far each is from the optimum, and why."""
+    from mirrlees_models.results.study import render
     from mirrlees_models.studies import compare as study
-    from mirrlees_models.studies.study import render
 
     target = destination(style, output, plot)
     listed = METHODS if methods is None else methods.replace(",", " ").split()

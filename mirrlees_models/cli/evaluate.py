@@ -55,20 +55,10 @@ def evaluate(
 
 
 def _read_tax(path: Path) -> "Tax":
-    from mirrlees_models.files import read_text
-    from mirrlees_models.readers.loading import parse_toml
-    from mirrlees_models.readers.tax_sections import read_tax
+    from mirrlees_models.readers.tax_files import load_tax
     from mirrlees_models.results.saving import load_solution
 
-    if path.suffix.lower() == ".json":
-        return load_solution(path).schedule
-    document = parse_toml(read_text(path), path)
-    for name in ("tax", "status_quo"):
-        if name in document:
-            return read_tax(name, document[name])
-    raise InvalidEconomy(
-        f"{path} has no tax. Add a section such as [[tax.linear]] with rate = 0.3."
-    )
+    return load_solution(path).schedule if path.suffix.lower() == ".json" else load_tax(path)
 
 
 def _deliver_curve(

@@ -40,8 +40,8 @@ def invert(
     from mirrlees_models.readers.tax_files import load_tax
     from mirrlees_models.readers.toml_text import economy_text
     from mirrlees_models.results.saving import load_solution
+    from mirrlees_models.results.study import render
     from mirrlees_models.studies import invert as study
-    from mirrlees_models.studies.study import render
 
     schedule = None
     if tax is not None:

@@ -51,9 +51,9 @@ def lifecycle(
     search = _given(starts=starts, seed=seed, max_iterations=max_iterations, threads=threads)
     search["polish"], life = polish, _given(years=years, interest=interest)
     from mirrlees_models import lifecycle as model
-    from mirrlees_models.lifecycle.report import render
     from mirrlees_models.readers.overrides import parse_settings
     from mirrlees_models.results.saving import load_solution
+    from mirrlees_models.results.study import render
 
     result: model.Plan | model.WageRange | model.StressTest
     if solution is not None:

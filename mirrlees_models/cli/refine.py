@@ -28,8 +28,8 @@ def refine(
     progress: options.Progress = True,
 ) -> None:
     """Extrapolate to a continuum of wages, and say whether the grid is fine enough."""
+    from mirrlees_models.results.study import render
     from mirrlees_models.studies import refine as study
-    from mirrlees_models.studies.study import render
 
     target = destination(style, output, plot)
     refinement = study.refine(

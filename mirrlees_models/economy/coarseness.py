@@ -32,6 +32,8 @@ def grid_error(economy: Economy) -> float:
 
 def coarse_grid_warning(economy: Economy) -> str | None:
     """Return one line if the grid is likely to move rates by more than half a point."""
+    if economy.extensions:
+        return _for_extended(economy)
     listed = not isinstance(economy.own_grid.types, WageGrid)
     if listed and economy.wages.size < _FEWEST_IN_A_SAMPLE:
         return None
@@ -43,3 +45,11 @@ def coarse_grid_warning(economy: Economy) -> str | None:
         f"The grid is too coarse for policy advice: if wages are continuous, marginal rates are "
         f"off by {size}. Use more types; `mirrlees refine` says how many."
     )
+
+
+def _for_extended(economy: Economy) -> str | None:
+    """Judge the wages as they were given. Under other tastes the rule is not known to hold."""
+    if not economy.tastes.standard or (economy.tagging and economy.tagging.shares is None):
+        return None
+    warning = coarse_grid_warning(Economy(types=economy.types, preferences=economy.preferences))
+    return warning and f"{warning.partition(';')[0]}."

@@ -6,11 +6,15 @@ from typing import Any, Self
 
 import numpy as np
 
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.extensions import CustomUtility, Limits, Participation, Tagging, Traits
 from mirrlees_models.economy.grid import Regridded, WageGrid
+from mirrlees_models.economy.population import Population, one_for_each_type, populate
 from mirrlees_models.economy.preferences import Preferences
+from mirrlees_models.economy.tastes import Tastes
 from mirrlees_models.economy.types import Types
 from mirrlees_models.economy.welfare import Welfare
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, Value, at_most_one, number, read_only, shown
 
@@ -90,15 +94,23 @@ class Economy(Value):
     government: Government = field(default_factory=Government)
     status_quo: Tax | None = None
     units: Units = field(default_factory=Units)
+    limits: Limits = field(default_factory=Limits)
+    tagging: Tagging | None = None
+    participation: Participation | None = None
+    traits: Traits | None = None
 
     def __post_init__(self) -> None:
         sections: dict[str, tuple[Any, str]] = {
             "types": (Types | WageGrid | Regridded, "Types(...) or WageGrid(...)"),
-            "preferences": (Preferences, "Separable(...) or GHH(...)"),
+            "preferences": (Preferences, "Separable(...), GHH(...) or CustomUtility(...)"),
             "welfare": (Welfare, "Welfare(...)"),
             "government": (Government, "Government(...)"),
             "status_quo": (Tax | None, "a tax schedule, such as HSV(...)"),
             "units": (Units, "Units(...)"),
+            "limits": (Limits, "Limits(...)"),
+            "tagging": (Tagging | None, "Tagging(...)"),
+            "participation": (Participation | None, "Participation(...)"),
+            "traits": (Traits | None, "Traits(...)"),
         }
         for name, (kind, example) in sections.items():
             if not isinstance(getattr(self, name), kind):
@@ -107,23 +119,56 @@ class Economy(Value):
             raise InvalidEconomy(
                 "welfare.weights are 0 for everyone. Give a type with some mass a weight above 0."
             )
+        if self.extensions:
+            self._check_extensions()
 
     def __repr__(self) -> str:
-        return f"<Economy: {self.types.count:,} types, {self.preferences}>"
+        parts = [f"{self.wages.size:,} types", str(self.preferences), *self.extensions]
+        return f"<Economy: {', '.join(parts)}>"
+
+    @cached_property
+    def extensions(self) -> tuple[str, ...]:
+        """The keys of whatever takes this economy beyond the standard problem."""
+        declared = {
+            **{f"limits.{name}": True for name in self.limits.given},
+            **{name: getattr(self, name) for name in ("tagging", "participation", "traits")},
+            "preferences.expression": isinstance(self.preferences, CustomUtility),
+            "welfare.expression": self.welfare.expression,
+        }
+        return tuple(name for name, value in declared.items() if value)
+
+    @cached_property
+    def population(self) -> Population:
+        return populate(self.types, self.tagging, self.traits)
+
+    @cached_property
+    def tastes(self) -> Tastes:
+        return Tastes(
+            self.preferences, self.population, self.participation, self.welfare.expression
+        )
+
+    @cached_property
+    def costs_of_working(self) -> Array:
+        """Each type's mean fixed cost of working."""
+        costs = self.participation.mean_cost if self.participation else 0.0
+        if not isinstance(costs, np.ndarray):
+            return np.full(self.wages.size, costs)
+        return self._from_own_grid("participation.mean_cost", costs)
 
     @cached_property
     def wages(self) -> Array:
-        return self._in_wage_order(self.types.wages)
+        return self.population.wages
 
     @cached_property
     def masses(self) -> Array:
-        return self._in_wage_order(self.types.masses)
+        return self.population.masses
 
     @cached_property
     def weights(self) -> Array:
-        if isinstance(self.types, Regridded) and isinstance(self.welfare.weights, np.ndarray):
-            return read_only(np.interp(self.wages, self.own_grid.wages, self.own_grid.weights))
-        return self._in_wage_order(self.welfare.weights_at(self.types.wages))
+        if isinstance(self.welfare.weights, np.ndarray):
+            listed = self.welfare.weights_at(self.own_grid.types.wages)
+            return self._from_own_grid("welfare.weights", listed)
+        return read_only(self.welfare.weights_at(self.wages))
 
     @cached_property
     def own_grid(self) -> Self:
@@ -145,6 +190,8 @@ class Economy(Value):
 
     def social_welfare(self, consumption: Array, income: Array) -> float:
         """Return the planner's objective at an allocation given in wage order."""
+        if self.extensions:
+            return Allocation(self, consumption, income).welfare()
         utility = self.preferences.utility(consumption, income, self.wages)
         stakes = self.masses * self.weights
         counted = stakes > 0
@@ -157,16 +204,37 @@ class Economy(Value):
         """What other modules have worked out from this instance. `replace` does not copy it."""
         return {}
 
-    def _in_wage_order(self, values: Array) -> Array:
-        wages = self.types.wages
-        in_order = (wages[1:] >= wages[:-1]).all()
-        return read_only(values if in_order else values[np.argsort(wages, kind="stable")])
+    def _from_own_grid(self, name: str, values: Array) -> Array:
+        """Return values that were listed for the given types, one for each type in wage order."""
+        own = self.own_grid.types
+        values = one_for_each_type(name, values, own.count)
+        if own is not self.types:
+            values = np.interp(self.types.wages, own.wages, values)
+        return read_only(values[self.population.sources])
+
+    def _check_extensions(self) -> None:
+        _ = self.tastes, self.costs_of_working
+        if self.limits.pareto_improving and self.status_quo is None:
+            raise InvalidEconomy(
+                "limits.pareto_improving needs a present tax to improve on. Add a status_quo."
+            )
+        rates = [name for name in self.limits.given if name.endswith("rate")]
+        if rates and self.participation and self.participation.hours:
+            raise InvalidEconomy(
+                f"limits.{rates[0]} limits a choice of hours, which participation.hours fixes. "
+                "Remove one of the two."
+            )
 
 
-def check_economy(economy: object) -> None:
-    """Refuse what is not an economy, such as a preset's name."""
+def check_economy(economy: object, user: str | None = "This method") -> None:
+    """Refuse what is not an economy, and one with extensions unless `user` is None."""
     if not isinstance(economy, Economy):
         raise InvalidEconomy(
             f"economy is {shown(economy)}. Give an Economy: mm.load makes one from a preset's "
             "name or a file."
+        )
+    if user and economy.extensions:
+        raise NotApplicable(
+            f"{user} cannot handle {', '.join(economy.extensions)}. Solve by the method mirrlees, "
+            f"or remove {'it' if len(economy.extensions) == 1 else 'them'} from the economy."
         )

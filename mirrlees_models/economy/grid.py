@@ -193,7 +193,7 @@ class WageGrid(Value):
             wages, masses = cells(change)
             logs = np.log(wages)
             spread = masses @ (logs - masses @ logs) ** 2
-            return [math.log(masses @ wages / mean), spread / variance - 1]
+            return [math.log(masses @ wages / mean), float(spread) / variance - 1]
 
         fit = root(misses, np.zeros(2), options={"xtol": 1e-12})
         if not np.abs(fit.fun).max() < 1e-10:

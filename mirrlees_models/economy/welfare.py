@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from mirrlees_models.economy.expressions import expression_text
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array, Value, array, at_most_one, choice, number
 
@@ -22,6 +24,9 @@ class Welfare(Value):
         Makes the weights this power of the wage.
     criterion
         "utilitarian" or "maximin". Maximin takes no weights, and ignores types of mass 0.
+    expression
+        What is summed in place of utility, such as "-exp(-utility)". It is written like a
+        `CustomUtility`, and may use `utility` and `mass` too.
 
     Examples
     --------
@@ -32,6 +37,7 @@ class Welfare(Value):
     weights: Array | Callable[[float], float] | None = None
     wage_power: float | None = None
     criterion: str = "utilitarian"
+    expression: Any = None
 
     def __post_init__(self) -> None:
         choice("criterion", self.criterion, ["utilitarian", "maximin"])
@@ -41,6 +47,9 @@ class Welfare(Value):
             wage_power=self.wage_power,
             maximin=self.maximin or None,
         )
+        at_most_one("welfare", expression=self.expression, maximin=self.maximin or None)
+        if self.expression is not None:
+            self._set("expression", expression_text(self.expression))
         if self.weights is not None and not callable(self.weights):
             self._set("weights", array("weights", self.weights, at_least=0))
         if self.wage_power is not None:

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.budget import closed, lacks_level
+from mirrlees_models.equilibrium.general import balanced, respond
 from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
 from mirrlees_models.equilibrium.hsv import hsv_allocation
 from mirrlees_models.errors import InvalidEconomy
@@ -24,6 +26,7 @@ class Baseline:
     consumption: Array
     income: Array
     output: float
+    grants: Array | None = None
 
 
 def baseline(economy: Economy) -> Baseline:
@@ -32,11 +35,8 @@ def baseline(economy: Economy) -> Baseline:
     if "baseline" not in own._derived:
         tax = own.status_quo or HSV(progressivity=0, level=1)
         government = own.government
-        if lacks_level(tax):
-            share = government.spending_share or 0.0
-            tax = closed(own, tax, "level", government.spending or 0.0, share)
-        consumption, income = _present_responses(own, tax)
-        own._derived["baseline"] = Baseline(tax, consumption, income, float(own.masses @ income))
+        needs = government.spending or 0.0, government.spending_share or 0.0
+        own._derived["baseline"] = _equilibrium(own, tax, *needs)
     return own._derived["baseline"]
 
 
@@ -48,13 +48,14 @@ def present_equilibrium(economy: Economy) -> Baseline:
     if economy.own_grid is economy or economy.status_quo is None:
         return baseline(economy)
     if "present" not in economy._derived:
-        tax = economy.status_quo
-        if lacks_level(tax):
-            tax = closed(economy, tax, "level", spending(economy))
-        consumption, income = _present_responses(economy, tax)
-        output = float(economy.masses @ income)
-        economy._derived["present"] = Baseline(tax, consumption, income, output)
+        economy._derived["present"] = _equilibrium(economy, economy.status_quo, spending(economy))
     return economy._derived["present"]
+
+
+def present_allocation(economy: Economy) -> Allocation:
+    """Return `present_equilibrium` as an allocation of an extended economy."""
+    present = present_equilibrium(economy)
+    return Allocation(economy, present.consumption, present.income, present.grants)
 
 
 def spending(economy: Economy) -> float:
@@ -80,19 +81,23 @@ def welfare_gain_pct(economy: Economy, welfare: float) -> float | None:
     own, before = economy.own_grid, baseline(economy)
     # Weights need not total the same on two grids, and that difference is no gain.
     target = welfare * float(own.masses @ own.weights) / float(economy.masses @ economy.weights)
-    return equivalent_rise_pct(own, before.consumption, before.income, target)
+    return equivalent_rise_pct(own, before.consumption, before.income, target, before.grants)
 
 
 def equivalent_rise_pct(
-    economy: Economy, consumption: Array, income: Array, welfare: float
+    economy: Economy, consumption: Array, income: Array, welfare: float, grants: Array | None = None
 ) -> float | None:
     """Return the percentage rise in everyone's consumption that gives `welfare`, if one does."""
 
-    def excess(log_factor: float) -> float:
-        scaled = consumption * math.exp(log_factor)
-        return max(economy.social_welfare(scaled, income), -np.finfo(float).max) - welfare
+    def reached(factor: float) -> float:
+        if grants is None:
+            return economy.social_welfare(factor * consumption, income)
+        return Allocation(economy, factor * consumption, income, factor * grants).welfare()
 
-    if not math.isfinite(economy.social_welfare(consumption, income)):
+    def excess(log_factor: float) -> float:
+        return max(reached(math.exp(log_factor)), -np.finfo(float).max) - welfare
+
+    if not math.isfinite(reached(1.0)):
         return None
     for reach in (0.1, 1.0, 30.0):
         if excess(-reach) <= 0 <= excess(reach):
@@ -100,6 +105,17 @@ def equivalent_rise_pct(
             # Under GHH utility the sign can also change at the edge of the domain.
             return 100 * math.expm1(root) if excess(root - 1e-12) > -1e300 else None
     return None
+
+
+def _equilibrium(economy: Economy, tax: Tax, spending: float, share: float = 0.0) -> Baseline:
+    if economy.extensions and (economy.participation or not economy.tastes.standard):
+        tax = balanced(economy, tax, spending, share) if lacks_level(tax) else tax
+        found = respond(economy, tax)
+        return Baseline(tax, found.consumption, found.income, found.output, found.grants)
+    if lacks_level(tax):
+        tax = closed(economy, tax, "level", spending, share)
+    consumption, income = _present_responses(economy, tax)
+    return Baseline(tax, consumption, income, float(economy.masses @ income))
 
 
 def _present_responses(economy: Economy, tax: Tax) -> tuple[Array, Array]:

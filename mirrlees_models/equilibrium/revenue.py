@@ -56,7 +56,7 @@ def revenue_curve(
     """
     import pandas as pd
 
-    check_economy(economy)
+    check_economy(economy, "revenue_curve")
     at_rate = _varied(Linear() if tax is None else tax, bracket)
     points = np.arange(100) / 100 if rates is None else array("rates", rates)
     rows: list[tuple[Any, ...]] = []

@@ -21,6 +21,7 @@ def plot_rates(
     currency: str = "",
     title: str = "",
     against: str = "Income",
+    joined: bool = True,
 ) -> Axes:
     """Draw each labelled pair of incomes and rates. A wide range of incomes gets a log scale."""
     ax = axes_or_new(ax)
@@ -29,8 +30,8 @@ def plot_rates(
     logarithmic = earned.size > 0 and earned.max() > 50 * earned.min()
     for index, (label, (income, rate)) in enumerate(curves.items()):
         shown = income > 0 if logarithmic else slice(None)
-        marker = "o" if income.size <= 30 else ""
-        style = _STYLES[index % len(_STYLES)]
+        marker = ("o" if income.size <= 30 else "") if joined else ".x+"[index % 3]
+        style = _STYLES[index % len(_STYLES)] if joined else ""
         ax.plot(income[shown], rate[shown], linestyle=style, marker=marker, label=plain(label))
     if logarithmic:
         ax.set_xscale("log")

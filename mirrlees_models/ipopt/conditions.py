@@ -10,7 +10,7 @@ from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.linear_systems import BorderedSolver
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import variable_sizes
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 # For each row: 1 if it binds at its upper limit, -1 at its lower limit, or 0.
 Sides = NDArray[np.int64]
@@ -97,7 +97,7 @@ class Conditions:
         return result
 
     def by_column(self, entries: Array) -> Array:
-        return np.bincount(self.columns, entries, self.count)
+        return sums_by(self.columns, entries, self.count)
 
 
 @dataclass(frozen=True, eq=False)

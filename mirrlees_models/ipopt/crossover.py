@@ -25,23 +25,23 @@ Rule = Callable[[Step, int], tuple[Array, Array, Sides]]
 
 
 def cross_over(
-    conditions: Conditions, x: Array, multipliers: Array, guesses: list[Sides], *, feasible: bool
+    conditions: Conditions, x: Array, multipliers: Array, guesses: list[Sides], *, patient: bool
 ) -> Point | None:
     """Return the exact solution of the conditions near a point, or None if none is found.
 
-    `guesses` are binding sets to start from. From a `feasible` point, a slower and surer rule
-    is tried if the quick one fails.
+    `guesses` are binding sets to start from. The `patient` rule is slower and surer than the
+    usual one, and needs a feasible point.
     """
     attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, 300) for sides in guesses]
-    if feasible:
-        attempts.append((_one_at_a_time, guesses[0], min(100 + 10 * x.size, 4_000_000 // x.size)))
+    if patient:
+        attempts = [(_one_at_a_time, guesses[0], min(100 + 10 * x.size, 1_000_000 // x.size))]
     for rule, sides, most_steps in attempts:
         # The small shift tells nearly parallel rows apart, and the large one suits dependent rows.
         for dual_shift in (1e-20, 1e-9):
             steps = iter(range(most_steps))
             if point := _iterate(conditions, x, multipliers, sides, rule, dual_shift, steps):
                 return point
-            if not feasible and next(steps, None) is None:
+            if next(steps, None) is None:
                 break  # It was only slow, and would be again.
     return None
 

@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 
 from mirrlees_models.ipopt.shapes import Derivatives
 from mirrlees_models.kernels import kernel
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 Indices = NDArray[np.int64]
 Mask = NDArray[np.bool_]
@@ -54,7 +54,7 @@ class Pattern:
     def gather(self, entries: Array, first: int = 0) -> Array:
         """Return the nonzeros that the listed entries, from `first` on, add up to."""
         places = self._place_of[first : first + entries.size]
-        return np.bincount(places, entries, self.rows.size).astype(float, copy=False)
+        return sums_by(places, entries, self.rows.size)
 
     def matrix(self, nonzeros: Array) -> csr_array:
         return csr_array((nonzeros, self.columns, self.starts), shape=self.shape)

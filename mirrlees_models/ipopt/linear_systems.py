@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from mirrlees_models.ipopt.functions import Indices, Mask
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 # A row with more entries than this is dense, and a band wider than this is left to SuperLU.
 _WIDE = 64
@@ -92,4 +92,4 @@ def _factorise_inner(
 def _dense(rows: Indices, columns: Indices, entries: Array, height: int, width: int) -> Array:
     """Return summed entries as a matrix in LAPACK's order."""
     places = columns.astype(np.int64) * height + rows
-    return np.bincount(places, entries, height * width).reshape(width, height).T
+    return sums_by(places, entries, height * width).reshape(width, height).T

@@ -7,7 +7,7 @@ import numpy as np
 
 from mirrlees_models.ipopt.conditions import Linearisation, Sides
 from mirrlees_models.ipopt.functions import Mask
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 # This keeps the matrix regular where the optimum is not unique.
 _PRIMAL_SHIFT = 1e-11
@@ -57,7 +57,7 @@ class Step:
     def row_changes(self) -> Array:
         conditions = self.here.conditions
         changes = self.here.slopes * self.move[conditions.columns]
-        return np.bincount(conditions.rows, changes, conditions.lower.size)
+        return sums_by(conditions.rows, changes, conditions.lower.size)
 
     @cached_property
     def violated(self) -> Sides:

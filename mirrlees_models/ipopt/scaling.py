@@ -14,8 +14,13 @@ def variable_sizes(functions: Functions, x: Array, slopes: Slopes) -> Array:
     row_sizes = pattern.matrix(slopes.gross) @ extent
     allowed = row_sizes[pattern.rows] / slopes.gross
     sizes = np.where(np.isfinite(reach), extent, np.inf)
-    np.minimum.at(sizes, pattern.columns, np.where(allowed > 0, allowed, np.inf))
-    return np.where(np.isfinite(sizes), sizes, 1.0)
+    # A row of one variable, such as x == 0, says nothing of that variable's size.
+    informative = (allowed > 0) & (np.diff(pattern.starts) > 1)[pattern.rows]
+    np.minimum.at(sizes, pattern.columns, np.where(informative, allowed, np.inf))
+    sizes = np.where(np.isfinite(sizes), sizes, np.where(np.abs(x) > 1e-12, np.abs(x), 1.0))
+    # Linear variables that only equal one another, and are all 0, have no size of their own.
+    typical = np.median(sizes)
+    return np.where(np.isinf(reach) & (sizes < 1e-15 * typical), typical, sizes)
 
 
 class ScaledProgram:
@@ -47,7 +52,7 @@ class ScaledProgram:
         return Point(point.x * self._sizes, point.multipliers * rows / objective, bounds)
 
     def objective(self, x: Array) -> float:
-        return float(self._functions.values(x * self._sizes)[-1] * self._row_factors[-1])
+        return float(_finite(self._functions.values(x * self._sizes) * self._row_factors)[-1])
 
     def constraints(self, x: Array) -> Array:
         return _finite(self._functions.values(x * self._sizes) * self._row_factors)[:-1]

@@ -85,8 +85,8 @@ class Derivatives:
             inputs = [np.ascontiguousarray(given).reshape(-1) for given in (variables, numbers)]
             for index, given in enumerate(inputs):
                 if given.size:
-                    buffer.set_arg(index, memoryview(given))
-            buffer.set_res(0, memoryview(result.reshape(-1)))
+                    buffer.set_arg(index, given.data)
+            buffer.set_res(0, result.reshape(-1).data)
             evaluate()
         return result
 

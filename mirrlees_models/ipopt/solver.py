@@ -28,13 +28,17 @@ _COMMON: dict[str, Any] = {
     "mumps_pivtol": 1e-6,
 }
 _COLD = _COMMON | {"tol": 1e-10, "mu_strategy": "adaptive"}
+_NEARBY = _COMMON | {"tol": 1e-10, "mu_strategy": "monotone"}
 _PUSHES = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"]
 # From an exact solution, any larger push or barrier would drive Ipopt away from it.
 _AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
 _AT_SOLUTION |= {"warm_start_init_point": "yes", "mu_init": 1e-16, "tol": 1e-8}
 _HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
-# A large objective makes Ipopt less sure-footed, but lets it see smaller terms.
-_OBJECTIVE_SIZES = (1e-2, 1.0, 1e5)
+# Sizes of the objective, with options. A large objective and a barrier that is driven far down
+# make Ipopt less sure-footed, but let it see the terms of a type of tiny mass.
+_DEEP = _COLD | {"compl_inf_tol": 1e-18, "mu_min": 1e-22, "acceptable_iter": 25}
+_BARRIERS = ((1e-2, _COLD), (1e2, _DEEP), (1e5, _DEEP))
+_FEW_ITERATIONS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,8 @@ class Outcome:
         The largest error of those conditions, each scaled by its own terms.
     violations
         How far each constraint is beyond its limits, as a share of its terms.
+    binding
+        Whether each constraint binds.
     """
 
     point: Point
@@ -60,6 +66,7 @@ class Outcome:
     polished: bool
     residual: float
     violations: Array
+    binding: Mask
 
     @property
     def converged(self) -> bool:
@@ -101,6 +108,15 @@ def solve_program(
     return found if found is not None and route.is_convex_at(found.point) else cold
 
 
+@np.errstate(all="ignore")
+def solve_nearby(program: Program, *, backend: str, max_iterations: int) -> Outcome:
+    """Run Ipopt once with a small barrier, which keeps it near the start, and do no crossover.
+
+    This suits a program in which more constraints bind than there are variables.
+    """
+    return _Route(program, backend, max_iterations, None).nearby()
+
+
 class _Route:
     """The steps of one solve."""
 
@@ -128,27 +144,37 @@ class _Route:
 
     def through_interior(self, x: Array) -> Outcome:
         """Run Ipopt with its barrier, and cross over from where it stops."""
-        outcomes: list[Outcome] = []
-        for size in _OBJECTIVE_SIZES:
-            outcomes.append(last := self._interior_run(x, size))
-            if last.polished:
-                return last
+        runs: list[Run] = []
+        start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
+        for size, options in _BARRIERS:
+            runs.append(self._ipopt(start, options | {"max_iter": self._limit}, size))
+            if (outcome := self._crossed(runs[-1], patient=False)).polished:
+                return outcome
             # One verdict of infeasibility may be an accident of scaling. Two are believed.
-            refusals = sum(outcome.status in _HOPELESS for outcome in outcomes)
-            if refusals == 2 or (refusals and self._limit < MAX_ITERATIONS):
+            refusals = sum(run.status in _HOPELESS for run in runs)
+            if refusals == 2 or (refusals and self._limit < _FEW_ITERATIONS):
                 break
+        outcomes = []
+        for run in runs:
+            outcomes.append(self._crossed(run, patient=True))
+            if outcomes[-1].polished:
+                return outcomes[-1]
         return min(outcomes, key=_rank)
 
-    def _interior_run(self, x: Array, objective_size: float) -> Outcome:
+    def nearby(self) -> Outcome:
+        x = self._program.start
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
-        run = self._ipopt(start, _COLD | {"max_iter": self._limit}, objective_size)
+        options = _NEARBY | {"max_iter": self._limit, "mu_init": 1e-5}
+        return self._outcome(self._ipopt(start, options, objective_size=x.size), None)
+
+    def _crossed(self, run: Run, *, patient: bool) -> Outcome:
         if run.status in _HOPELESS:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
         if self._guess is not None:
             guesses.append(self._guess)
-        point = self._polish(run.point.x, multipliers, guesses, feasible=True)
+        point = self._polish(run.point.x, multipliers, guesses, patient)
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
         worse = point is not None and self.improves(run.point, point)
@@ -179,14 +205,17 @@ class _Route:
         return replace(run, point=replace(run.point, x=x))
 
     def _polish(
-        self, x: Array, multipliers: Array, guesses: list[Sides], feasible: bool = False
+        self, x: Array, multipliers: Array, guesses: list[Sides], patient: bool = False
     ) -> Point | None:
-        return cross_over(self._conditions, x, multipliers, guesses, feasible=feasible)
+        return cross_over(self._conditions, x, multipliers, guesses, patient=patient)
 
     def _outcome(self, run: Run, polished: Point | None) -> Outcome:
         point = polished or run.point
         here = self._conditions.at(point.x, self._conditions.joined(point))
-        violations = here.violations[: self._conditions.constraint_count]
+        binding = (
+            here.multipliers != 0 if polished else (here.binding() != 0) & (here.slacks < 1e-6)
+        )
+        rows = slice(self._conditions.constraint_count)
         return Outcome(
             point,
             self._backend,
@@ -194,7 +223,8 @@ class _Route:
             run.history,
             bool(polished),
             here.residual(),
-            violations,
+            here.violations[rows],
+            binding[rows],
         )
 
 

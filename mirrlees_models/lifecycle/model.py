@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.kernels import kernel
+from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.lifecycle.household import Household
-from mirrlees_models.lifecycle.leaves import leaf_kernel
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.pieces import SLOPE, START, TERMS, VALUE, added, tax_at

@@ -8,8 +8,7 @@ by its change alone, and the penalty is worked out only for a move that could st
 import numpy as np
 
 from mirrlees_models.glo.search import Pairs, Settings, search, signed
-from mirrlees_models.kernels import kernel
-from mirrlees_models.lifecycle.leaves import leaf_kernel
+from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.lifecycle.model import (
     PRICE,
     WEIGHT,

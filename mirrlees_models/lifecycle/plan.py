@@ -9,7 +9,7 @@ import pandas as pd
 from mirrlees_models.lifecycle.cells import amounts, fixed, small
 from mirrlees_models.lifecycle.household import Household
 from mirrlees_models.lifecycle.loading import FORMAT, household_document
-from mirrlees_models.lifecycle.report import Study
+from mirrlees_models.results.study import Study
 from mirrlees_models.values import Array, read_only
 
 if TYPE_CHECKING:

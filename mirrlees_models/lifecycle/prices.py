@@ -10,8 +10,7 @@ import math
 
 import numpy as np
 
-from mirrlees_models.kernels import kernel
-from mirrlees_models.lifecycle.leaves import leaf_kernel
+from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.lifecycle.model import LUMP_SUM, PRICE, WEIGHT, Model
 from mirrlees_models.lifecycle.regions import Choice
 from mirrlees_models.lifecycle.responses import respond

@@ -7,8 +7,7 @@ import math
 
 import numpy as np
 
-from mirrlees_models.kernels import kernel
-from mirrlees_models.lifecycle.leaves import leaf_kernel
+from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.lifecycle.model import (
     WEIGHT,
     Model,

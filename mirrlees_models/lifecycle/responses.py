@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mirrlees_models.lifecycle.leaves import leaf_kernel
+from mirrlees_models.kernels import leaf_kernel
 from mirrlees_models.lifecycle.model import LUMP_SUM, Model, raised, tax_due, work_cost
 from mirrlees_models.lifecycle.regions import CURVED, HIGH, INTERCEPT, KEPT, KIND, LEVEL, LOW
 from mirrlees_models.taxes.pieces import on_piece

@@ -12,11 +12,11 @@ from mirrlees_models.lifecycle.household import Household
 from mirrlees_models.lifecycle.loading import FORMAT
 from mirrlees_models.lifecycle.model import PRICE, model_of
 from mirrlees_models.lifecycle.paths import equivalent_rise, path_of
-from mirrlees_models.lifecycle.report import Study
 from mirrlees_models.lifecycle.solving import solve
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.display import rows_at
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import Study
 from mirrlees_models.values import Array, shown
 
 if TYPE_CHECKING:

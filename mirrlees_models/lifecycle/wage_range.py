@@ -11,9 +11,9 @@ from mirrlees_models.lifecycle.cells import amounts, fixed, small
 from mirrlees_models.lifecycle.household import Household, check_household
 from mirrlees_models.lifecycle.loading import FORMAT
 from mirrlees_models.lifecycle.plan import MEASURES, Plan
-from mirrlees_models.lifecycle.report import Study
 from mirrlees_models.lifecycle.solving import solve
 from mirrlees_models.progress import showing_progress
+from mirrlees_models.results.study import Study
 from mirrlees_models.values import array
 
 if TYPE_CHECKING:

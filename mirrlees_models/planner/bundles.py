@@ -18,11 +18,26 @@ def owners(economy: Economy, *, merge_ties: bool) -> NDArray[np.int64]:
     Local incentive constraints are not enough where wages tie, so tied types share the first
     one's bundle. A type of mass 0 has no unique optimal bundle, and borrows a neighbour's.
     """
-    rows = np.flatnonzero(economy.masses > 0)
+    if economy.tagging or economy.traits:
+        return _within_kinds(economy)
+    return _among(economy.wages, economy.masses, merge_ties)
+
+
+def _within_kinds(economy: Economy) -> NDArray[np.int64]:
+    kinds, found = economy.population.kinds, np.full(economy.wages.size, economy.masses.argmax())
+    order = np.argsort(kinds, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        if economy.masses[rows].any():
+            found[rows] = rows[_among(economy.wages[rows], economy.masses[rows], True)]
+    return found
+
+
+def _among(all_wages: Array, masses: Array, merge_ties: bool) -> NDArray[np.int64]:
+    rows = np.flatnonzero(masses > 0)
     if merge_ties:
-        wages = economy.wages[rows]
+        wages = all_wages[rows]
         rows = rows[np.append(True, np.diff(wages) > _SAME_WAGE * wages[1:])]
-    below = np.searchsorted(rows, np.arange(economy.wages.size), side="right") - 1
+    below = np.searchsorted(rows, np.arange(masses.size), side="right") - 1
     return rows[np.maximum(below, 0)]
 
 

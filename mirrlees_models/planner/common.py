@@ -30,7 +30,7 @@ class Problem:
     form_name: str
 
     def __post_init__(self) -> None:
-        check_economy(self.economy)
+        check_economy(self.economy, None if self.method == "mirrlees" else self.method)
         if self.economy.wages.size > MAX_TYPES:
             raise NotApplicable(
                 f"types is {self.economy.wages.size:,}, and the limit for a Pyomo model is "
@@ -68,7 +68,7 @@ class Problem:
         return solve_model(model, backend, warm_start, max_iterations)
 
 
-class Allocation:
+class Bundles:
     """Declares each type's `consumption`, `income` and `utility` on a model."""
 
     def __init__(self, model: Any, problem: Problem) -> None:
@@ -113,7 +113,7 @@ class Allocation:
         return crra_expression(self.surplus(i, claiming=i), self._form.preferences.outer_curvature)
 
 
-def add_welfare(model: Any, economy: Economy, allocation: Allocation) -> None:
+def add_welfare(model: Any, economy: Economy, bundles: Bundles) -> None:
     """Declare the objective, `welfare`."""
     if not economy.welfare.maximin:
         stakes = (economy.masses * economy.weights).tolist()
@@ -122,7 +122,7 @@ def add_welfare(model: Any, economy: Economy, allocation: Allocation) -> None:
         return
     # The least of several terms has a kink, so a variable stands below them all.
     curvature = economy.preferences.outer_curvature
-    surplus = {i: allocation.surplus(i, claiming=i) for i in model.bundles}
+    surplus = {i: bundles.surplus(i, claiming=i) for i in model.bundles}
     least = min(map(pyo.value, surplus.values()))
     model.least_surplus = pyo.Var(initialize=least, bounds=(0 if curvature else None, None))
     model.worst_off = pyo.Constraint(

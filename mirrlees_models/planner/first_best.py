@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.ipopt.compiler import collector_paused
-from mirrlees_models.planner.common import Allocation, Problem, add_resources, add_welfare
+from mirrlees_models.planner.common import Bundles, Problem, add_resources, add_welfare
 
 
 @collector_paused()
@@ -24,7 +24,7 @@ def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
     problem = Problem("first-best", economy, form)
     _check_exists(economy)
     model = pyo.ConcreteModel(name="First best")
-    add_welfare(model, economy, Allocation(model, problem))
+    add_welfare(model, economy, Bundles(model, problem))
     add_resources(model, economy)
     return model
 

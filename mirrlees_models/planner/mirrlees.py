@@ -8,7 +8,8 @@ import pyomo.environ as pyo
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.ipopt.compiler import collector_paused
-from mirrlees_models.planner.common import Allocation, Problem, add_resources, add_welfare
+from mirrlees_models.planner.common import Bundles, Problem, add_resources, add_welfare
+from mirrlees_models.planner.extensions.model import extended_model
 
 
 @collector_paused()
@@ -19,6 +20,9 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     `downward[i]` keeps type i from taking the bundle below its own, and `upward[i]` the bundle
     above. Under single crossing these imply all the others. Types count from 0, in wage order,
     and each has its `consumption`, `income` and `utility`.
+
+    An economy's extensions add their own pieces. Some of their constraints are found only
+    during `solve`, so another solver would see a relaxation.
 
     Parameters
     ----------
@@ -36,10 +40,12 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     True
     """
     problem = Problem("mirrlees", economy, form)
+    if economy.extensions:
+        return extended_model(economy, form)
     _check_exists(economy)
     model = pyo.ConcreteModel(name="Mirrlees")
-    allocation = Allocation(model, problem)
-    surplus = allocation.surplus
+    bundles = Bundles(model, problem)
+    surplus = bundles.surplus
     below, above = _neighbours(problem)
 
     def downward(_: Any, i: int) -> Any:
@@ -48,7 +54,7 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     def upward(_: Any, i: int) -> Any:
         return surplus(i, claiming=i) >= surplus(i, claiming=above[i])
 
-    add_welfare(model, economy, allocation)
+    add_welfare(model, economy, bundles)
     model.downward = pyo.Constraint(list(below), rule=downward)
     model.upward = pyo.Constraint(list(above), rule=upward)
     add_resources(model, economy)

@@ -15,9 +15,10 @@ from mirrlees_models.planner.common import Problem, is_indifferent
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, Certificate, judge
 from mirrlees_models.results.checks import certify_first_best, measure
 from mirrlees_models.results.solution import Solution, make_solution
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 _BUILT_IN = ("downward", "upward", "resources", "worst_off")
+_OWN_VARIABLES = ("consumption", "income", "least_surplus", "least_utility", "limit", "out_of_work")
 _MOST_VIOLATION = 1e-8
 
 
@@ -42,7 +43,7 @@ def read_solution(model: Any, program: Program, outcome: Outcome, *, changed: bo
         backend=outcome.backend,
         converged=converged,
         certificate=certificate,
-        parameters=_added_values(model, program, x) if changed else {},
+        parameters=added_values(model, program, x) if changed else {},
         multipliers=program.multipliers(outcome.point),
         history=outcome.history,
         notes=() if changed else _notes(economy, consumption),
@@ -67,7 +68,7 @@ def _allocation(model: Any, program: Program, x: Array) -> tuple[Array, Array]:
     income = problem.form.income(work, problem.economy.wages[problem.bundles])
     taken = np.searchsorted(problem.bundles, problem.owners)
     if problem.method == "mirrlees":
-        masses = np.bincount(taken, problem.economy.masses)
+        masses = sums_by(taken, problem.economy.masses)
         consumption, income = pool_bunches(masses, consumption, income)
     return fill_massless(problem.economy, consumption[taken], income[taken])
 
@@ -99,10 +100,10 @@ def _for_changed_model(
     return judge("local optimum", measured, limits, failures)
 
 
-def _added_values(model: Any, program: Program, x: Array) -> dict[str, Any]:
+def added_values(model: Any, program: Program, x: Array) -> dict[str, Any]:
     """Return the objective's value, and that of each variable that the user added."""
     values: dict[str, Any] = {"objective": program.objective(x)}
-    own = (*model._problem.form.names, "consumption", "income", "least_surplus")
+    own = (*model._problem.form.names, *_OWN_VARIABLES)
     for variable in model.component_objects(pyo.Var):
         if variable.name not in own:
             found = program.read(x, variable.values()).tolist()

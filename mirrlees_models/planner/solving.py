@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.errors import MirrleesError
+from mirrlees_models.errors import InvalidEconomy, MirrleesError
 from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.ipopt.functions import Mask
@@ -39,8 +39,20 @@ def solve_mirrlees(
     backend: str | None = None,
     warm_start: bool = True,
     max_iterations: int | None = None,
+    starts: int | None = None,
+    seed: int = 0,
 ) -> Solution:
     """Return the constrained-efficient allocation."""
+    if economy.extensions:
+        from mirrlees_models.planner.extensions.search import Search
+        from mirrlees_models.planner.extensions.solving import solve_economy
+
+        return solve_economy(economy, Search(backend, warm_start, max_iterations, starts, seed))
+    if starts is not None:
+        raise InvalidEconomy(
+            "starts does not apply: without extensions the problem is convex, and every start "
+            "leads to the same optimum. Leave it out."
+        )
     return _solve_economy("mirrlees", economy, _options(backend, warm_start, max_iterations))
 
 
@@ -168,4 +180,5 @@ def _is_changed(problem: Problem, program: Program) -> bool:
     limits = ("lower", "upper", "row_lower", "row_upper", "offset")
     if not all(np.array_equal(getattr(built, name), getattr(program, name)) for name in limits):
         return True
-    return not np.array_equal(*(p.functions.values(built.start) for p in (built, program)))
+    before, now = (each.functions.values(built.start) for each in (built, program))
+    return not np.array_equal(before, now)

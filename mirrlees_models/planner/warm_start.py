@@ -10,7 +10,7 @@ from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.planner.common import Problem
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, sums_by
 
 # Up to this many bundles, Ipopt starts cold.
 FEW_BUNDLES = 120
@@ -35,7 +35,7 @@ def coarser(problem: Problem) -> Economy:
 
     def lumped(amounts: Array) -> Array:
         places = np.concatenate([below, below + 1]).astype(np.int64)
-        return np.bincount(places, np.concatenate([amounts * (1 - share), amounts * share]))[:-1]
+        return sums_by(places, np.concatenate([amounts * (1 - share), amounts * share]))[:-1]
 
     masses = lumped(economy.masses)
     weights = lumped(economy.masses * economy.weights) / masses

@@ -1,14 +1,15 @@
 """An economy, to and from the sections of its file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from mirrlees_models.economy.economy import Economy, Government, Units
+from mirrlees_models.economy.extensions import CustomUtility, Limits, Participation, Tagging, Traits
 from mirrlees_models.economy.preferences import GHH, Preferences, Separable
-from mirrlees_models.economy.types import Types
 from mirrlees_models.economy.welfare import Welfare
-from mirrlees_models.equilibrium.baseline import money_per_unit, spending
 from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights
+from mirrlees_models.equilibrium.relatives import listed
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import (
     Table,
@@ -25,12 +26,20 @@ from mirrlees_models.readers.type_sections import read_types, types_section
 from mirrlees_models.values import at_most_one, number, shown
 
 FORMAT = 1
-_PREFERENCES: dict[str, type] = {"separable": Separable, "ghh": GHH}
+_PREFERENCES: dict[str, type] = {"separable": Separable, "ghh": GHH, "custom": CustomUtility}
+_EXTENSIONS: dict[str, type] = {
+    "limits": Limits,
+    "tagging": Tagging,
+    "participation": Participation,
+    "traits": Traits,
+}
 
 
 def check_format(version: Any, newest: int) -> None:
     """Refuse a file whose format this release does not know."""
-    if type(version) is not int or not 1 <= version <= newest:
+    if type(version) is not int:
+        raise InvalidEconomy(f"format is {shown(version)}. Give a whole number: format = {newest}.")
+    if not 1 <= version <= newest:
         raise InvalidEconomy(
             f"format is {shown(version)}, and this release reads formats up to {newest}. "
             "If a later release wrote the file, upgrade mirrlees-models."
@@ -50,6 +59,11 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
     welfare = table_of("welfare", document.get("welfare", {}))
     check_keys("welfare", welfare, [*keys_of(Welfare), "consumption_power"])
     power = welfare.pop("consumption_power", None)
+    extensions: dict[str, Any] = {
+        name: build(kind, name, document[name])
+        for name, kind in _EXTENSIONS.items()
+        if name in document
+    }
     economy = Economy(
         types=read_types(document["types"], folder),
         preferences=read_preferences(document["preferences"]),
@@ -57,13 +71,18 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
         government=build(Government, "government", document.get("government", {})),
         status_quo=None if tax is None else read_tax("status_quo", tax),
         units=build(Units, "units", document.get("units", {})),
+        **(extensions if power is None else {}),
     )
     if power is None:
         return economy
     rivals = {key: welfare.get(key) for key in ("weights", "wage_power")}
     maximin = economy.welfare.maximin or None
     at_most_one("welfare", consumption_power=power, maximin=maximin, **rivals)
-    return with_consumption_weights(economy, number("welfare.consumption_power", power))
+    # The weights belong to the types as they were given, before a tag or a trait splits them.
+    weighted = with_consumption_weights(economy, number("welfare.consumption_power", power))
+    return replace(
+        weighted, **extensions, welfare=replace(economy.welfare, weights=weighted.welfare.weights)
+    )
 
 
 def read_preferences(value: Any) -> Preferences:
@@ -80,7 +99,7 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
     own = economy.own_grid
     types = types_section(own.types)  # type: ignore[arg-type]
     if types is None:
-        return economy_document(_tabulated(economy))
+        return economy_document(listed(economy))
     document = {
         "format": FORMAT,
         "types": types,
@@ -90,21 +109,12 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
         "units": section(own.units),
     }
     if callable(own.welfare.weights):
-        if own is not economy:
-            return economy_document(_tabulated(economy))
+        if own is not economy or economy.extensions:
+            return economy_document(listed(economy))
         document["welfare"] = {"weights": own.welfare.weights_at(own.types.wages).tolist()}
+    for name in _EXTENSIONS:
+        if any(key.startswith(name) for key in own.extensions):
+            document[name] = section(getattr(own, name))
     if own.status_quo is not None:
         document["status_quo"] = tax_section(own.status_quo)
     return document, None if own is economy else economy.types.count
-
-
-def _tabulated(economy: Economy) -> Economy:
-    listed = economy.welfare.weights is not None
-    return Economy(
-        types=Types(wages=economy.wages, masses=economy.masses),
-        preferences=economy.preferences,
-        welfare=Welfare(weights=economy.weights) if listed else economy.welfare,
-        government=Government(spending=spending(economy)),
-        status_quo=economy.status_quo,
-        units=Units(money_per_unit=money_per_unit(economy), currency=economy.units.currency),
-    )

@@ -73,6 +73,8 @@ def _remove_rivals(document: Table, path: list[str], value: Any) -> None:
     if replaces and not utilitarian and any(path[1] in way for way in ways):
         for key in (key for way in ways if path[1] not in way for key in way):
             table.pop(key, None)
+    if path == ["preferences", "kind"] and (value == "custom") != (table.get("kind") == "custom"):
+        table.clear()
     old = table.get("distribution")
     if path[1:] == ["distribution", "kind"] and isinstance(old, dict) and old.get("kind") != value:
         old.clear()

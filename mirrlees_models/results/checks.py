@@ -25,7 +25,7 @@ def certify(economy: Economy, *, income: ArrayLike, consumption: ArrayLike) -> C
     >>> certify(mm.load("two-types"), income=[1, 2], consumption=[1, 2]).passed
     False
     """
-    check_economy(economy)
+    check_economy(economy, "certify")
     given = {"consumption": consumption, "income": income}
     columns = {name: array(name, values, at_least=0) for name, values in given.items()}
     for name, column in columns.items():

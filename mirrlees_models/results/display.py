@@ -50,12 +50,15 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
     economy = solution.economy
     table = solution.table[economy.masses > 0]
     income = table["income"].to_numpy() * money_per_unit(economy)
-    curves = {
-        "Marginal rate": (income, table["marginal_rate"].to_numpy()),
-        "Average rate": (income, table["average_rate"].to_numpy()),
-    }
+    rates = [name for name in table if name.endswith("_rate")]
+    curves = {_label(name): (income, table[name].to_numpy()) for name in rates}
+    if economy.tagging:
+        groups = {name: table["group"].to_numpy() == name for name in economy.tagging.names}
+        marginal = table["marginal_rate"].to_numpy()
+        curves = {f"Marginal rate, {g}": (income[at], marginal[at]) for g, at in groups.items()}
     title = f"{solution.method}, {solution.income.size:,} types"
-    return plot_rates(curves, ax=ax, currency=economy.units.currency, title=title)
+    currency, joined = economy.units.currency, economy.traits is None
+    return plot_rates(curves, ax=ax, currency=currency, title=title, joined=joined)
 
 
 def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
@@ -65,15 +68,22 @@ def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
         cells = {"Mass": [f"{mass:.4g}" for mass in economy.masses]}
     else:
         percentiles = PERCENTILES if percentiles is None else percentiles
-        table = table.iloc[rows_at(economy.masses, percentiles)]
-        cells = {"Percentile": [f"{percentile:g}" for percentile in percentiles]}
+        groups = [(rows, economy.masses[rows]) for rows in economy.population.members]
+        chosen = [rows[rows_at(masses / masses.sum(), percentiles)] for rows, masses in groups]
+        table = table.iloc[np.concatenate(chosen)]
+        cells = {"Percentile": [f"{percentile:g}" for percentile in percentiles] * len(groups)}
     cells["Wage"] = [f"{wage:,.0f}" if wage >= 1e4 else f"{wage:.4g}" for wage in table["wage"]]
-    for name in ("income", "consumption"):
-        cells[name.capitalize()] = [money(economy, amount) for amount in table[name]]
-    for name in ("marginal_rate", "average_rate"):
-        cells[name.replace("_", " ").capitalize()] = [percent(rate) for rate in table[name]]
-    for name in solution.extra_columns:
-        cells[name.replace("_", " ").capitalize()] = [_brief(value) for value in table[name]]
+    for name in table.columns[2:]:
+        if name in ("income", "consumption", "grant"):
+            cells[_label(name)] = [money(economy, amount) for amount in table[name]]
+        else:
+            share = name in (
+                "marginal_rate",
+                "average_rate",
+                "employment",
+                "participation_tax_rate",
+            )
+            cells[_label(name)] = [(percent if share else _brief)(value) for value in table[name]]
     return pd.DataFrame(cells)
 
 
@@ -113,21 +123,31 @@ def _facts(solution: Solution) -> list[str]:
     if solution.welfare_gain_pct is not None:
         gain = round(solution.welfare_gain_pct, 4) + 0.0
         facts["Gain over the status quo"] = f"{gain:.4f}% of consumption"
-    facts["Mean income"] = money(economy, float(economy.masses @ solution.income))
+    earned = solution.income * solution.extra_columns.get("employment", 1.0)
+    facts["Mean income"] = money(economy, float(economy.masses @ earned))
     facts["Spending"] = money(economy, solution.spending)
     if solution.value_of_public_funds is not None:
         facts["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
-    if bunches := solution.bunches:
+    if not economy.traits and (bunches := solution.bunches):
         wages = economy.wages
-        ranges = [f"{wages[a]:.4g} to {wages[b]:.4g} ({b - a + 1:,} types)" for a, b in bunches]
+        groups = economy.population.groups
+        ranges = [
+            f"{wages[a]:.4g} to {wages[b]:.4g} ({(groups[a : b + 1] == groups[a]).sum():,} types)"
+            for a, b in bunches
+        ]
         more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
         facts["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
     for name, value in solution.parameters.items():
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         if 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
-            facts[name.replace("_", " ").capitalize()] = ", ".join(map(_brief, items))
+            facts[_label(name)] = ", ".join(map(_brief, items))
     width = max(map(len, facts))
     return [*(f"{name:<{width}}  {text}" for name, text in facts.items()), *solution.notes]
+
+
+def _label(name: str) -> str:
+    words = name.replace("_", " ").capitalize()
+    return f"{words.removesuffix(' pct')}, %" if name.endswith("_pct") else words
 
 
 def _brief(value: Any) -> str:

@@ -27,7 +27,7 @@ _UNCHANGED_PCT = 1e-7
 
 def evaluate_tax(economy: Economy, tax: Tax, *, close_budget: str | None = None) -> Solution:
     """Return the equilibrium under a tax. An HSV level that was left out closes the budget."""
-    check_economy(economy)
+    check_economy(economy, "evaluate")
     check_tax(tax)
     if close_budget is None and lacks_level(tax):
         close_budget = "level"

@@ -108,7 +108,7 @@ class _Conditions:
             benefit.sum() / cost,
         ]
         least = free if np.isfinite(free) else 0.0
-        return [free, *(price for price in others if least < price < np.inf)]
+        return [free, *(float(price) for price in others if least < price < np.inf)]
 
     def errors(self, price: float) -> tuple[float, float]:
         """Return the rate error and the duality gap at one value of public funds."""

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending, welfare_gain_pct
+from mirrlees_models.errors import NotApplicable
 from mirrlees_models.files import PathLike
 from mirrlees_models.results.certificate import Certificate
 from mirrlees_models.taxes.schedule import Tax
@@ -93,9 +95,23 @@ class Solution:
     @property
     def schedule(self) -> Tax:
         """A tax on every income under which households choose this allocation."""
-        from mirrlees_models.equilibrium.decentralisation import decentralise
+        schedules = self.schedules
+        if len(schedules) > 1:
+            raise NotApplicable(
+                f"Each group has its own schedule. Take one: schedules[{next(iter(schedules))!r}]."
+            )
+        return next(iter(schedules.values()))
 
-        return self.tax or decentralise(self.economy, self.consumption, self.income)
+    @property
+    def schedules(self) -> dict[str, Tax]:
+        """Each group's schedule, by its name. Without tagging, the one group is "all"."""
+        from mirrlees_models.equilibrium.decentralisation import decentralise
+        from mirrlees_models.equilibrium.zigzag import group_schedules
+
+        bundles = self.economy, self.consumption, self.income
+        if self.economy.extensions:
+            return group_schedules(Allocation(*bundles, self.extra_columns.get("grant")))
+        return {"all": self.tax or decentralise(*bundles)}
 
     @property
     def value_of_public_funds(self) -> float | None:
@@ -105,12 +121,15 @@ class Solution:
     @property
     def bunches(self) -> list[tuple[int, int]]:
         """The first and last row of each run of different wages that earn the same income."""
-        rows = np.flatnonzero(self.economy.masses > 0)
-        income, wages = self.income[rows], self.economy.wages[rows]
-        same = np.abs(np.diff(income)) <= _SAME_INCOME * income[1:]
-        edges = np.diff(np.concatenate([[0], same, [0]]))
-        runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
-        return [(int(rows[a]), int(rows[b])) for a, b in runs if wages[a] < wages[b]]
+        found = []
+        for members in self.economy.population.members:
+            rows = members[self.economy.masses[members] > 0]
+            income, wages = self.income[rows], self.economy.wages[rows]
+            same = np.abs(np.diff(income)) <= _SAME_INCOME * income[1:]
+            edges = np.diff(np.concatenate([[0], same, [0]]))
+            runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
+            found += [(int(rows[a]), int(rows[b])) for a, b in runs if wages[a] < wages[b]]
+        return found
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the marginal and average tax rates against income, and return the Axes."""
@@ -162,12 +181,14 @@ def make_solution(economy: Economy, consumption: Array, income: Array, **fields:
     welfare = fields.pop("welfare", None)
     if welfare is None:
         welfare = economy.social_welfare(consumption, income)
-    derived = {
+    derived: dict[str, Any] = {
         "backend": "numba",
         "converged": True,
-        "marginal_rate": economy.preferences.marginal_rate(consumption, income, economy.wages),
         "spending": spending(economy),
     }
+    if "marginal_rate" not in fields:
+        rates = economy.preferences.marginal_rate(consumption, income, economy.wages)
+        derived["marginal_rate"] = rates
     if "welfare_gain_pct" not in fields:
         derived["welfare_gain_pct"] = welfare_gain_pct(economy, welfare)
     return Solution(

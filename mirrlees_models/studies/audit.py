@@ -10,9 +10,9 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS
 from mirrlees_models.results.checks import certify
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.results.study import Study, figure
 from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
 from mirrlees_models.studies.compare import Comparison, find_optimum
-from mirrlees_models.studies.study import Study, figure
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:

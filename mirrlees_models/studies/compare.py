@@ -12,8 +12,8 @@ from mirrlees_models.economy.economy import Economy, check_economy
 from mirrlees_models.errors import InvalidEconomy, MirrleesError, NotApplicable
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import Study, figure
 from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
-from mirrlees_models.studies.study import Study, figure
 from mirrlees_models.values import choice, shown
 
 if TYPE_CHECKING:
@@ -150,7 +150,7 @@ def compare(
     >>> round(found.rows["mwy"].mean_rate_distance, 3)
     0.145
     """
-    check_economy(economy)
+    check_economy(economy, None)
     names = _checked_names(methods)
     options = _checked_options(options, names)
     if backend is not None:

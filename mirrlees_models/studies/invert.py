@@ -14,8 +14,8 @@ from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.results.display import PERCENTILES, money, percent, rows_at
 from mirrlees_models.results.evaluation import evaluate_tax
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import Study, figure
 from mirrlees_models.studies.inverse_weights import inverse_weights
-from mirrlees_models.studies.study import Study, figure
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
@@ -188,7 +188,7 @@ def _allocation(given: Economy | Solution, tax: Tax | None) -> tuple[Economy, Ar
             raise NotApplicable("A first best has no tax on income to invert. Solve by mirrlees.")
         return given.economy, given.consumption, given.income
     economy = given.economy if isinstance(given, Solution) else given
-    check_economy(economy)
+    check_economy(economy, "invert")
     if tax is None and economy.status_quo is None:
         raise InvalidEconomy("This economy has no present tax. Give a tax, or a [status_quo].")
     found = present_equilibrium(economy) if tax is None else evaluate_tax(economy, tax)

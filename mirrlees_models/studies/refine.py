@@ -67,7 +67,7 @@ def refine(
     >>> round(found.welfare_gain_pct, 3), found.fine_enough
     (2.046, False)
     """
-    check_economy(economy)
+    check_economy(economy, "refine")
     tolerance = number("tolerance", tolerance, above=0, below=1)
     choice("method", method, methods.METHODS)
     workers = _workers(economy)

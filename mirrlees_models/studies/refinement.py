@@ -10,7 +10,7 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.studies.study import Study, figure
+from mirrlees_models.results.study import Study, figure
 from mirrlees_models.values import Array, read_only
 
 if TYPE_CHECKING:

@@ -30,7 +30,7 @@ def test_json_and_csv_hold_every_type_at_full_precision(backend):
     assert (document["backend"], document["welfare_gain_pct"]) == (backend, None)
     assert document["certificate"]["passed"] is True
     text = io.StringIO(mirrlees(*arguments, "--format", "csv")[1])
-    assert pd.read_csv(text, float_precision="round_trip").equals(best.table)
+    assert pd.read_csv(text, dtype=str).map(float).equals(best.table)
 
 
 def test_files_take_their_format_from_their_suffix(tmp_path):

@@ -1,1 +1,1 @@
-"""To be described."""
+"""The Mirrlees model with limits, tags, participation, a user's formulas and several traits."""

@@ -51,7 +51,7 @@ def solve_ramsey(
 
 def checked_family(economy: Economy, *options: Any) -> Family:
     """Return the family that the options name, if the economy is one that can be solved."""
-    check_economy(economy)
+    check_economy(economy, "ramsey")
     if economy.wages.size > MAX_TYPES:
         raise NotApplicable(
             f"types is {economy.wages.size:,}, and the limit for a Ramsey model is {MAX_TYPES:,}. "

@@ -17,8 +17,8 @@ from mirrlees_models.figures.canvas import save_figure
 from mirrlees_models.figures.panels import Panel, draw_panels
 from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import figure, paragraphs
 from mirrlees_models.results.tables import csv_table, latex_table, text_table
-from mirrlees_models.studies.study import figure, paragraphs
 
 _LOGGER = logging.getLogger(__name__)
 

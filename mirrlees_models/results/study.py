@@ -1,4 +1,4 @@
-"""What the results of many solves have in common: one table, some sentences and a plot."""
+"""What results other than a `Solution` have in common: one table, some sentences and a plot."""
 
 import html
 import textwrap
@@ -26,7 +26,7 @@ class Study(ABC):
 
     @abstractmethod
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the marginal tax rates, and return the Axes."""
+        """Draw the result, and return the Axes."""
 
     @abstractmethod
     def _title(self) -> str: ...
