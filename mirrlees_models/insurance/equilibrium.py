@@ -1,0 +1,183 @@
+"""Prices, market clearing and the steady state under any schedule."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.preferences import crra
+from mirrlees_models.errors import Infeasible
+from mirrlees_models.insurance.economy import Economy
+from mirrlees_models.insurance.households import Households, Problem, settle
+from mirrlees_models.insurance.incomes import Labor
+from mirrlees_models.insurance.searches import NoRoot, rising_root
+from mirrlees_models.values import Array
+
+# The market clears to this share of output.
+CLEARED = 1e-9
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """N marginal rates, and lump sums by type that add up to nothing."""
+
+    rates: Array
+    offset: Array | float = 0.0
+
+
+@dataclass(frozen=True)
+class Model:
+    """An economy with all its parameters. Methods that take `interest` also take a path of it.
+
+    `base_output` and `base_interest` are the status quo's, in which the wage level is 1.
+    """
+
+    economy: Economy
+    labor: Labor
+    base_output: float
+    base_interest: float
+    discount: float
+    limit: float
+
+    @property
+    def spending(self) -> float:
+        return self.economy.government.spending_share * self.base_output
+
+    @cached_property
+    def grid(self) -> Array:
+        numerics = self.economy.numerics
+        span = numerics.asset_top * self.base_output + self.limit
+        return span * np.linspace(0, 1, numerics.asset_nodes) ** 3 - self.limit
+
+    def prices(self, interest: Any) -> tuple[Any, Any]:
+        """Return what a unit of assets costs this year, and what one from last year pays."""
+        one = 1.0 + 0 * interest
+        return (one, 1 + interest) if self.economy.market.has_capital else (1 / (1 + interest), one)
+
+    def pay(self, interest: Any) -> Any:
+        """Return the factor by which the wage level scales earnings."""
+        market = self.economy.market
+        if not market.has_capital:
+            return 1.0 + 0 * interest
+        rental = (self.base_interest + market.depreciation) / (interest + market.depreciation)
+        return rental ** ((1 + self.labor.frisch) * market.capital_share / market.labor_share)
+
+    def income(self, schedule: Schedule, interest: Any) -> Array:
+        """Return each type's earnings less tax and effort, with the budget balanced."""
+        surplus = np.multiply.outer(self.pay(interest), self.labor.surplus(schedule.rates))
+        return surplus - self.spending + schedule.offset
+
+    def output(self, schedule: Schedule, interest: Any) -> Any:
+        earned = float(self.labor.chain.masses @ self.labor.earnings(schedule.rates))
+        return self.pay(interest) * earned / self.economy.market.labor_share
+
+    def capital(self, schedule: Schedule, interest: Any) -> Any:
+        """Return firms' demand for assets."""
+        market = self.economy.market
+        if not market.has_capital:
+            return 0.0 * interest
+        rent = market.capital_share * self.output(schedule, interest)
+        return rent / (interest + market.depreciation)
+
+    def slack(self, schedule: Schedule, interest: Any) -> Any:
+        """Return what the poorest have left after interest on the largest debt."""
+        price, payout = self.prices(interest)
+        return self.income(schedule, interest).min(axis=-1) - (payout - price) * self.limit
+
+    def at(self, schedule: Schedule, interest: float, start: "State | None") -> "State":
+        """Return the stationary households at an interest rate, which may not clear the market."""
+        chain, income = self.labor.chain, self.income(schedule, interest)
+        price, payout = self.prices(interest)
+        curvature = self.economy.preferences.risk_aversion
+        problem = Problem(
+            self.grid, chain.transition, income, price, payout, self.discount, curvature
+        )
+        households = settle(problem, chain.masses, start.households if start else None)
+        return State(self, schedule, interest, households)
+
+
+@dataclass(frozen=True)
+class State:
+    """A stationary economy."""
+
+    model: Model
+    schedule: Schedule
+    interest: float
+    households: Households
+
+    @property
+    def output(self) -> float:
+        return float(self.model.output(self.schedule, self.interest))
+
+    @property
+    def earnings(self) -> Array:
+        return self.model.pay(self.interest) * self.model.labor.earnings(self.schedule.rates)
+
+    @property
+    def effort(self) -> Array:
+        return self.model.pay(self.interest) * self.model.labor.effort(self.schedule.rates)
+
+    @property
+    def income(self) -> Array:
+        return self.households.problem.income
+
+    @property
+    def consumption(self) -> Array:
+        return self.households.net + self.effort[:, None]
+
+    @property
+    def excess(self) -> float:
+        """Households' saving less firms' demand, as a share of the status quo's output."""
+        demand = self.model.capital(self.schedule, self.interest)
+        return float(self.households.mean(self.households.saving) - demand) / self.model.base_output
+
+    @property
+    def welfare(self) -> float:
+        return self.households.mean(crra(self.households.net, self.households.problem.curvature))
+
+
+def steady_state(model: Model, schedule: Schedule, start: State) -> State:
+    """Return the state whose interest rate clears the market, searching from a similar one."""
+    latest = start
+
+    def excess(interest: float) -> float:
+        nonlocal latest
+        latest = model.at(schedule, interest, latest)
+        return latest.excess
+
+    moved = float(np.abs(schedule.rates - start.schedule.rates).max())
+    step = min(max(0.05 * moved, 1e-6), 0.005) if moved else 0.002
+    bounds = model.economy.market.lowest_interest_rate, highest_interest(model, schedule)
+    try:
+        interest = rising_root(excess, start.interest, step, bounds, CLEARED)
+    except NoRoot as end:
+        raise _uncleared(model, schedule, end.point) from None
+    return latest if latest.interest == interest else model.at(schedule, interest, latest)
+
+
+def highest_interest(model: Model, schedule: Schedule) -> float:
+    """Return the rate above which saving has no limit, or the poorest cannot pay their debts."""
+    low, high = model.economy.market.lowest_interest_rate + 1e-4, 1 / model.discount - 1
+    if model.slack(schedule, high) > 0:
+        return high
+    if not model.slack(schedule, low) > 0:
+        raise _uncleared(model, schedule, low)
+    for _ in range(40):
+        middle = (low + high) / 2
+        low, high = (middle, high) if model.slack(schedule, middle) > 0 else (low, middle)
+    return low
+
+
+def _uncleared(model: Model, schedule: Schedule, interest: float) -> Infeasible:
+    if model.slack(schedule, interest + 1e-3) <= 0:
+        return Infeasible(
+            f"No interest rate clears the market. Above {interest:.2%} the lowest net income "
+            f"cannot cover the interest on a debt of {model.limit / model.base_output:.3g} times "
+            "output, so the borrowing limit is past the natural one. Tighten "
+            "market.borrowing_limit, or give rates that leave the poorest more."
+        )
+    return Infeasible(
+        f"No interest rate clears the market, as far as {interest:.2%}. Households may need more "
+        "assets than the grid holds, or face almost no risk. Raise numerics.asset_top."
+    )

@@ -1,0 +1,170 @@
+"""Chang and Park (2021), reconstructed from their replication README: its cases and tables."""
+
+import logging
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+
+from mirrlees_models import insurance
+from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.types import Types
+from mirrlees_models.figures.panels import Panel
+from mirrlees_models.insurance.incomes import Labor
+from mirrlees_models.insurance.wages import upper_moment
+from mirrlees_models.studies.replications.chang_park_figures import draw_figures
+from mirrlees_models.studies.replications.folder import Folder, certified, published
+from mirrlees_models.values import Array
+
+_LOGGER = logging.getLogger(__name__)
+# The README names these cases. It gives the values only in its files' names, or not at all.
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "benchmark": ("huggett", {}),
+    "lognormal": ("huggett", {"wages.tail": "lognormal"}),
+    "lower-persistence": ("huggett", {"wages.persistence": 0.8}),
+    "log-utility": ("huggett", {"preferences.risk_aversion": 1}),
+    "lower-elasticity": ("huggett", {"preferences.frisch": 0.25}),
+    "tighter-borrowing": ("huggett", {"market.borrowing_limit": 0.5}),
+    "20-types": ("huggett", {"wages.types": 20}),
+    "30-types": ("huggett", {"wages.types": 30}),
+    "aiyagari": ("aiyagari", {}),
+}
+_FINE_TYPES = 1000
+
+
+def replicate_chang_park(folder: Folder, *, backend: str | None = None) -> None:
+    """Solve every case, and draw the figures that the README lists."""
+    solved = {}
+    for case, (preset, overrides) in CASES.items():
+        _LOGGER.info("Solving the case %s", case)
+        solved[case] = insurance.solve(insurance.load(preset, overrides=overrides), progress=False)
+    folder.note(
+        "This is a reconstruction from the README of the authors' replication package, which "
+        "gives targets, cases and the names of figures, but no results. Nothing here is claimed "
+        "to match the paper's own figures. Outside data that we lack are left out: the wage "
+        "data's hazard rates in figure 1, the 2015 federal schedule and the CBO's effective rates "
+        "in figure 4, and the data column of table 3."
+    )
+    _statistics(folder, solved["benchmark"].status_quo)
+    _cases(folder, solved)
+    _without_saving(folder, solved["benchmark"], backend)
+    draw_figures(folder, solved)
+
+
+def _statistics(folder: Folder, status_quo: insurance.StatusQuo) -> None:
+    targets, state = published("chang-park"), status_quo.steady_state
+    table = state.table
+    revenue = (table["mass"] * table["income"] * table["average_rate"]).sum()
+    rows = [
+        ("Interest rate", targets["interest_rate"], state.interest_rate),
+        ("Constrained share", targets["constrained_share"], state.constrained_share),
+        ("Revenue over output", targets["spending_share"], revenue / state.output),
+        ("Propensity to consume", None, state.mpc),
+        ("Discount factor", None, status_quo.discount_factor),
+        ("Borrowing limit over output", None, status_quo.borrowing_limit),
+        ("Tax level", None, status_quo.tax_level),
+    ]
+    folder.table(
+        "table-3",
+        "The benchmark's status quo, beside the README's targets",
+        pd.DataFrame(rows, columns=["figure", "published_target", "computed"]),
+        {"published_target": 3, "computed": 4},
+    )
+
+
+def _cases(folder: Folder, solved: dict[str, insurance.Schedules]) -> None:
+    calibrations, gains, evidence = [], [], []
+    for case, result in solved.items():
+        calibrations.append(
+            {
+                "case": case,
+                "discount_factor": result.discount_factor,
+                "borrowing_limit": result.status_quo.borrowing_limit,
+                "mpc": result.status_quo.steady_state.mpc,
+                "interest_rate": result.interest_rate,
+                "top_rate": result.marginal_rate["optimal"][-1],
+            }
+        )
+        gain = {name: reform.welfare_gain_pct for name, reform in result.reforms.items()}
+        long_run = result.reforms["optimal"].steady_state_gain_pct
+        gains.append({"case": case, **gain, "optimal_steady_state": long_run})
+        evidence.append({"case": case, **asdict(result.diagnostics)})
+        folder.data(f"schedules-{case}", result.table)
+    folder.table(
+        "cases",
+        "Each case's calibration, with the interest rate and the top rate at its optimum",
+        pd.DataFrame(calibrations),
+        dict.fromkeys(list(calibrations[0])[1:], 4),
+    )
+    folder.table(
+        "gains",
+        "Each schedule's gain over the status quo, in percent of consumption. The last column "
+        "leaves out the transition",
+        pd.DataFrame(gains),
+        dict.fromkeys(list(gains[0])[1:], 2),
+    )
+    folder.data("diagnostics", table := pd.DataFrame(evidence))
+    worst = insurance.Diagnostics(**table.drop(columns="case").max().to_dict())
+    folder.note(f"The worst of all cases (diagnostics.csv): {worst}")
+
+
+def _without_saving(folder: Folder, result: insurance.Schedules, backend: str | None) -> None:
+    static, process = result.status_quo.static_economy, result.economy.wages
+    # Far enough into the Pareto tail that the top type's zero rate does not reach back.
+    scores = np.linspace(-4, 16, _FINE_TYPES)
+    above = upper_moment(process, (scores[1:] + scores[:-1]) / 2, 0.0)
+    wages = np.exp(process.log_mean + process.log_standard_deviation * scores)
+    many = replace(static, types=Types(wages=wages, masses=-np.diff(np.r_[1, above, 0])))
+    coarse, fine = (certified(each, "mirrlees", backend=backend) for each in (static, many))
+    rates = result.marginal_rate["no_insurance"]
+    columns = {
+        "wage": static.wages,
+        "no_insurance": rates,
+        "direct_search": best_static_rates(result.status_quo),
+        "mirrlees": coarse.marginal_rate,
+        "mirrlees_fine_grid": np.interp(static.wages, wages, fine.marginal_rate),
+    }
+    folder.table(
+        "without-saving",
+        "Marginal rates with no saving: the formula, a direct search over the same rates, and "
+        f"mirrlees on the same types and on {_FINE_TYPES:,}",
+        pd.DataFrame(columns),
+        dict.fromkeys(columns, 4) | {"wage": 2},
+    )
+    folder.note(
+        "On the same types, mirrlees need only keep each type from copying its neighbour, who is "
+        "far away, and nobody is above its top type. no_insurance also deters every wage between "
+        "the types, and its top rate covers a Pareto tail. So it lies near mirrlees on a fine grid."
+    )
+    shown = (wages >= static.wages[0]) & (wages <= 1.2 * static.wages[-1])
+    panel = Panel(
+        title="",
+        xlabel="Wage",
+        ylabel="Marginal tax rate",
+        curves={
+            "no_insurance": (static.wages, rates),
+            "mirrlees, same types": (static.wages, coarse.marginal_rate),
+            f"mirrlees, {_FINE_TYPES:,} types": (wages[shown], fine.marginal_rate[shown]),
+        },
+        log_x=True,
+        percent=True,
+    )
+    folder.figure("against-mirrlees", "With no saving, beside the Mirrlees optimum", panel)
+
+
+def best_static_rates(status_quo: insurance.StatusQuo) -> Array:
+    """Return the rates that maximise welfare with no saving, by a search that uses no formula."""
+    labor, curvature = Labor.of(status_quo.economy), status_quo.economy.preferences.risk_aversion
+    masses = labor.chain.masses
+    # Scaled so that each rate bends welfare about equally, however little is earned in its cell.
+    scale = np.sqrt(masses * labor.skills / (masses @ labor.skills))
+
+    def loss(scaled: Array) -> float:
+        income = (labor.surplus(scaled / scale) - status_quo.spending) / (masses @ labor.skills)
+        return -float(masses @ crra(np.maximum(income, 1e-9), curvature))
+
+    bounds = [(0, 0.9 * size) for size in scale]
+    options = {"ftol": 1e-16, "gtol": 1e-9}
+    return minimize(loss, 0.5 * scale, jac="3-point", bounds=bounds, options=options).x / scale
