@@ -33,6 +33,7 @@ _HOMES = {
     "readers.loading": "load",
     "results.certificate": "Certificate",
     "results.checks": "certify",
+    "results.indifference": "plot_indifference_curves",
     "results.solution": "Solution",
     "results.saving": "load_solution",
     "planner.first_best": "first_best_model",

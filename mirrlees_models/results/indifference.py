@@ -1,0 +1,111 @@
+"""Each type's indifference curve through its own bundle."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import money_per_unit
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.figures.indifference import Diagram, plot_diagram
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.values import Array, shown
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CURVES = 12
+_POINTS = 300
+# The frame reaches this far beyond the largest bundle.
+_MARGIN = 1.3
+
+
+def plot_indifference_curves(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each type's bundle and its indifference curve through it, and return the Axes.
+
+    A type prefers whatever lies above its curve. So an incentive constraint binds where one
+    type's curve passes through another's bundle, and is broken where it passes below. A curve's
+    slope at its own bundle is 1 less the marginal rate. If the result has a `tax`, income
+    after that tax is drawn too. Types of mass 0 are left out.
+
+    Raises
+    ------
+    NotApplicable
+        If there are more than 12 types, or hours are fixed.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> from matplotlib.figure import Figure
+    >>> best = mm.solve(mm.load("two-types"), "fixed-point")
+    >>> plot_indifference_curves(best, ax=Figure().add_subplot()).get_ylabel()
+    'Consumption'
+    """
+    if not isinstance(solution, Solution):
+        raise InvalidEconomy(f"solution is {shown(solution)}. Give what mm.solve returns.")
+    if reason := why_no_diagram(solution.economy):
+        raise NotApplicable(reason)
+    economy = solution.economy
+    rows = np.flatnonzero(economy.masses)
+    title = f"Indifference curves, {solution.method}"
+    return plot_diagram(
+        diagram(solution, rows), ax=ax, title=title, currency=economy.units.currency
+    )
+
+
+def why_no_diagram(economy: Economy) -> str | None:
+    """Return the reason why an economy's indifference curves cannot be drawn, if there is one."""
+    if (count := np.count_nonzero(economy.masses)) > MOST_CURVES:
+        return (
+            f"The economy has {count:,} types, and the diagram holds at most {MOST_CURVES}. "
+            "Solve one with fewer, such as economy.with_types(5), or draw solution.plot()."
+        )
+    if economy.participation and economy.participation.hours:
+        return (
+            "participation.hours fixes each type's income, so it has no curve to move along. "
+            "Remove that key, or draw solution.plot()."
+        )
+    return None
+
+
+def diagram(solution: Solution, rows: Any) -> Diagram:
+    """Return the diagram of the types in these rows, in the economy's money."""
+    economy, scale = solution.economy, money_per_unit(solution.economy)
+    income, consumption = solution.income[rows], solution.consumption[rows]
+    highest = _MARGIN * (consumption.max() or 1.0)
+    widest = _MARGIN * income.max() or highest
+    # The bundles' own incomes are among the points, so that each curve meets its bundle exactly.
+    incomes = np.union1d(np.linspace(0, widest, _POINTS), income)
+    level = economy.tastes.surplus(rows, consumption, income)
+    curves = _consumption_at(economy, rows[:, None], level[:, None], incomes, 4 * highest)
+    return Diagram(
+        labels=[_label(economy, row) for row in rows],
+        income=scale * income,
+        consumption=scale * consumption,
+        incomes=scale * incomes,
+        curves=scale * curves,
+        highest_consumption=scale * highest,
+        budget=None if solution.tax is None else scale * (incomes - solution.tax(incomes)),
+    )
+
+
+def _consumption_at(
+    economy: Economy, rows: Any, level: Array, incomes: Array, most: float
+) -> Array:
+    """Return the consumption that gives each level of surplus. Bisection suits any utility."""
+    low = np.zeros((rows.size, incomes.size))
+    high = low + most
+    for _ in range(52):
+        middle = (low + high) / 2
+        enough = economy.tastes.surplus(rows, middle, incomes) >= level
+        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+    return np.where((low > 0) & (high < most), high, np.nan)
+
+
+def _label(economy: Economy, row: int) -> str:
+    population = economy.population
+    parts = [f"Wage {economy.wages[row]:.4g}"]
+    if economy.tagging:
+        parts.append(str(economy.tagging.names[population.groups[row]]))
+    parts += [f"{name} {values[row]:.3g}" for name, values in population.traits.items()]
+    return ", ".join(parts)
