@@ -105,12 +105,14 @@ def _iterate(
     mixer = Mixer(5, rates.size)
     tried: list[Array] = []
     history: list[float] = []
+    refusals: list[Infeasible] = []
     for _ in range(model.economy.numerics.max_iterations):
         try:
             odds = formula(rates)
-        except Infeasible:
+        except Infeasible as error:
             if not tried:
                 raise
+            refusals.append(error)
             mixer.forget()
             rates = (rates + tried[-1]) / 2
             continue
@@ -130,10 +132,15 @@ def _iterate(
         rates = rates + step / max(1, np.abs(step / room).max())
     if history[best] < _ENOUGH:
         return FixedPoint(tried[best], tuple(history[: best + 1]))
+    advice = (
+        f"It points to rates that have no steady state. {refusals[-1]}"
+        if len(refusals) > len(history)
+        else "Raise numerics.max_iterations, or numerics.asset_nodes if the residual has stopped "
+        "falling."
+    )
     raise NotConverged(
         f"The schedule {name} did not converge: after {len(history)} iterations its formula is "
-        f"still off by {history[-1]:.1e}. Raise numerics.max_iterations, or numerics.asset_nodes "
-        "if the residual has stopped falling.",
+        f"still off by {history[-1]:.1e}. {advice}",
         tried[-1],
         history,
     )

@@ -13,6 +13,8 @@ from mirrlees_models.insurance.searches import NoRoot, rising_root
 
 _LOGGER = logging.getLogger(__name__)
 _INTEREST, _CONSTRAINED = 0.04, 0.10
+# With fewer households than this changing type in a year, there is almost no risk to save for.
+_FEW_MOVERS = 0.01
 
 
 def natural_limit(state: State) -> float:
@@ -71,20 +73,22 @@ class _Search:
 
         widest = min(self.natural, 50.0)
         guess = min(0.65 * widest, 1.2)
+        tolerance = min(1e-5, 1e-3 * target)
         try:
-            rising_root(shortfall, guess, 0.1 * guess, (0.0, widest), 1e-5)
+            rising_root(shortfall, guess, 0.1 * guess, (0.0, widest), tolerance)
         except NoRoot:
             if not reached:
                 raise refusals[-1] from None
         best = min(reached.values(), key=lambda s: abs(s.households.constrained_share - target))
-        if abs(best.households.constrained_share - target) < 1e-4:
+        if abs(best.households.constrained_share - target) < 10 * tolerance:
             return best
         output = self.model.base_output
         raise InvalidEconomy(
             f"market.constrained_share is {target:g}, and no borrowing limit meets that target. "
-            f"The nearest share is {best.households.constrained_share:.4f}, at a limit of "
+            f"The nearest share is {best.households.constrained_share:.4g}, at a limit of "
             f"{best.model.limit / output:.4g} times output, where the natural limit is "
             f"{natural_limit(best) / output:.4g}. Change the target, or set market.borrowing_limit."
+            + self._lack_of_risk()
         )
 
     def with_limit(self, limit: float) -> State:
@@ -126,13 +130,21 @@ class _Search:
             owed = owed / (1 - owed) if owed < 1 else np.inf
         return min(owed, 1 / model.discount - 1)
 
+    def _lack_of_risk(self) -> str:
+        chain = self.model.labor.chain
+        movers = float(chain.masses @ (1 - chain.transition.diagonal()))
+        return (
+            f" Only a share {movers:.1e} of households changes type in a year, since the types are "
+            "too far apart for so persistent a wage. Raise wages.types or lower wages.persistence."
+        ) * (movers < _FEW_MOVERS)
+
     def _unmet(self, limit: float, end: NoRoot, highest: float) -> InvalidEconomy:
         amount = f"{abs(end.value):.3g} times output too {'much' if end.value > 0 else 'little'}"
         if not self.fixed_discount:
             return InvalidEconomy(
                 f"market.interest_rate is {self.model.base_interest:g}, and no discount factor "
                 f"meets that target: at {end.point:.4f}, households save {amount}. Change "
-                "the target, the borrowing limit or the risk in wages."
+                "the target, the borrowing limit or the risk in wages." + self._lack_of_risk()
             )
         past = end.value < 0 and highest < 1 / self.model.discount - 1
         return InvalidEconomy(

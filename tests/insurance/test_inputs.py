@@ -6,7 +6,7 @@ from insurance_cases import PRESETS, small
 
 import mirrlees_models as mm
 from mirrlees_models import insurance
-from mirrlees_models.insurance import solving, transitions
+from mirrlees_models.insurance import formula, solving, transitions
 
 
 @pytest.mark.parametrize(
@@ -23,8 +23,10 @@ from mirrlees_models.insurance import solving, transitions
         ("huggett", {"market__borrowing_limit": 0}, "nobody can lend"),
         ("huggett", {"market__borrowing_limit": 2, "market__discount_factor": 0.8}, "natural"),
         ("huggett", {"market__borrowing_limit": 1, "market__constrained_share": 0.1}, "Keep one"),
+        ("huggett", {"market__constrained_share": 2e-5}, "no borrowing limit meets"),
         ("aiyagari", {"market__constrained_share": 0.9}, "no borrowing limit meets"),
         ("aiyagari", {"market__interest_rate": -0.05}, "no discount factor meets"),
+        ("aiyagari", {"wages__types": 4, "wages__persistence": 0.98}, "Raise wages.types"),
         ("aiyagari", {"government__spending_share": 0.7}, "No tax meets"),
         ("huggett", {"wages__persistance": 0.5}, "Did you mean 'persistence'"),
         ("huggett", {"wages__types": 200, "numerics__asset_nodes": 9000}, "memory"),
@@ -46,8 +48,19 @@ def test_bad_rates_are_refused(rates, cause):
 
 
 def test_rates_that_leave_the_poorest_nothing_are_infeasible():
-    with pytest.raises(mm.Infeasible, match="lowest net income"):
+    with pytest.raises(mm.Infeasible, match="nothing to live on"):
         insurance.reform(small("aiyagari"), -0.5)
+
+
+def test_a_fixed_point_beyond_every_steady_state_says_so():
+    def odds(rates):
+        if rates[0] < 0.45:
+            raise mm.Infeasible("The poorest starve.")
+        return np.full(2, 0.25)
+
+    model = insurance.calibrate(small())._model
+    with pytest.raises(mm.NotConverged, match=r"no steady state\. The poorest starve"):
+        formula._iterate("optimal", odds, np.full(2, 0.5), model, aim=1e-9)
 
 
 @pytest.mark.parametrize("preset", PRESETS)
