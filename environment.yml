@@ -9,6 +9,7 @@ dependencies:
   - cyipopt>=1.4
   - ipopt>=3.14
   - casadi>=3.6.5
+  - loky>=3.4
   - matplotlib-base>=3.8
   - numba>=0.60
   - numpy>=1.26

@@ -44,6 +44,7 @@ _HOMES = {
     "calibration.calibrate": "calibrate",
     "studies.invert": "invert",
     "studies.refine": "refine",
+    "studies.sweeps.running": "sweep",
 }
 _MODULE_OF = {name: module for module, names in _HOMES.items() for name in names.split()}
 # Models of their own, each with its own names: mm.lifecycle.solve, for one.

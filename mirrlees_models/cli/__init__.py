@@ -14,7 +14,7 @@ from mirrlees_models.errors import InvalidEconomy, MirrleesError
 # Each command is the function of its name, in the file of its name.
 _COMMANDS = {
     "One economy": ["solve", "evaluate", "invert", "certify"],
-    "Many solves": ["compare", "refine", "replicate"],
+    "Many solves": ["compare", "refine", "sweep", "replicate", "explore"],
     "Other models": ["lifecycle", "insurance"],
     "Getting started": ["presets", "calibrate", "doctor"],
 }
@@ -22,10 +22,11 @@ _COMMANDS = {
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 for success, 1 for no solution or 2 for bad input."""
+    arguments = sys.argv[1:] if arguments is None else arguments
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _one_line
-            _application()(args=arguments, prog_name="mirrlees")
+            _application()(args=arguments, prog_name="mirrlees", obj=arguments)
     except MirrleesError as error:
         print(f"{type(error).__name__}: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InvalidEconomy) else 1)
@@ -47,10 +48,7 @@ def _application() -> typer.Typer:
     application.callback()(_about)
     for panel, names in _COMMANDS.items():
         for name in names:
-            try:  # TEMPORARY
-                command = getattr(import_module(f"{__name__}.{name}"), name)
-            except ModuleNotFoundError:
-                continue
+            command = getattr(import_module(f"{__name__}.{name}"), name)
             application.command(name, rich_help_panel=panel)(command)
     return application
 

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
+from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.methods import METHODS
+from mirrlees_models.values import choice
 
 if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy
@@ -37,6 +39,9 @@ OutputFile = Annotated[
 ]
 PlotFile = Annotated[
     Path | None, typer.Option("--plot", metavar="FILE", help="Draw to a .png, .pdf or .svg file.")
+]
+ReportFile = Annotated[
+    Path | None, typer.Option("--report", metavar="FILE", help="Write a self-contained .html page.")
 ]
 Percentiles = Annotated[
     str | None, typer.Option(metavar="LIST", help="The table's rows, such as 10,50,90.")
@@ -84,6 +89,24 @@ def method_options(flags: dict[str, Any]) -> dict[str, Any]:
         for name, value in flags.items()
         if value is not None
     }
+
+
+def method_names(text: str) -> list[str]:
+    """Return the methods in a list such as mwy,ode."""
+    return [choice("method", name, METHODS) for name in text.replace(",", " ").split()]
+
+
+def options_by_method(flags: dict[str, Any], names: list[str]) -> dict[str, dict[str, Any]]:
+    """Hand each flag to every method that has it."""
+    chosen: dict[str, dict[str, Any]] = {}
+    for option, value in method_options(flags).items():
+        takers = [n for n in names if option in {**METHODS[n].options, **METHODS[n].switches}]
+        if not takers:
+            flag = option.replace("_", "-")
+            raise InvalidEconomy(f"--{flag} is an option of none of these methods. Leave it out.")
+        for name in takers:
+            chosen.setdefault(name, {})[option] = value
+    return chosen
 
 
 def parse_option(text: str) -> Any:

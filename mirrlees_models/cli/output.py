@@ -1,5 +1,6 @@
 """Where a command's result goes. Destinations are checked before the work starts."""
 
+import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import typer
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.figures.canvas import check_figure_path, new_figure, save_figure
 from mirrlees_models.files import check_writable, write_text
+from mirrlees_models.results.page import check_page_path
 from mirrlees_models.results.tables import SUFFIXES, format_of
 from mirrlees_models.values import array, choice
 
@@ -20,11 +22,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Destination:
-    """The checked values of --format, --output and --plot."""
+    """The checked values of --format, --output, --plot and --report."""
 
     style: str
     output: Path | None
     plot: Path | None
+    report: Path | None
 
     def write(self, text: str) -> None:
         """Write the result to the file, or to standard output."""
@@ -41,6 +44,11 @@ class Destination:
             plot(figure.add_subplot())
             save_figure(figure, self.plot)
 
+    def publish(self, result: Any, context: typer.Context) -> None:
+        """Write the result's report, with the command as it was typed, if one was asked for."""
+        if self.report is not None:
+            result.report(self.report, command=shlex.join(["mirrlees", *context.obj]))
+
     def deliver(self, solution: "Solution", percentiles: Any = None) -> None:
         """Write and draw a solution, and exit with 1 if it failed its certificate."""
         from mirrlees_models.results.display import render
@@ -51,8 +59,10 @@ class Destination:
             raise typer.Exit(1)
 
 
-def destination(style: str | None, output: Path | None, plot: Path | None = None) -> Destination:
-    """Check the three options. A file's suffix sets the format."""
+def destination(
+    style: str | None, output: Path | None, plot: Path | None = None, report: Path | None = None
+) -> Destination:
+    """Check the four options. A file's suffix sets the format."""
     if style is not None:
         choice("--format", style, SUFFIXES.values())
     if output is not None:
@@ -60,7 +70,9 @@ def destination(style: str | None, output: Path | None, plot: Path | None = None
         style = format_of(output) or style
     if plot is not None:
         check_figure_path(plot)
-    return Destination(style or "table", output, plot)
+    if report is not None:
+        check_page_path(report)
+    return Destination(style or "table", output, plot, report)
 
 
 def parse_percentiles(text: str | None) -> Any:

@@ -9,6 +9,7 @@ from mirrlees_models.cli.output import destination
 
 
 def refine(
+    context: typer.Context,
     economy: options.EconomyName,
     tolerance: Annotated[
         float, typer.Option(metavar="ERROR", help="The acceptable error of a rate, as a fraction.")
@@ -25,13 +26,14 @@ def refine(
     style: options.Format = None,
     output: options.OutputFile = None,
     plot: options.PlotFile = None,
+    report: options.ReportFile = None,
     progress: options.Progress = True,
 ) -> None:
     """Extrapolate to a continuum of wages, and say whether the grid is fine enough."""
     from mirrlees_models.results.study import render
     from mirrlees_models.studies import refine as study
 
-    target = destination(style, output, plot)
+    target = destination(style, output, plot, report)
     refinement = study.refine(
         options.load_economy(economy, types, settings),
         tolerance=tolerance,
@@ -42,5 +44,6 @@ def refine(
     )
     target.write(render(refinement, target.style))
     target.draw(refinement.plot)
+    target.publish(refinement, context)
     if not all(solution.certificate.passed for solution in refinement.solutions):
         raise typer.Exit(1)

@@ -11,6 +11,7 @@ from mirrlees_models.cli.output import destination, parse_percentiles
 
 @options.with_method_options
 def solve(
+    context: typer.Context,
     economy: options.EconomyName,
     method: Annotated[
         str, typer.Option(metavar="NAME", help=f"One of: {', '.join(methods.METHODS)}.")
@@ -21,12 +22,13 @@ def solve(
     style: options.Format = None,
     output: options.OutputFile = None,
     plot: options.PlotFile = None,
+    report: options.ReportFile = None,
     percentiles: options.Percentiles = None,
     progress: options.Progress = True,
     **flags: Any,
 ) -> None:
     """Find an economy's optimal tax, and print it with its certificate."""
-    target, rows = destination(style, output, plot), parse_percentiles(percentiles)
+    target, rows = destination(style, output, plot, report), parse_percentiles(percentiles)
     solution = methods.solve(
         options.load_economy(economy, types, settings),
         method,
@@ -34,4 +36,5 @@ def solve(
         progress=progress,
         **options.method_options(flags),
     )
+    target.publish(solution, context)
     target.deliver(solution, rows)

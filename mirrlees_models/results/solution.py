@@ -154,6 +154,16 @@ class Solution:
 
         write_text(path, render(self, format_of(path) or "json"))
 
+    def report(self, path: PathLike, *, command: str | None = None) -> None:
+        """Write one .html page: figures, tables, certificate, economy and versions.
+
+        `command` is shown as the way to make the page again. By default it is the `mirrlees`
+        command that solves this economy by this method.
+        """
+        from mirrlees_models.results.report import report_solution
+
+        report_solution(self, path, command)
+
     def __str__(self) -> str:
         from mirrlees_models.results.display import render
 

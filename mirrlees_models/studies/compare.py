@@ -8,8 +8,10 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mirrlees_models import methods as table_of
+from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, check_economy
 from mirrlees_models.errors import InvalidEconomy, MirrleesError, NotApplicable
+from mirrlees_models.files import PathLike
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study, figure
@@ -84,6 +86,25 @@ class Comparison(Study):
 
         return plot_histories({name: s.history for name, s in self.solutions.items()}, ax=ax)
 
+    def report(self, path: PathLike, *, command: str | None = None) -> None:
+        """Write one self-contained .html page, as `Solution.report` does."""
+        from mirrlees_models.results.report import write_report
+
+        plots: dict[str, Any] = {"Marginal rates": self.plot}
+        if any(solution.history for solution in self.solutions.values()):
+            plots["Convergence"] = self.plot_history
+        write_report(
+            self,
+            path,
+            title="Methods compared",
+            body=self._repr_html_(),
+            plots=plots,
+            solutions=self.solutions,
+            command=command,
+            arguments=["compare", "--methods", ",".join(self.rows)],
+            warning=coarse_grid_warning(self.economy),
+        )
+
     def __repr__(self) -> str:
         solved, count = len(self.solutions), self.economy.wages.size
         return f"<Comparison: {solved} of {len(self.rows)} methods solved {count:,} types>"
@@ -151,8 +172,8 @@ def compare(
     0.145
     """
     check_economy(economy, None)
-    names = _checked_names(methods)
-    options = _checked_options(options, names)
+    names = checked_names(methods)
+    options = checked_options(options, names)
     if backend is not None:
         choice("backend", backend, table_of.BACKENDS)
     with showing_progress(progress):
@@ -197,7 +218,8 @@ def _attempt(
         return f"{type(error).__name__}. {error}"
 
 
-def _checked_names(methods: Iterable[str] | None) -> list[str]:
+def checked_names(methods: Iterable[str] | None) -> list[str]:
+    """Return the methods' names without repeats: all of them for None."""
     if methods is None:
         return list(table_of.METHODS)
     given = [methods] if isinstance(methods, str) or not isinstance(methods, Iterable) else methods
@@ -207,7 +229,8 @@ def _checked_names(methods: Iterable[str] | None) -> list[str]:
     return names
 
 
-def _checked_options(options: Any, names: list[str]) -> Mapping[str, Mapping[str, Any]]:
+def checked_options(options: Any, names: list[str]) -> Mapping[str, Mapping[str, Any]]:
+    """Return options that are given by method, for these methods only."""
     options = {} if options is None else options
     if not (isinstance(options, Mapping) and all(isinstance(o, Mapping) for o in options.values())):
         raise InvalidEconomy(

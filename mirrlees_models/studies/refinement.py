@@ -9,6 +9,7 @@ import pandas as pd
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
+from mirrlees_models.files import PathLike
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study, figure
 from mirrlees_models.values import Array, read_only
@@ -82,6 +83,22 @@ class Refinement(Study):
             wages, kept = solution.economy.wages, solution.economy.masses > 0
             curves[f"{wages.size:,} types"] = wages[kept], solution.marginal_rate[kept]
         return plot_overlay(curves, ax=ax, title=self._title(), against="Wage", bold="Limit")
+
+    def report(self, path: PathLike, *, command: str | None = None) -> None:
+        """Write one self-contained .html page, as `Solution.report` does."""
+        from mirrlees_models.results.report import write_report
+
+        write_report(
+            self,
+            path,
+            title="Is the grid fine enough?",
+            body=self._repr_html_(),
+            plots={"Marginal rates": self.plot},
+            solutions={f"{solution.income.size:,} types": solution for solution in self.solutions},
+            command=command,
+            arguments=["refine", "--method", self.method, "--tolerance", str(self.tolerance)],
+            warning=None if self.fine_enough else self._findings()[0],
+        )
 
     def __repr__(self) -> str:
         verdict = "fine enough" if self.fine_enough else f"needs about {self.types_needed:,}"

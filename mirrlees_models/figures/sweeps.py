@@ -1,0 +1,45 @@
+"""One figure of a sweep against a parameter."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
+
+from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+
+_MOST_LABELS = 16
+
+
+def plot_lines(
+    lines: Mapping[str, tuple[Sequence[Any], Sequence[float]]],
+    *,
+    ax: Axes | None = None,
+    percent: bool = False,
+    **labels: str,
+) -> Axes:
+    """Draw each labelled line. Words on the x axis are not joined, and no x means a level."""
+    ax = axes_or_new(ax)
+    step = -(-len(lines) // _MOST_LABELS)
+    for index, (label, (x, y)) in enumerate(lines.items()):
+        color = f"C{index}" if len(lines) <= 10 else colormaps["viridis"](index / len(lines))
+        style: dict[str, Any] = {"color": color, "label": plain(label) * (index % step == 0)}
+        if isinstance(x[0], str):
+            ax.plot([plain(word) for word in x], y, "o", **style)
+        elif len(x) == 1 and x[0] is None:
+            ax.axhline(y[0], linestyle="--", **style)
+        else:
+            places = np.array(x, dtype=float)
+            order = np.argsort(places)
+            ax.plot(places[order], np.array(y)[order], "o-", ms=4 if len(x) <= 40 else 1, **style)
+    if not any(np.isfinite(y).any() for _, y in lines.values()):
+        ax.text(0.5, 0.5, "No point has this figure", ha="center", transform=ax.transAxes)
+    if percent:
+        ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.set(**{name: plain(text) for name, text in labels.items()})
+    tidy(ax)
+    if len(lines) > 4:
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+    return ax

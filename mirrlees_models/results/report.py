@@ -1,0 +1,183 @@
+"""A result as one web page, with all that is needed to check it and make it again."""
+
+import io
+import json
+import platform
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from importlib import metadata
+from typing import Any
+
+import pandas as pd
+
+from mirrlees_models import __version__
+from mirrlees_models.economy.coarseness import coarse_grid_warning
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.figures.canvas import new_figure
+from mirrlees_models.files import PathLike, write_text
+from mirrlees_models.readers.economy_file import economy_document
+from mirrlees_models.readers.toml_text import economy_text
+from mirrlees_models.results import display, indifference, page
+from mirrlees_models.results.certificate import FIELDS
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.tables import csv_table
+
+Plots = Mapping[str, Callable[[Any], object]]
+
+# The methods that solve the discrete problem, and so depend most on its grid.
+_EXACT = ("mirrlees", "fixed-point")
+_LIBRARIES = ("pyomo", "casadi", "cyipopt", "numba", "numpy", "scipy", "pandas", "matplotlib")
+# A longer table would make the page too large to send.
+_MOST_ROWS = 20_000
+_MEANINGS = [
+    "Incentive violation: the most that any type gains from another's bundle, as a share of its "
+    "consumption.",
+    "Budget gap: the deficit or surplus, as a share of output.",
+    "Rate error: the largest error of a marginal rate, by the optimality conditions.",
+    "Duality gap: a bound on the welfare left on the table, as a share of consumption.",
+    "Each result is held to its own claim, so a figure that the claim does not need may be large.",
+]
+
+
+def report_solution(solution: Solution, path: PathLike, command: str | None) -> None:
+    """Write the report of one solution."""
+    plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
+    if not indifference.why_no_diagram(solution.economy):
+        plots["Indifference curves"] = lambda ax: indifference.plot_indifference_curves(
+            solution, ax=ax
+        )
+    facts = page.preformatted("\n".join(display._facts(solution)))
+    write_report(
+        solution,
+        path,
+        title=f"Taxes by the method {solution.method}",
+        body=page.table(display.printed_table(solution)) + facts,
+        plots=plots,
+        solutions={solution.method: solution},
+        command=command,
+        arguments=["solve", "--method", solution.method],
+        warning=coarse_grid_warning(solution.economy) if solution.method in _EXACT else None,
+    )
+
+
+def write_report(
+    result: Any,
+    path: PathLike,
+    *,
+    title: str,
+    body: str,
+    plots: Plots,
+    solutions: Mapping[str, Solution],
+    command: str | None,
+    arguments: Sequence[str],
+    warning: str | None = None,
+) -> None:
+    """Write the page of a result that has an `economy`, a `table` and `to_latex`.
+
+    `body` is its printed table, in HTML. `arguments` stand in for a `command` that is not known.
+    """
+    page.check_page_path(path)
+    economy = result.economy
+    passed = sum(solution.certificate.passed for solution in solutions.values())
+    verdict = f"{passed} of {len(solutions)} certificates passed."
+    if len(solutions) == 1:
+        verdict = "The certificate passed." if passed else "The certificate FAILED."
+    count = economy.wages.size
+    lead = page.verdict(
+        f"{count:,} type{'s' * (count > 1)}. {verdict}", good=0 < passed == len(solutions)
+    )
+    if warning:
+        lead += page.verdict(warning, good=False)
+    tables = {"table.tex": result.to_latex().encode()}
+    if len(table := result.table) <= _MOST_ROWS:
+        tables["table.csv"] = csv_table(table).encode()
+    sections = {
+        "Figures": "".join(_figure(caption, plot) for caption, plot in plots.items()),
+        "Results": body + page.downloads(tables),
+        "Certificate": _certificates(solutions),
+        "Economy": page.pairs(dict(_keys(economy_document(economy)[0])) | _regridding(economy)),
+        "To make this again": _recipe(economy, command, arguments),
+        "Versions": page.pairs(_versions()),
+    }
+    write_text(path, page.document(title, lead, sections))
+
+
+def _figure(caption: str, plot: Callable[[Any], object]) -> str:
+    figure, files = new_figure(), {}
+    plot(figure.add_subplot())
+    for kind in ("svg", "pdf"):
+        figure.savefig(buffer := io.BytesIO(), format=kind)
+        files[kind] = buffer.getvalue()
+    name = caption.lower().replace(" ", "-")
+    return page.image(files["svg"], caption) + page.downloads({f"{name}.pdf": files["pdf"]})
+
+
+def _certificates(solutions: Mapping[str, Solution]) -> str:
+    if not solutions:
+        return page.paragraph("Nothing was solved.")
+    rows, failures = [], []
+    for name, solution in solutions.items():
+        certificate = solution.certificate
+        measured = {field: getattr(certificate, field) for field in FIELDS}
+        rows.append(
+            {
+                "Result": name,
+                "Solved by": solution.backend,
+                "Claim": certificate.claim,
+                "Verdict": "passed" if certificate.passed else "FAILED",
+                **{
+                    field.replace("_", " ").capitalize(): "-" if value is None else f"{value:.1e}"
+                    for field, value in measured.items()
+                },
+            }
+        )
+        failures += [f"{name}: {failure}" for failure in certificate.failures]
+    return page.table(pd.DataFrame(rows)) + page.items(failures) + page.items(_MEANINGS, "small")
+
+
+def _keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str, str]]:
+    """Yield each dotted key, as --set names it, with its value in brief."""
+    for key, value in table.items():
+        if isinstance(value, list) and value and isinstance(value[0], dict):
+            value = value[0] if len(value) == 1 else dict(enumerate(value))
+        if isinstance(value, dict):
+            yield from _keys(value, f"{where}{key}.")
+        elif isinstance(value, list) and len(value) > 12:
+            yield f"{where}{key}", f"{len(value):,} values, from {value[0]} to {value[-1]}"
+        elif where:
+            yield f"{where}{key}", json.dumps(value, ensure_ascii=False)
+
+
+def _regridding(economy: Economy) -> dict[str, str]:
+    count = economy_document(economy)[1]
+    return {} if count is None else {"--types": str(count)}
+
+
+def _recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> str:
+    if command is None:
+        name, *flags = arguments
+        types = [part for pair in _regridding(economy).items() for part in pair]
+        words = ["mirrlees", name, "economy.toml", *types, *flags, "--report", "report.html"]
+        command = shlex.join(words)
+        note = (
+            "This page was made in Python. The command reads the file below. It has the default "
+            "for each option that it does not show, and no constraint that was added to a model."
+        )
+    else:
+        note = (
+            "If you lack the economy's own file, use the one below in its place. It has every "
+            "--set applied already."
+        )
+    file = page.downloads({"economy.toml": economy_text(economy).encode()})
+    return page.preformatted(command) + page.paragraph(note) + file
+
+
+def _versions() -> dict[str, str]:
+    versions = {"mirrlees-models": __version__, "Python": platform.python_version()}
+    for name in _LIBRARIES:
+        # A conda package may have no metadata for Python to read.
+        found = [item.version for item in metadata.distributions(name=name)]
+        if version := found[0] if found else getattr(sys.modules.get(name), "__version__", None):
+            versions[name] = version
+    return versions | {"System": f"{platform.system()} {platform.machine()}"}

@@ -1,0 +1,1 @@
+"""One economy at every point of a grid of parameters and methods."""

@@ -1,0 +1,160 @@
+"""The result of `sweep`."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import PathLike, atomic, check_writable
+from mirrlees_models.results.study import Study, figure
+from mirrlees_models.results.tables import SUFFIXES
+from mirrlees_models.studies.sweeps.job import Row
+from mirrlees_models.values import choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_TEXTS = ["backend", "warning", "reason"]
+_MOST_REASONS = 5
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Sweep(Study):
+    """What `sweep` found.
+
+    Attributes
+    ----------
+    varied
+        The keys that were varied.
+    resumed
+        The number of points that came from the journal.
+    lost
+        The number that failed by a fault of the machine. The journal does not keep them.
+    """
+
+    varied: tuple[str, ...]
+    rows: tuple[Row, ...]
+    figures: tuple[str, ...]
+    resumed: int
+    lost: int
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each point, in the grid's order. Rates are fractions."""
+        table = pd.DataFrame(self.rows)
+        chosen = sorted(name for name in table if name.startswith("parameters."))
+        numbers = [*self.figures, *chosen]
+        columns = [*self.varied, "method", "converged", "passed", *numbers, *_TEXTS]
+        table = table.reindex(columns=columns).astype(dict.fromkeys(numbers, float))
+        for key in self.varied:
+            if table[key].dtype == object:
+                # A column of a Parquet file has one type, and a CSV file has no lists.
+                table[key] = [_text(row.get(key)) for row in self.rows]
+        return table.astype(dict.fromkeys(_TEXTS, "string"))
+
+    def plot(self, ax: "Axes | None" = None, *, column: str = "mean_marginal_rate") -> "Axes":
+        """Draw a column against the first varied key, and return the Axes.
+
+        Each method and each value of the other keys has a line. A failed point leaves a gap.
+        """
+        from mirrlees_models.figures.sweeps import plot_lines
+
+        table, (first, *others) = self.table, self.varied
+        choice("column", column, table.select_dtypes("number").columns.difference(self.varied))
+        values = table[column].where(table["passed"])
+        methods = table["method"].unique()
+        lines: dict[str, tuple[list[Any], list[float]]] = {}
+        numeric = table[first].dtype.kind in "iuf"
+        for row, value in zip(self.rows, values, strict=True):
+            parts = [f"{key.split('.')[-1]} = {_brief(row[key])}" for key in others if key in row]
+            label = ", ".join([row["method"]] * (methods.size > 1) + parts)
+            x, y = lines.setdefault(label, ([], []))
+            x.append(row.get(first) if numeric else _brief(row.get(first)))
+            y.append(value)
+        percent = "marginal_rate" in column
+        title = ", ".join(methods)
+        return plot_lines(lines, ax=ax, percent=percent, title=title, xlabel=first, ylabel=column)
+
+    def save(self, path: PathLike) -> None:
+        """Write a .csv, .parquet, .json, .tex or .txt file, whole or not at all."""
+        check_table_path(path)
+        if not is_parquet(path):
+            return super().save(path)
+        with atomic(path) as scratch:
+            self.table.to_parquet(scratch, index=False)
+
+    def __repr__(self) -> str:
+        return f"<Sweep: {self._title()}>"
+
+    def _title(self) -> str:
+        passed = sum(row["passed"] for row in self.rows)
+        earlier = f", {self.resumed:,} from the journal" * bool(self.resumed)
+        return f"{passed:,} of {len(self.rows):,} points passed{earlier}"
+
+    def _cells(self) -> pd.DataFrame:
+        table = self.table
+        cells = {key: [_brief(row.get(key)) for row in self.rows] for key in self.varied}
+        cells["Method"] = table["method"].tolist()
+        if table["welfare_gain_pct"].notna().any():
+            cells["Gain, %"] = [figure(gain, 4) for gain in table["welfare_gain_pct"]]
+        else:
+            cells["Welfare"] = [f"{value:.8g}".replace("nan", "-") for value in table["welfare"]]
+        for name in (name for name in self.figures if "marginal_rate" in name):
+            label = "Mean rate" if name.startswith("mean") else name.rpartition("_")[2]
+            cells[f"{label}, %"] = [figure(rate, 1, scale=100) for rate in table[name]]
+        cells["Certificate"] = [
+            "passed" if row["passed"] else "FAILED" if row["converged"] else "no result"
+            for row in self.rows
+        ]
+        return pd.DataFrame(cells)
+
+    def _findings(self) -> list[str]:
+        failed = [row for row in self.rows if not row["passed"]]
+        counts = Counter(row["reason"] for row in failed)
+        firsts = {row["reason"]: row for row in reversed(failed)}
+        findings = []
+        for reason, count in counts.most_common(_MOST_REASONS):
+            row = firsts[reason]
+            where = ", ".join(f"{key} = {_brief(row[key])}" for key in self.varied if key in row)
+            more = f" and {count - 1:,} more" * (count > 1)
+            findings.append(f"{row['method']} at {where or 'its one point'}{more}: {reason}")
+        if len(counts) > _MOST_REASONS:
+            findings.append("The table's column reason has the other failures.")
+        if self.lost:
+            findings.append(f"Lost to a worker's fault: {self.lost:,}. Another run tries again.")
+        if coarse := sum(bool(row.get("warning")) for row in self.rows):
+            findings.append(
+                f"The grid is too coarse for policy advice at {coarse:,} of the points. Use more "
+                "types; `mirrlees refine` says how many."
+            )
+        return findings
+
+    def _document(self) -> dict[str, Any]:
+        blank = dict.fromkeys(self.table.columns)
+        return {"varied": self.varied, "points": [blank | row for row in self.rows]}
+
+
+def is_parquet(path: PathLike) -> bool:
+    """Return whether a file's name asks for Parquet."""
+    return Path(path).suffix.lower() == ".parquet"
+
+
+def check_table_path(path: PathLike) -> None:
+    """Refuse a place or a format in which a sweep's table cannot be saved."""
+    if Path(path).suffix.lower() not in ("", ".parquet", *SUFFIXES):
+        raise InvalidEconomy(
+            f"Cannot write {path}: end its name in .parquet, {', '.join(SUFFIXES)}."
+        )
+    check_writable(path)
+
+
+def _text(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)
+
+
+def _brief(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else _text(value) or "-"
