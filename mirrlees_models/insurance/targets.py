@@ -13,6 +13,7 @@ from mirrlees_models.insurance.searches import NoRoot, rising_root
 
 _LOGGER = logging.getLogger(__name__)
 _INTEREST, _CONSTRAINED = 0.04, 0.10
+_STEP = 0.003
 # With fewer households than this changing type in a year, there is almost no risk to save for.
 _FEW_MOVERS = 0.01
 
@@ -53,6 +54,7 @@ class _Search:
         self.model = Model(economy, labor, output, interest, discount, 0.0)
         self.schedule = Schedule(rates, incomes - self.model.income(Schedule(rates), interest))
         self.latest: State | None = None
+        self.roots: dict[float, float] = {}
         self.natural = np.inf
         if not self.fixed_discount:
             self.natural = _natural_limit(self.model, self.schedule, interest) / output
@@ -114,13 +116,21 @@ class _Search:
             return self.latest
 
         try:
-            guess = getattr(model, name)
-            value = rising_root(lambda x: state_at(x).excess, guess, 0.003, bounds, CLEARED)
+            guess, step = self._start(limit, getattr(model, name))
+            value = rising_root(lambda x: state_at(x).excess, guess, step, bounds, CLEARED)
         except NoRoot as end:
             raise self._unmet(limit, end, bounds[1]) from None
         state = state_at(value)
-        self.model = state.model
+        self.model, self.roots[limit] = state.model, value
         return state
+
+    def _start(self, limit: float, last: float) -> tuple[float, float]:
+        """Return a guess and a first step, from the roots at the two nearest limits."""
+        if len(self.roots) < 2:
+            return last, _STEP
+        near, far = sorted(self.roots, key=lambda other: abs(other - limit))[:2]
+        move = (self.roots[far] - self.roots[near]) * (limit - near) / (far - near)
+        return self.roots[near] + move, min(max(0.1 * abs(move), 1e-9), _STEP)
 
     def _highest(self, model: Model) -> float:
         """The wage level is 1 at whatever rate clears the market, so incomes do not move."""

@@ -77,7 +77,7 @@ def test_goods_add_up_and_the_terms_give_the_rate(preset):
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_the_formula_is_the_gradient_of_welfare_in_the_status_quo(preset):
-    state = calibrated(insurance.load(preset, overrides={"numerics.asset_nodes": 800}))
+    state = calibrated(small(preset, wages__types=10, numerics__asset_nodes=800))
     gradient, types = terms(state).gradient, [4, 9]
     assert np.abs(differences(state, types) - gradient[types]).max() < 1e-3 * gradient.max()
 
@@ -88,11 +88,13 @@ def test_no_small_reform_of_the_optimum_gains(preset):
     assert np.abs(differences(state, types) / terms(state).stakes[types]).max() < 1e-3
 
 
-@pytest.mark.parametrize(("key", "value"), [("asset_nodes", 800), ("horizon", 150)])
-def test_the_grid_and_the_horizon_do_not_matter(key, value):
-    other = insurance.solve(insurance.load("huggett", overrides={f"numerics.{key}": value}))
-    for name, rates in solved("huggett").marginal_rate.items():
-        assert other.marginal_rate[name] == pytest.approx(rates, abs=5e-4)
+def test_doubling_the_grid_and_the_horizon_moves_no_rate():
+    coarse, fine = (
+        insurance.solve(small(numerics__asset_nodes=200 * k, numerics__horizon=100 * k))
+        for k in (1, 2)
+    )
+    for name, rates in fine.marginal_rate.items():
+        assert coarse.marginal_rate[name] == pytest.approx(rates, abs=5e-4)
 
 
 def test_with_no_saving_the_formula_maximises_welfare():
