@@ -22,6 +22,7 @@ dependencies:
   - typer>=0.15
   - xlrd>=2
   - hypothesis
+  - psutil
   - pytest
   - pytest-xdist
   - xlwt

@@ -11,7 +11,7 @@ from mirrlees_models.cli import options
 from mirrlees_models.cli.output import destination, parse_percentiles
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.methods import METHODS
-from mirrlees_models.values import number, whole_number
+from mirrlees_models.values import choice, number, whole_number
 
 
 @options.with_method_options
@@ -66,6 +66,7 @@ def sweep(
     from mirrlees_models.readers.overrides import parse_settings
     from mirrlees_models.results.study import paragraphs, render
     from mirrlees_models.studies.sweeps import running
+    from mirrlees_models.studies.sweeps.job import PERCENTILES, figure_names
     from mirrlees_models.studies.sweeps.result import check_table_path, is_parquet
 
     if output is not None:
@@ -75,6 +76,9 @@ def sweep(
     target = destination(style, None if parquet else output, plot)
     if journal is not None and journal.resolve() in [p.resolve() for p in (output, plot) if p]:
         raise InvalidEconomy(f"--journal is {journal}, which is a result's file too. Name another.")
+    places = parse_percentiles(percentiles)
+    if not column.startswith("parameters."):
+        choice("--column", column, figure_names(PERCENTILES if places is None else places))
     names = options.method_names(",".join(method or ["mirrlees"]))
     found = running.sweep(
         economy,
@@ -83,7 +87,7 @@ def sweep(
         types=types,
         overrides=parse_settings(settings or []),
         options=options.options_by_method(flags, names),
-        percentiles=parse_percentiles(percentiles),
+        percentiles=places,
         backend=backend,
         workers=workers,
         scheduler=scheduler,

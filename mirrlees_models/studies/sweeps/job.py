@@ -22,6 +22,7 @@ from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.sweeps.points import Point, is_option
 
 Row = dict[str, Any]
+PERCENTILES = (10, 50, 90, 99)
 # Neither Pyomo nor Ipopt's linear solver is safe in two threads of one process.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -36,13 +37,6 @@ class Job:
     percentiles: list[float]
     backend: str | None
     version: str
-
-    @property
-    def figures(self) -> list[str]:
-        """The names of the numbers that every solved point has."""
-        rates = [f"marginal_rate_p{percentile:g}" for percentile in self.percentiles]
-        levels = ["welfare", "welfare_gain_pct", "spending", "mean_income", "mean_marginal_rate"]
-        return [*levels, *rates, *FIELDS, "seconds"]
 
     def economy_at(self, point: Point) -> Economy:
         """Return the economy with the point's keys changed."""
@@ -97,7 +91,7 @@ class Job:
             for name, value in solution.parameters.items()
             if isinstance(value, numbers.Real) and not isinstance(value, bool)
         }
-        named = dict(zip(self.figures, figures, strict=True)) | chosen
+        named = dict(zip(figure_names(self.percentiles), figures, strict=True)) | chosen
         grid_matters = methods.METHODS[solution.method].grid_matters
         return {
             "converged": bool(solution.converged),
@@ -107,6 +101,13 @@ class Job:
             "warning": coarse_grid_warning(economy) if grid_matters else None,
             "reason": " ".join(certificate.failures) or None,
         }
+
+
+def figure_names(percentiles: Iterable[float]) -> list[str]:
+    """Return the names of the numbers that every solved point has."""
+    rates = [f"marginal_rate_p{percentile:g}" for percentile in percentiles]
+    levels = ["welfare", "welfare_gain_pct", "spending", "mean_income", "mean_marginal_rate"]
+    return [*levels, *rates, *FIELDS, "seconds"]
 
 
 def failure(error: BaseException) -> Row:

@@ -66,12 +66,12 @@ class Sweep(Study):
         table, (first, *others) = self.table, self.varied
         choice("column", column, table.select_dtypes("number").columns.difference(self.varied))
         values = table[column].where(table["passed"])
-        methods = table["method"].unique()
+        methods = table["method"].unique().tolist()
         lines: dict[str, tuple[list[Any], list[float]]] = {}
         numeric = table[first].dtype.kind in "iuf"
         for row, value in zip(self.rows, values, strict=True):
             parts = [f"{key.split('.')[-1]} = {_brief(row[key])}" for key in others if key in row]
-            label = ", ".join([row["method"]] * (methods.size > 1) + parts)
+            label = ", ".join([row["method"]] * (len(methods) > 1) + parts)
             x, y = lines.setdefault(label, ([], []))
             x.append(row.get(first) if numeric else _brief(row.get(first)))
             y.append(value)

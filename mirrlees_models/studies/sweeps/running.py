@@ -17,13 +17,11 @@ from mirrlees_models.files import PathLike
 from mirrlees_models.methods import BACKENDS
 from mirrlees_models.studies.compare import checked_names, checked_options
 from mirrlees_models.studies.sweeps import workers as places
-from mirrlees_models.studies.sweeps.job import Job, Row, failure
+from mirrlees_models.studies.sweeps.job import PERCENTILES, Job, Row, failure, figure_names
 from mirrlees_models.studies.sweeps.journal import open_journal
 from mirrlees_models.studies.sweeps.points import base_document, checked_axes, grid_points
 from mirrlees_models.studies.sweeps.result import Sweep
 from mirrlees_models.values import array, at_most_one, choice, shown, whole_number
-
-_PERCENTILES = (10, 50, 90, 99)
 
 
 def sweep(
@@ -112,14 +110,14 @@ def sweep(
     return Sweep(
         varied=tuple(axes),
         rows=tuple(point | rows[name] for name, point in points.items()),
-        figures=tuple(job.figures),
+        figures=tuple(figure_names(job.percentiles)),
         resumed=resumed,
         lost=lost,
     )
 
 
 def _checked_percentiles(given: Any) -> list[float]:
-    percentiles = array("percentiles", _PERCENTILES if given is None else given, at_least=0)
+    percentiles = array("percentiles", PERCENTILES if given is None else given, at_least=0)
     if percentiles.max() > 100:
         raise InvalidEconomy(f"percentiles has {percentiles.max():g}. Give numbers from 0 to 100.")
     return list(dict.fromkeys(float(f"{percentile:g}") for percentile in percentiles))

@@ -1,0 +1,65 @@
+import base64
+import html
+import re
+import shlex
+from dataclasses import replace
+
+import pytest
+from in_process import mirrlees
+
+import mirrlees_models as mm
+
+
+def files_in(page):
+    links = re.findall(r'download="([^"]+)" href="[^,]+,([^"]+)"', page)
+    return {name: base64.b64decode(content) for name, content in links}
+
+
+def command_in(page):
+    return shlex.split(html.unescape(re.search(r"<pre>(mirrlees .*?)</pre>", page)[1]))
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["compare", "two-types", "--methods", "fixed-point,ode", "--set", "types.wages=[1, 3]"],
+        ["refine", "mwy-2007-lognormal", "--max-types", "600"],
+    ],
+)
+def test_a_report_holds_its_command_table_and_figure(command, tmp_path):
+    report, table, plot = tmp_path / "a report.html", tmp_path / "t.tex", tmp_path / "p.pdf"
+    command = [*command, "--report", str(report), "--output", str(table), "--plot", str(plot)]
+    assert mirrlees(*command)[0] == 0
+    page = report.read_text(encoding="utf-8")
+    files = files_in(page)
+    assert command_in(page) == ["mirrlees", *command]
+    assert files["table.tex"] == table.read_bytes() and b"\\toprule" in files["table.tex"]
+    assert files["marginal-rates.pdf"][:4] == plot.read_bytes()[:4] == b"%PDF"
+    assert f"<td>{mm.__version__}</td>" in page
+
+
+def test_a_report_from_python_has_all_that_makes_it_again(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    overrides = {"preferences.frisch": 0.3, "units.currency": "<b>"}
+    with pytest.warns(mm.GridWarning):
+        best = mm.solve(mm.load("mwy-2007", types=30, overrides=overrides), "fixed-point")
+    best.report("first.html")
+    page = (tmp_path / "first.html").read_text(encoding="utf-8")
+    assert "<b>" not in page and "too coarse" in page
+    (tmp_path / "economy.toml").write_bytes(files_in(page)["economy.toml"])
+    assert mirrlees(*command_in(page)[1:])[0] == 0
+    again = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert files_in(again)["table.csv"] == files_in(page)["table.csv"]
+
+
+def test_a_failed_certificate_heads_the_page(tmp_path):
+    best = mm.solve(mm.load("two-types"), "fixed-point")
+    failed = replace(best, certificate=replace(best.certificate, failures=("The budget is off.",)))
+    failed.report(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "FAILED" in page.partition("<section>")[0] and "The budget is off." in page
+
+
+def test_a_wrong_name_is_refused_before_the_solve(tmp_path):
+    status, out, err = mirrlees("solve", "two-types", "--report", tmp_path / "r.pdf")
+    assert (status, out) == (2, "") and ".html" in err
