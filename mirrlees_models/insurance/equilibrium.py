@@ -173,9 +173,9 @@ def _uncleared(model: Model, schedule: Schedule, interest: float) -> Infeasible:
     poorest = model.income(schedule, interest + 1e-3).min()
     if poorest <= 0:
         return Infeasible(
-            f"No interest rate clears the market. Above {interest:.2%} the lowest net income "
-            "leaves nothing to live on, once spending is paid for. The rates must raise more "
-            "revenue, or government.spending_share must be lower."
+            "No interest rate clears the market, since the lowest net income leaves nothing to "
+            "live on once spending is paid for. The rates must raise more revenue, or "
+            "government.spending_share must be lower."
         )
     if model.slack(schedule, interest + 1e-3) <= 0:
         return Infeasible(

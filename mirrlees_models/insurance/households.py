@@ -84,11 +84,11 @@ def settle(problem: Problem, type_masses: Array, start: Households | None = None
     return Households(problem, net, saving, _distribution(problem, saving, masses))
 
 
-def placed(grid: Array, saving: Array) -> tuple[Array, Array]:
+def placed(grid: Array, saving: Array) -> tuple[steps.Nodes, Array]:
     """Return the node below each saving, and the share of its mass that goes to the next."""
     lower, share = np.empty(saving.shape, np.uint32), np.empty(saving.shape)
-    steps.locate(grid, saving, lower, share)  # type: ignore[arg-type]
-    return lower, share  # type: ignore[return-value]
+    steps.locate(grid, saving, lower, share)
+    return lower, share
 
 
 def _rules(problem: Problem, net: Array | None) -> tuple[Array, Array]:
@@ -133,7 +133,7 @@ def _distribution(problem: Problem, saving: Array, masses: Array) -> Array:
     raise _unsettled("distribution of assets", problem, history)
 
 
-def _stationary(problem: Problem, lower: Array, share: Array, masses: Array) -> Array:
+def _stationary(problem: Problem, lower: steps.Nodes, share: Array, masses: Array) -> Array:
     """Solve for the distribution by inverse iteration, where wealth mixes too slowly to wait."""
     types, nodes = masses.shape
     states = np.arange(masses.size)

@@ -7,7 +7,7 @@ interpolated at `lower` and `share`. Net consumption moves the marginal value by
 
 import numpy as np
 
-from mirrlees_models.insurance.steps import mix
+from mirrlees_models.insurance.steps import Nodes, mix
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
 
@@ -17,7 +17,7 @@ def earlier_responses(
     marginal: Array,
     transition: Array,
     reach: Array,
-    lower: Array,
+    lower: Nodes,
     share: Array,
     slope: Array,
     bend: Array,
@@ -44,7 +44,7 @@ def earlier_worth(
     worth: Array,
     inflow: Array,
     reach: Array,
-    lower: Array,
+    lower: Nodes,
     share: Array,
     slope: Array,
     bend: Array,
@@ -78,7 +78,7 @@ def later_effects(
     masses: Array,
     grid: Array,
     transition: Array,
-    lower: Array,
+    lower: Nodes,
     share: Array,
     effects: Array,
 ) -> None:

@@ -6,9 +6,12 @@ going from type i to type j.
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
+
+Nodes = NDArray[np.uint32]
 
 
 @kernel
@@ -53,7 +56,7 @@ def choose(
 
 
 @kernel
-def locate(grid: Array, values: Array, lower: Array, share: Array) -> None:
+def locate(grid: Array, values: Array, lower: Nodes, share: Array) -> None:
     """Find the node below each value, and the share of the way to the next. Rows must rise."""
     for i in range(values.shape[0]):
         low = 0
@@ -65,7 +68,7 @@ def locate(grid: Array, values: Array, lower: Array, share: Array) -> None:
 
 
 @kernel
-def advance(start: Array, lower: Array, share: Array, inflow: Array, years: int) -> Array:
+def advance(start: Array, lower: Nodes, share: Array, inflow: Array, years: int) -> Array:
     """Return the distribution so many years later. `inflow` is the transposed transition."""
     masses, moved = start.copy(), np.empty(start.shape)
     for _ in range(years):

@@ -84,7 +84,8 @@ def gain_pct(state: State, welfare: float) -> float:
     )
 
     def shortfall(gain: float) -> float:
-        return masses @ crra(net + gain * consumption, households.problem.curvature) - welfare
+        utility = crra(net + gain * consumption, households.problem.curvature)
+        return float(masses @ utility) - welfare
 
     # Below this, someone's consumption would not cover the cost of their work.
     low, high = -(1 - 1e-9) * (net / consumption).min(), 1e6
