@@ -44,10 +44,10 @@ class Destination:
             plot(figure.add_subplot())
             save_figure(figure, self.plot)
 
-    def publish(self, result: Any, context: typer.Context) -> None:
+    def publish(self, result: Any, context: typer.Context, **options: Any) -> None:
         """Write the result's report, with the command as it was typed, if one was asked for."""
         if self.report is not None:
-            result.report(self.report, command=shlex.join(["mirrlees", *context.obj]))
+            result.report(self.report, command=shlex.join(["mirrlees", *context.obj]), **options)
 
     def deliver(self, solution: "Solution", percentiles: Any = None) -> None:
         """Write and draw a solution, and exit with 1 if it failed its certificate."""

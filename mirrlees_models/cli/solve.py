@@ -36,5 +36,5 @@ def solve(
         progress=progress,
         **options.method_options(flags),
     )
-    target.publish(solution, context)
+    target.publish(solution, context, percentiles=rows)
     target.deliver(solution, rows)

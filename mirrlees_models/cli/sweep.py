@@ -1,5 +1,6 @@
 """`mirrlees sweep`."""
 
+import logging
 import sys
 from functools import partial
 from pathlib import Path
@@ -76,6 +77,8 @@ def sweep(
     target = destination(style, None if parquet else output, plot)
     if journal is not None and journal.resolve() in [p.resolve() for p in (output, plot) if p]:
         raise InvalidEconomy(f"--journal is {journal}, which is a result's file too. Name another.")
+    # Dask logs a traceback when it loses its scheduler, and the findings say so in a line.
+    logging.getLogger("distributed.client").disabled = True
     places = parse_percentiles(percentiles)
     if not column.startswith("parameters."):
         choice("--column", column, figure_names(PERCENTILES if places is None else places))

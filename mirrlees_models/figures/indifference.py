@@ -31,7 +31,8 @@ def plot_diagram(
 ) -> "Axes":
     """Draw the curves and bundles, with the line on which no tax is paid."""
     from matplotlib import colormaps
-    from matplotlib.ticker import StrMethodFormatter
+
+    from mirrlees_models.figures.rates import short
 
     ax = axes_or_new(ax)
     incomes, count = diagram.incomes, len(diagram.labels)
@@ -47,6 +48,6 @@ def plot_diagram(
     ax.set(xlim=(0, incomes[-1]), ylim=(0, diagram.highest_consumption), title=plain(title))
     ax.set(xlabel=f"Income{unit}", ylabel=f"Consumption{unit}")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(StrMethodFormatter("{x:,.8g}"))
+        axis.set_major_formatter(lambda value, _: short(value))
     tidy(ax).legend(frameon=False, loc="lower right", fontsize="small", ncols=1 + (count > 5))
     return ax

@@ -39,14 +39,15 @@ def plot_rates(
     if finite.size and finite.min() < _LOWEST_SHOWN and np.median(finite) > _LOWEST_SHOWN:
         ax.set_ylim(_LOWEST_SHOWN, max(finite.max(), 0) + 0.05)
     ax.axhline(0, color="0.5", linewidth=0.6)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(currency) + _short(value)))
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(currency) + short(value)))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel=against + " (log scale)" * bool(logarithmic), ylabel="Tax rate")
     ax.set_title(plain(title))
     return tidy(ax)
 
 
-def _short(value: float) -> str:
+def short(value: float) -> str:
+    """Return an amount as a tick shows it, such as 50k."""
     for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:g}{letter}"

@@ -11,6 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
 
 _MOST_LABELS = 16
+# Methods often agree, and a line must still show under another.
+_MARKS = ("o-", "x--", "s-.", "+:")
 
 
 def plot_lines(
@@ -25,15 +27,18 @@ def plot_lines(
     step = -(-len(lines) // _MOST_LABELS)
     for index, (label, (x, y)) in enumerate(lines.items()):
         color = f"C{index}" if len(lines) <= 10 else colormaps["viridis"](index / len(lines))
-        style: dict[str, Any] = {"color": color, "label": plain(label) * (index % step == 0)}
+        name = plain(label) + " (no result)" * (not np.isfinite(y).any())
+        style: dict[str, Any] = {"color": color, "label": name * (index % step == 0)}
+        style |= {"fillstyle": "none", "ms": 7 if len(x) <= 40 else 1}
+        mark = _MARKS[index % len(_MARKS)]
         if isinstance(x[0], str):
-            ax.plot([plain(word) for word in x], y, "o", **style)
+            ax.plot([plain(word) for word in x], y, mark[0], **style)
         elif len(x) == 1 and x[0] is None:
             ax.axhline(y[0], linestyle="--", **style)
         else:
             places = np.array(x, dtype=float)
             order = np.argsort(places)
-            ax.plot(places[order], np.array(y)[order], "o-", ms=4 if len(x) <= 40 else 1, **style)
+            ax.plot(places[order], np.array(y)[order], mark, **style)
     if not any(np.isfinite(y).any() for _, y in lines.values()):
         ax.text(0.5, 0.5, "No point has this figure", ha="center", transform=ax.transAxes)
     if percent:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_CURVES = 12
-_POINTS = 300
+_POINTS = 400
 # The frame reaches this far beyond the largest bundle.
 _MARGIN = 1.3
 
@@ -74,8 +74,10 @@ def diagram(solution: Solution, rows: Any) -> Diagram:
     income, consumption = solution.income[rows], solution.consumption[rows]
     highest = _MARGIN * (consumption.max() or 1.0)
     widest = _MARGIN * income.max() or highest
+    # A low wage's curve is steep, so points crowd toward 0.
+    spread = widest * np.linspace(0, 1, _POINTS) ** 2
     # The bundles' own incomes are among the points, so that each curve meets its bundle exactly.
-    incomes = np.union1d(np.linspace(0, widest, _POINTS), income)
+    incomes = np.union1d(spread, income)
     level = economy.tastes.surplus(rows, consumption, income)
     curves = _consumption_at(economy, rows[:, None], level[:, None], incomes, 4 * highest)
     return Diagram(

@@ -21,6 +21,7 @@ section { overflow-x: auto; }
 h2 { font-size: 1.25rem; margin-top: 2rem; border-bottom: 1px solid #ddd; }
 table { border-collapse: collapse; font-size: 0.9rem; font-variant-numeric: tabular-nums; }
 th, td { padding: 0.2rem 0.7rem; text-align: right; }
+td:first-child { white-space: nowrap; }
 thead th { border-bottom: 1px solid #888; vertical-align: bottom; }
 tbody tr:nth-child(even) { background: #f6f6f6; }
 .pairs th, .pairs td { text-align: left; font-weight: normal; overflow-wrap: anywhere; }

@@ -21,12 +21,14 @@ from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
 from mirrlees_models.results.certificate import FIELDS
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.results.tables import csv_table
+from mirrlees_models.results.tables import csv_table, latex_table
 
 Plots = Mapping[str, Callable[[Any], object]]
 
 # The methods that solve the discrete problem, and so depend most on its grid.
 _EXACT = ("mirrlees", "fixed-point")
+# These rest on a tax or an allocation that the user gave.
+_GIVEN = ("evaluate", "certify")
 _LIBRARIES = ("pyomo", "casadi", "cyipopt", "numba", "numpy", "scipy", "pandas", "matplotlib")
 # A longer table would make the page too large to send.
 _MOST_ROWS = 20_000
@@ -40,24 +42,32 @@ _MEANINGS = [
 ]
 
 
-def report_solution(solution: Solution, path: PathLike, command: str | None) -> None:
+def report_solution(
+    solution: Solution, path: PathLike, command: str | None, percentiles: Any
+) -> None:
     """Write the report of one solution."""
     plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
     if not indifference.why_no_diagram(solution.economy):
         plots["Indifference curves"] = lambda ax: indifference.plot_indifference_curves(
             solution, ax=ax
         )
+    cells = display.printed_table(solution, percentiles)
+    arguments = ["solve", "--method", solution.method]
+    if family := solution.parameters.get("family"):
+        arguments += ["--family", family]
+    coarse = coarse_grid_warning(solution.economy) if solution.method in _EXACT else None
     facts = page.preformatted("\n".join(display._facts(solution)))
     write_report(
         solution,
         path,
         title=f"Taxes by the method {solution.method}",
-        body=page.table(display.printed_table(solution)) + facts,
+        body=page.table(cells) + facts,
+        latex=latex_table(cells),
         plots=plots,
         solutions={solution.method: solution},
         command=command,
-        arguments=["solve", "--method", solution.method],
-        warning=coarse_grid_warning(solution.economy) if solution.method in _EXACT else None,
+        arguments=[] if solution.method in _GIVEN else arguments,
+        warnings=[coarse],
     )
 
 
@@ -67,15 +77,17 @@ def write_report(
     *,
     title: str,
     body: str,
+    latex: str,
     plots: Plots,
     solutions: Mapping[str, Solution],
     command: str | None,
     arguments: Sequence[str],
-    warning: str | None = None,
+    warnings: Sequence[str | None],
 ) -> None:
-    """Write the page of a result that has an `economy`, a `table` and `to_latex`.
+    """Write the page of a result that has an `economy` and a `table`.
 
-    `body` is its printed table, in HTML. `arguments` stand in for a `command` that is not known.
+    `body` and `latex` are its printed table, in HTML and in LaTeX. `arguments` stand in for a
+    `command` that is not known.
     """
     page.check_page_path(path)
     economy = result.economy
@@ -87,9 +99,8 @@ def write_report(
     lead = page.verdict(
         f"{count:,} type{'s' * (count > 1)}. {verdict}", good=0 < passed == len(solutions)
     )
-    if warning:
-        lead += page.verdict(warning, good=False)
-    tables = {"table.tex": result.to_latex().encode()}
+    lead += "".join(page.verdict(warning, good=False) for warning in warnings if warning)
+    tables = {"table.tex": latex.encode()}
     if len(table := result.table) <= _MOST_ROWS:
         tables["table.csv"] = csv_table(table).encode()
     sections = {
@@ -155,6 +166,9 @@ def _regridding(economy: Economy) -> dict[str, str]:
 
 
 def _recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> str:
+    file = page.downloads({"economy.toml": economy_text(economy).encode()})
+    if command is None and not arguments:
+        return page.paragraph("This page was made in Python, from inputs that it lacks.") + file
     if command is None:
         name, *flags = arguments
         types = [part for pair in _regridding(economy).items() for part in pair]
@@ -166,10 +180,9 @@ def _recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> 
         )
     else:
         note = (
-            "If you lack the economy's own file, use the one below in its place. It has every "
-            "--set applied already."
+            "If you lack the economy's own file, use the one below in its place, and leave out any "
+            "--set: the file has those values already."
         )
-    file = page.downloads({"economy.toml": economy_text(economy).encode()})
     return page.preformatted(command) + page.paragraph(note) + file
 
 

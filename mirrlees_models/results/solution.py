@@ -154,15 +154,17 @@ class Solution:
 
         write_text(path, render(self, format_of(path) or "json"))
 
-    def report(self, path: PathLike, *, command: str | None = None) -> None:
+    def report(
+        self, path: PathLike, *, command: str | None = None, percentiles: Any = None
+    ) -> None:
         """Write one .html page: figures, tables, certificate, economy and versions.
 
         `command` is shown as the way to make the page again. By default it is the `mirrlees`
-        command that solves this economy by this method.
+        command that solves this economy by this method. `percentiles` picks the table's rows.
         """
         from mirrlees_models.results.report import report_solution
 
-        report_solution(self, path, command)
+        report_solution(self, path, command, percentiles)
 
     def __str__(self) -> str:
         from mirrlees_models.results.display import render

@@ -93,16 +93,21 @@ class Comparison(Study):
         plots: dict[str, Any] = {"Marginal rates": self.plot}
         if any(solution.history for solution in self.solutions.values()):
             plots["Convergence"] = self.plot_history
+        unsolved = ", ".join(name for name in self.rows if name not in self.solutions)
         write_report(
             self,
             path,
             title="Methods compared",
             body=self._repr_html_(),
+            latex=self.to_latex(),
             plots=plots,
             solutions=self.solutions,
             command=command,
             arguments=["compare", "--methods", ",".join(self.rows)],
-            warning=coarse_grid_warning(self.economy),
+            warnings=[
+                unsolved and f"No result from: {unsolved}.",
+                coarse_grid_warning(self.economy),
+            ],
         )
 
     def __repr__(self) -> str:

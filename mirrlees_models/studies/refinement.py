@@ -93,11 +93,12 @@ class Refinement(Study):
             path,
             title="Is the grid fine enough?",
             body=self._repr_html_(),
+            latex=self.to_latex(),
             plots={"Marginal rates": self.plot},
             solutions={f"{solution.income.size:,} types": solution for solution in self.solutions},
             command=command,
             arguments=["refine", "--method", self.method, "--tolerance", str(self.tolerance)],
-            warning=None if self.fine_enough else self._findings()[0],
+            warnings=[] if self.fine_enough else self._findings()[:1],
         )
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ CONTROLS = {
     "log_standard_deviation": Control("Inequality: s.d. of log wages", 0.1, 1, 0.05, 0.6),
     "wage_power": Control("Welfare weights: power of the wage", -3, 1, 0.1, 0),
     "spending_share": Control("Spending: share of untaxed output", 0, 0.5, 0.01, 0.1),
-    "types": Control("Number of types", 2, 200, 1, 4),
+    "types": Control("Number of types", 2, 100, 1, 4),
 }
 
 

@@ -97,6 +97,7 @@ class Page:
         self.curves.y_range.end = diagram.highest_consumption
         certificate, rates = solution.certificate, solution.marginal_rate
         verdict = "passed" if certificate.passed else "FAILED. " + " ".join(certificate.failures)
+        self.rates.y_range.start = min(_LOWEST_RATE, 1.1 * rates.min())
         bunched = sum(last - first + 1 for first, last in solution.bunches)
         self.status.text = (
             f"Mean marginal rate: <b>{np.mean(rates):z.1%}</b><br>"

@@ -73,7 +73,7 @@ class Sweep(Study):
             parts = [f"{key.split('.')[-1]} = {_brief(row[key])}" for key in others if key in row]
             label = ", ".join([row["method"]] * (len(methods) > 1) + parts)
             x, y = lines.setdefault(label, ([], []))
-            x.append(row.get(first) if numeric else _brief(row.get(first)))
+            x.append(row.get(first) if numeric or first not in row else _brief(row[first]))
             y.append(value)
         percent = "marginal_rate" in column
         title = ", ".join(methods)
