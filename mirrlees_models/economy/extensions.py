@@ -195,7 +195,7 @@ class CustomUtility(Preferences):
     Parameters
     ----------
     expression
-        Text with + - * / **, log, exp, sqrt and crra(x, curvature). Or a function whose
+        Text with `+ - * / **`, log, exp, sqrt and crra(x, curvature). Or a function whose
         arguments have those names, written with Pyomo's log, exp and sqrt.
     parameters
         The values of any other names in it.
