@@ -5,6 +5,8 @@ makes them independent, and an augmented Lagrangian then drives those variables 
 idea of Ma, Judd, Orban and Saunders (2018).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mirrlees_models.ipopt.functions import Indices
@@ -13,10 +15,21 @@ from mirrlees_models.ipopt.scaling import ScaledProgram
 from mirrlees_models.values import Array
 
 
-class ElasticProgram(ScaledProgram):
-    """Each of `rows` may pass its upper limit by r, at a cost of price x r + penalty x r**2 / 2."""
+@dataclass(frozen=True, eq=False)
+class Elastic:
+    """The rows that may give and how stiffly, with Ipopt's first barrier and its tolerance."""
 
-    def __init__(self, program: Program, start: Point, rows: Indices, penalty: float) -> None:
+    rows: Indices
+    penalty: float
+    barrier: float
+    tolerance: float
+
+
+class ElasticProgram(ScaledProgram):
+    """An elastic row may pass its upper limit by r, at a cost of price x r + penalty x r**2 / 2."""
+
+    def __init__(self, program: Program, start: Point, elastic: Elastic) -> None:
+        rows, penalty = elastic.rows, elastic.penalty
         super().__init__(program, start.x, objective_size=start.x.size)
         self._rows, self._penalty, self._count = rows, penalty, start.x.size
         self._prices = super().scaled(start).multipliers[rows]
@@ -32,7 +45,9 @@ class ElasticProgram(ScaledProgram):
 
     def unscaled(self, point: Point) -> Point:
         own = slice(self._count)
-        return super().unscaled(Point(point.x[own], point.multipliers, point.bound_multipliers[own]))
+        return super().unscaled(
+            Point(point.x[own], point.multipliers, point.bound_multipliers[own])
+        )
 
     def objective(self, x: Array) -> float:
         own, excess = np.split(x, [self._count])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ from pyomo.common.collections import ComponentMap
 
 from mirrlees_models.ipopt.functions import Functions, Indices
 from mirrlees_models.values import Array
+
+# A row of a model: its constraint's name and its index.
+Row = tuple[str, Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,14 @@ class Program:
     row_upper: Array
     sense: int
     offset: float
+
+    @cached_property
+    def row_names(self) -> list[Row]:
+        return [
+            (name, index)
+            for name, (indices, _) in self.blocks.items()
+            for index in ([None] if indices is None else indices)
+        ]
 
     def objective(self, x: Array) -> float:
         """Return the model's own objective."""

@@ -9,6 +9,7 @@ from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.ipopt.backends import Run, choose_backend, run_ipopt
 from mirrlees_models.ipopt.conditions import Conditions, Sides
 from mirrlees_models.ipopt.crossover import cross_over
+from mirrlees_models.ipopt.elastic import Elastic, ElasticProgram
 from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
@@ -28,7 +29,6 @@ _COMMON: dict[str, Any] = {
     "mumps_pivtol": 1e-6,
 }
 _COLD = _COMMON | {"tol": 1e-10, "mu_strategy": "adaptive"}
-_NEARBY = _COMMON | {"tol": 1e-10, "mu_strategy": "monotone"}
 _PUSHES = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"]
 # From an exact solution, any larger push or barrier would drive Ipopt away from it.
 _AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
@@ -55,6 +55,8 @@ class Outcome:
         The largest error of those conditions, each scaled by its own terms.
     violations
         How far each constraint is beyond its limits, as a share of its terms.
+    slacks
+        How far each constraint is from its limit, likewise.
     binding
         Whether each constraint binds.
     """
@@ -66,6 +68,7 @@ class Outcome:
     polished: bool
     residual: float
     violations: Array
+    slacks: Array
     binding: Mask
 
     @property
@@ -109,12 +112,12 @@ def solve_program(
 
 
 @np.errstate(all="ignore")
-def solve_nearby(program: Program, *, backend: str, max_iterations: int) -> Outcome:
-    """Run Ipopt once with a small barrier, which keeps it near the start, and do no crossover.
-
-    This suits a program in which more constraints bind than there are variables.
-    """
-    return _Route(program, backend, max_iterations, None).nearby()
+def solve_elastic(
+    program: Program, start: Point, elastic: Elastic, *, backend: str, max_iterations: int
+) -> Outcome:
+    """Run Ipopt once from a point and its multipliers, with some rows free to give at a price."""
+    scaled = ElasticProgram(program, start, elastic)
+    return _Route(program, backend, max_iterations, None).nearby(scaled, start, elastic)
 
 
 class _Route:
@@ -161,11 +164,13 @@ class _Route:
                 return outcomes[-1]
         return min(outcomes, key=_rank)
 
-    def nearby(self) -> Outcome:
-        x = self._program.start
-        start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
-        options = _NEARBY | {"max_iter": self._limit, "mu_init": 1e-5}
-        return self._outcome(self._ipopt(start, options, objective_size=x.size), None)
+    def nearby(self, scaled: ScaledProgram, start: Point, elastic: Elastic) -> Outcome:
+        options = _COMMON | {"max_iter": self._limit, "mu_strategy": "monotone"}
+        options |= {"mu_init": elastic.barrier, "tol": elastic.tolerance}
+        if start.multipliers.any():
+            options |= {f"warm_start_{name}": elastic.barrier for name in _PUSHES}
+            options |= {"warm_start_init_point": "yes"}
+        return self._outcome(self._within_bounds(scaled, start, options), None)
 
     def _crossed(self, run: Run, *, patient: bool) -> Outcome:
         if run.status in _HOPELESS:
@@ -200,6 +205,9 @@ class _Route:
 
     def _ipopt(self, start: Point, options: dict[str, Any], objective_size: float) -> Run:
         scaled = ScaledProgram(self._program, start.x, objective_size)
+        return self._within_bounds(scaled, start, options)
+
+    def _within_bounds(self, scaled: ScaledProgram, start: Point, options: dict[str, Any]) -> Run:
         run = run_ipopt(self._backend, scaled, start, options)
         x = np.clip(run.point.x, self._program.lower, self._program.upper)
         return replace(run, point=replace(run.point, x=x))
@@ -224,6 +232,7 @@ class _Route:
             bool(polished),
             here.residual(),
             here.violations[rows],
+            here.slacks[rows],
             binding[rows],
         )
 

@@ -17,7 +17,7 @@ from mirrlees_models.planner.extensions.terms import slope_at, surplus_at
 
 # A gain beyond this share of consumption is a violation.
 _TOLERANCE = 1e-11
-# Without a limit, two detours could take turns for ever.
+# Without a limit, two detours or pairs could take turns for ever.
 _MOST_DROPS = 3
 _NAMES = ("incentives", "detour_consumption", "detour_income", "on_ray", "best_on_ray", "no_detour")
 # A type, the source of the ray that it would follow, and the ray's direction.
@@ -31,13 +31,15 @@ class Generated:
     """
 
     def __init__(self, model: Any, random: np.random.Generator | None = None) -> None:
-        self._model, self._random = model, random
+        self._model, self.random = model, random
         self._problem: ExtendedProblem = model._problem
         self.pairs: dict[tuple[int, int], Any] = {}
         # Each detour's consumption and income, as last seen.
         self.detours: dict[Detour, tuple[float, float]] = {}
         self.held_grants: list[int] = []
-        self._drops = Counter[Detour]()
+        # The most that a type gained, at the last scan, from a pair that was not yet known.
+        self.worst_gain = 0.0
+        self._drops = Counter[tuple[int, ...]]()
 
     def rows(self) -> set[tuple[str, Any]]:
         """Return the name and index of each inequality."""
@@ -45,14 +47,18 @@ class Generated:
         return {(name, key) for name, keys in named.items() for key in keys}
 
     def revise(
-        self, allocation: Allocation, levels: dict[str, float], slack: Collection[Detour] = ()
+        self,
+        allocation: Allocation,
+        levels: dict[str, float],
+        slack: Collection[Detour] = (),
+        allowed_gain: float = 0.0,
     ) -> bool:
         """Add what an allocation violates, and drop `slack` detours. Return whether any changed."""
         count, before = len(self.pairs), self._regimes()
         self._drops.update(slack)
         held = self.detours.keys() - {key for key in slack if self._drops[key] <= _MOST_DROPS}
         if self._problem.is_scanned:
-            self._revise_pairs(allocation)
+            self._add_pairs(allocation, max(allowed_gain, _TOLERANCE))
         self.detours = {
             key: bundle
             for limit in DIRECTIONS
@@ -60,6 +66,12 @@ class Generated:
             for key, bundle in self._needed_detours(allocation, limit, levels[limit], held)
         }
         return len(self.pairs) > count or self._regimes() != before
+
+    def drop_pairs(self, slack: Collection[tuple[int, int]]) -> None:
+        self._drops.update(slack)
+        for pair in slack:
+            if self._drops[pair] <= _MOST_DROPS:
+                del self.pairs[pair]
 
     @contextmanager
     def attached(self) -> Iterator[None]:
@@ -85,7 +97,8 @@ class Generated:
     def _regimes(self) -> set[tuple[Detour, bool]]:
         return {(key, income > 0) for key, (_, income) in self.detours.items()}
 
-    def _revise_pairs(self, allocation: Allocation) -> None:
+    def _add_pairs(self, allocation: Allocation, tolerance: float) -> None:
+        self.worst_gain = 0.0
         known = np.zeros((allocation.income.size,) * 2, dtype=bool)
         for i, j in (*self._model._links, *self.pairs):
             known[i, j] |= j != GRANT
@@ -93,8 +106,9 @@ class Generated:
         groups = allocation.economy.population.groups[bundles]
         for group in np.unique(groups):
             rows = bundles[groups == group]
-            most = 4 if self._random is None else int(self._random.integers(2, 9))
-            pairs = violated_pairs(allocation, rows, known, _TOLERANCE, most)
+            most = 3 if self.random is None else int(self.random.integers(2, 7))
+            pairs, worst = violated_pairs(allocation, rows, known, tolerance, most)
+            self.worst_gain = max(self.worst_gain, worst)
             self.pairs |= {pair: incentive(self._model, *pair) for pair in pairs}
 
     def _needed_detours(

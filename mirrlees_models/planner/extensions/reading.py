@@ -7,7 +7,7 @@ import numpy as np
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.planner.extensions.problem import ExtendedProblem
-from mirrlees_models.planner.extensions.rounds import Found, rows_of
+from mirrlees_models.planner.extensions.rounds import Found
 from mirrlees_models.planner.reading import added_values
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, Certificate, judge
 from mirrlees_models.results.extended import broken_limits, measure_extended
@@ -57,7 +57,7 @@ def read_solution(model: Any, ends: list[Found], *, as_built: bool) -> Solution:
 
 def worst_row(found: Found) -> str:
     """Return the name of the constraint that is violated most."""
-    name, index = rows_of(found.program)[int(found.outcome.violations.argmax())]
+    name, index = found.program.row_names[int(found.outcome.violations.argmax())]
     return name if index is None else f"{name}[{index}]"
 
 

@@ -9,15 +9,14 @@ from pyomo.common.collections import ComponentMap
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
-from mirrlees_models.ipopt.program import Program
-from mirrlees_models.ipopt.solver import Outcome, solve_nearby, solve_program
+from mirrlees_models.ipopt.program import Program, Row
+from mirrlees_models.ipopt.solver import Outcome, solve_program
 from mirrlees_models.planner.extensions.generated import Generated
 from mirrlees_models.planner.extensions.problem import ExtendedProblem
+from mirrlees_models.planner.extensions.tightening import Tightening
 
 _LOGGER = logging.getLogger("mirrlees_models")
-_MOST_ROUNDS = 100
-# A row of the model: its constraint's name and its index.
-Row = tuple[str, Any]
+_MOST_ROUNDS = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,20 +75,28 @@ class Rounds:
     def _go_on(
         self, generated: Generated, values: ComponentMap, binding: set[Row] | None, *, exact: bool
     ) -> Found:
+        soft = None if exact else Tightening(generated.random)
         for count in range(1, _MOST_ROUNDS + 1):
             _LOGGER.info("Round %d, with %s pairs added", count, f"{len(generated.pairs):,}")
-            found = self._solve(generated, values, binding, count, exact)
-            outcome, known = found.outcome, generated.rows()
-            if not outcome.converged and outcome.violations.max(initial=0) > 1e-6:
+            found = self._solve(generated, values, binding, count, soft)
+            outcome, binding = found.outcome, _binding_rows(found)
+            failed = not outcome.converged and outcome.violations.max(initial=0) > 1e-6
+            if failed and (soft is None or soft.is_stuck):
                 break
-            binding = _binding_rows(found)
+            known = generated.rows()
             slack = {key for name, key in known - binding if name == "no_detour"}
+            tight = soft is None or soft.is_tight
             # A grant that nobody takes moves nothing, so no condition can pin it down.
-            adrift = [] if outcome.polished else found.allocation.fully_employed
+            adrift = found.allocation.fully_employed if tight and not outcome.polished else []
             adrift = [group for group in adrift if group not in generated.held_grants]
             generated.held_grants += adrift
-            if not (generated.revise(found.allocation, found.levels, slack) or adrift):
+            generated.drop_pairs(soft.slack_pairs() if soft else [])
+            allowed = soft.allowed_gain if soft else 0.0
+            changed = generated.revise(found.allocation, found.levels, slack, allowed)
+            if tight and not (changed or adrift):
                 return replace(found, settled=True)
+            if soft:
+                soft.advance(generated.worst_gain)
             values = found.program.values(outcome.point.x)
             binding = _with_new(binding, generated.rows() - known)
         return found
@@ -100,7 +107,7 @@ class Rounds:
         values: ComponentMap,
         binding: set[Row] | None,
         count: int,
-        exact: bool,
+        soft: Tightening | None,
     ) -> Found:
         model, problem = self.model, self.model._problem
         with collector_paused(), generated.attached():
@@ -111,28 +118,19 @@ class Rounds:
             held = program.columns(model.out_of_work[group] for group in generated.held_grants)
             program.lower[held] = program.upper[held] = program.start[held]
         options: dict[str, Any] = {"backend": self.backend, "max_iterations": self.max_iterations}
-        if exact:
-            guess, warm = [_binds(row, binding) for row in rows_of(program)], binding is not None
+        if soft is None:
+            guess, warm = [_binds(row, binding) for row in program.row_names], binding is not None
             outcome = solve_program(program, binding=np.array(guess), warm_start=warm, **options)
         else:
-            outcome = solve_nearby(program, **options)
+            outcome = soft.solve(program, **options)
         x = outcome.point.x
         levels = dict(zip(model.limit, program.read(x, model.limit.values()).tolist(), strict=True))
         allocation = problem.allocation(model, program, x)
         return Found(program, outcome, allocation, levels, count, generated)
 
 
-def rows_of(program: Program) -> list[Row]:
-    """Return each row's constraint and index."""
-    return [
-        (name, index)
-        for name, (indices, _) in program.blocks.items()
-        for index in ([None] if indices is None else indices)
-    ]
-
-
 def _binding_rows(found: Found) -> set[Row]:
-    rows = zip(rows_of(found.program), found.outcome.binding, strict=True)
+    rows = zip(found.program.row_names, found.outcome.binding, strict=True)
     return {row for row, binds in rows if binds}
 
 

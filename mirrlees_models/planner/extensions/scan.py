@@ -18,10 +18,11 @@ _ADD, _SUB, _MUL, _DIV, _POW, _CRRA = range(8, 14)
 
 def violated_pairs(
     allocation: Allocation, rows: Rows, known: NDArray[np.bool_], tolerance: float, most: int
-) -> list[tuple[int, int]]:
+) -> tuple[list[tuple[int, int]], float]:
     """Return each type with the bundles that tempt it `most`, among `rows` and not yet `known`.
 
-    A bundle tempts if it gains more than `tolerance`, as a share of consumption.
+    A bundle tempts if it gains more than `tolerance`, as a share of consumption. The largest
+    such gain comes second.
     """
     tastes = allocation.economy.tastes
     steps = tastes.surplus_formula.steps
@@ -32,7 +33,7 @@ def violated_pairs(
         else:
             codes[place] = _STEPS.split().index(value if kind == "name" else kind)
     to_beat = allocation.surplus + tolerance * allocation.units
-    found = _scan(
+    found, highest = _scan(
         codes,
         constants,
         allocation.consumption[rows],
@@ -44,7 +45,9 @@ def violated_pairs(
         most,
     )
     types, ranks = np.nonzero(found >= 0)
-    return list(zip(rows[types].tolist(), rows[found[types, ranks]].tolist(), strict=True))
+    pairs = list(zip(rows[types].tolist(), rows[found[types, ranks]].tolist(), strict=True))
+    gains = (highest - allocation.surplus[rows]) / allocation.units[rows]
+    return pairs, float(gains[types].max(initial=0.0))
 
 
 @kernel
@@ -58,8 +61,8 @@ def _scan(
     to_beat: Array,
     known: NDArray[np.bool_],
     most: int,
-) -> Rows:
-    count = wages.size
+) -> tuple[Rows, Array]:
+    count, highest = wages.size, np.empty(wages.size)
     found, best, stack = np.full((count, most), -1), np.empty(most), np.empty(codes.size)
     for i in range(count):
         best[:] = to_beat[i]
@@ -70,7 +73,8 @@ def _scan(
             weakest = best.argmin()
             if best[weakest] < surplus < np.inf:
                 best[weakest], found[i, weakest] = surplus, j
-    return found
+        highest[i] = best.max()
+    return found, highest
 
 
 @kernel

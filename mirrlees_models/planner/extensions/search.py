@@ -11,8 +11,9 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.relatives import group_alone
 from mirrlees_models.errors import MirrleesError
 from mirrlees_models.ipopt.backends import choose_backend
+from mirrlees_models.ipopt.program import Row
 from mirrlees_models.planner.extensions.problem import ExtendedProblem
-from mirrlees_models.planner.extensions.rounds import Found, Rounds, Row
+from mirrlees_models.planner.extensions.rounds import Found, Rounds
 from mirrlees_models.planner.extensions.starts import shaken
 from mirrlees_models.planner.solving import solve_mirrlees
 from mirrlees_models.planner.warm_start import FEW_BUNDLES

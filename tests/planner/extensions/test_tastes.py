@@ -122,6 +122,8 @@ def test_the_scan_and_the_certificate_find_the_same_violations(preferences):
     spoilt = Allocation(economy, random.uniform(1, 2, 12), random.uniform(0, 1, 12) * economy.wages)
     gains = economy.tastes.surplus(spoilt.rows[:, None], spoilt.consumption, spoilt.income)
     expected = set(map(tuple, np.argwhere(gains > spoilt.surplus[:, None] + 1e-12).tolist()))
-    assert set(violated_pairs(spoilt, spoilt.rows, np.eye(12, dtype=bool), 1e-12, 12)) == expected
+    pairs, worst = violated_pairs(spoilt, spoilt.rows, np.eye(12, dtype=bool), 1e-12, 12)
+    assert set(pairs) == expected
+    assert worst == pytest.approx(np.nanmax((np.nanmax(gains, 1) - spoilt.surplus) / spoilt.units))
     assert expected
     assert measure_extended(spoilt)["incentive_violation"] > 0.01

@@ -1,0 +1,85 @@
+"""Incentive constraints that give a little at first, and are tightened round by round.
+
+Without single crossing, types pool and far more constraints bind than there are variables. Ipopt
+then crawls, and each pair that joins throws it far off. Under a penalty, a new pair costs a few
+iterations and the types settle into their pools gradually.
+"""
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from mirrlees_models.ipopt.elastic import Elastic
+from mirrlees_models.ipopt.program import Point, Program, Row
+from mirrlees_models.ipopt.solver import Outcome, solve_elastic
+
+# These always hold: they keep the early rounds near the answer.
+_FIRM = ("downward", "upward", "no_detour", "resources")
+_FIRST_PENALTY, _GROWTH, _MOST_PENALTY = 1e4, 5.0, 1e13
+# A fifth of the incentive violation that the certificate allows.
+_LEAST_GAIN = 2e-9
+
+
+class Tightening:
+    """The penalty and the multipliers of an augmented Lagrangian, from one start.
+
+    The first penalty decides which local optimum is reached, so `random` varies it.
+    """
+
+    def __init__(self, random: np.random.Generator | None) -> None:
+        self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 2))
+        self._prices: dict[Row, float] = {}
+        self._bound_prices = ComponentMap()
+        self._slacks: dict[Row, float] = {}
+        # The most that any row gave in the last solve, as a share of its terms.
+        self._give = 1.0
+        self._tolerance, self._residual, self._failures = 1.0, np.inf, 0
+
+    @property
+    def is_tight(self) -> bool:
+        exact = self._give < _LEAST_GAIN / 4 and self._residual < 5e-7
+        return self._tolerance <= 1e-10 and (exact or self._penalty >= _MOST_PENALTY)
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._failures >= 3
+
+    @property
+    def allowed_gain(self) -> float:
+        """A pair that gains less than this can wait, since those already known gain as much."""
+        return max(self._give, _LEAST_GAIN)
+
+    def solve(self, program: Program, *, backend: str, max_iterations: int) -> Outcome:
+        """Solve from the last multipliers, only as exactly as the rows' give deserves."""
+        names = program.row_names
+        soft = program.functions.is_nonlinear_row[:-1] & np.isinf(program.row_lower)
+        soft &= np.array([name not in _FIRM for name, _ in names])
+        start = Point(
+            program.start,
+            np.array([self._prices.get(row, 0.0) for row in names]),
+            np.array([self._bound_prices.get(variable, 0.0) for variable in program.variables]),
+        )
+        self._tolerance = float(np.clip(self._give / 1000, 1e-10, 1e-5))
+        barrier = float(np.clip(self._give / 10, 1e-9, 1e-4))
+        elastic = Elastic(np.flatnonzero(soft), self._penalty, barrier, self._tolerance)
+        outcome = solve_elastic(
+            program, start, elastic, backend=backend, max_iterations=max_iterations
+        )
+        self._prices = dict(zip(names, outcome.point.multipliers.tolist(), strict=True))
+        self._bound_prices = program.values(outcome.point.bound_multipliers)
+        self._slacks = dict(zip(names, (outcome.slacks - outcome.violations).tolist(), strict=True))
+        self._give, self._residual = float(outcome.violations.max(initial=0.0)), outcome.residual
+        self._failures = 0 if outcome.converged else self._failures + 1
+        return outcome
+
+    def slack_pairs(self) -> list[tuple[int, int]]:
+        """Return the added pairs that are so far from binding that they only cost time."""
+        far = max(2 * self._give, 2e-5)
+        rows = (row for row, slack in self._slacks.items() if slack > far)
+        return [pair for name, pair in rows if name == "incentives"]
+
+    def advance(self, worst_gain: float) -> None:
+        """Raise the penalty, unless the pairs that were missing gained far more than the rest."""
+        if worst_gain <= 10 * self._give:
+            self._penalty = min(_GROWTH * self._penalty, _MOST_PENALTY)
+        # A row's terms come to about four times the type's consumption.
+        self._give = max(self._give, worst_gain / 4)
