@@ -14,11 +14,14 @@ import pyomo.environ as pyo
 
 import mirrlees_models as mm
 from mirrlees_models.planner.extensions.model import incentive
+from mirrlees_models.planner.extensions.tightening import SOFT_CONSTRAINTS
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from judd_su import MASSES, PROBLEMS, WAGES, judd_su
 
 PATIENCE = 300
+# The model with all pairs gets the same penalty method. Without it, Ipopt is far slower.
+SOFT_CONSTRAINTS.add("all_pairs")
 
 
 def two_traits(wage_count: int, frisch_count: int) -> mm.Economy:

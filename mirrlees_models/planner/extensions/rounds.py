@@ -81,7 +81,7 @@ class Rounds:
             found = self._solve(generated, values, binding, count, soft)
             outcome, binding = found.outcome, _binding_rows(found)
             failed = not outcome.converged and outcome.violations.max(initial=0) > 1e-6
-            if failed and (soft is None or soft.is_stuck):
+            if soft.is_stuck if soft else failed:
                 break
             known = generated.rows()
             slack = {key for name, key in known - binding if name == "no_detour"}

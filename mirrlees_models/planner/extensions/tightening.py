@@ -12,8 +12,8 @@ from mirrlees_models.ipopt.elastic import Elastic
 from mirrlees_models.ipopt.program import Point, Program, Row
 from mirrlees_models.ipopt.solver import Outcome, solve_elastic
 
-# These always hold: they keep the early rounds near the answer.
-_FIRM = ("downward", "upward", "no_detour", "resources")
+# The neighbours' constraints always hold: they keep the early rounds near the answer.
+SOFT_CONSTRAINTS = {"incentives"}
 _FIRST_PENALTY, _GROWTH, _MOST_PENALTY = 1e4, 5.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
@@ -26,7 +26,7 @@ class Tightening:
     """
 
     def __init__(self, random: np.random.Generator | None) -> None:
-        self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 2))
+        self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 3))
         self._prices: dict[Row, float] = {}
         self._bound_prices = ComponentMap()
         self._slacks: dict[Row, float] = {}
@@ -41,7 +41,8 @@ class Tightening:
 
     @property
     def is_stuck(self) -> bool:
-        return self._failures >= 3
+        """Whether Ipopt keeps failing, or no penalty makes the rows hold."""
+        return self._give > 1e-6 and (self._failures >= 3 or self._penalty >= _MOST_PENALTY)
 
     @property
     def allowed_gain(self) -> float:
@@ -51,8 +52,7 @@ class Tightening:
     def solve(self, program: Program, *, backend: str, max_iterations: int) -> Outcome:
         """Solve from the last multipliers, only as exactly as the rows' give deserves."""
         names = program.row_names
-        soft = program.functions.is_nonlinear_row[:-1] & np.isinf(program.row_lower)
-        soft &= np.array([name not in _FIRM for name, _ in names])
+        soft = [name in SOFT_CONSTRAINTS for name, _ in names]
         start = Point(
             program.start,
             np.array([self._prices.get(row, 0.0) for row in names]),
