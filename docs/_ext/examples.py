@@ -6,6 +6,7 @@ namespace and an empty working folder. `-D run_examples=0` skips them.
 
 import contextlib
 import io
+import logging
 import tempfile
 import time
 import traceback
@@ -15,11 +16,11 @@ from pathlib import Path
 import matplotlib
 from markdown_it import MarkdownIt
 from sphinx.application import Sphinx
-from sphinx.util import logging
+from sphinx.util.logging import getLogger
 
 from mirrlees_models import CertificateWarning
 
-logger = logging.getLogger(__name__)
+logger = getLogger(__name__)
 
 
 def python_blocks(page: Path) -> list[str]:
@@ -52,6 +53,8 @@ def run_examples(app: Sphinx, *_: object) -> None:
     if not app.config.run_examples:
         return
     matplotlib.use("agg")
+    # Under Sphinx the root logger would print every iteration of every solver.
+    logging.getLogger("mirrlees_models").setLevel(logging.WARNING)
     pages = [page for page in app.srcdir.rglob("*.md") if app.srcdir / "_build" not in page.parents]
     for page in [app.srcdir.parent / "README.md", *sorted(pages)]:
         started = time.process_time()

@@ -75,6 +75,19 @@ class Economy(Value):
 
     Only what was declared is stored, so `dataclasses.replace` leaves nothing stale.
 
+    Parameters
+    ----------
+    types
+        `Types`, or a `WageGrid`.
+    preferences
+        `Separable`, `GHH` or a `CustomUtility`.
+    welfare, government, units
+        By default utilitarian, with no spending and no unit of money.
+    status_quo
+        The present tax, against which gains are measured.
+    limits, tagging, participation, traits
+        Extensions, which only the method "mirrlees" solves.
+
     Attributes
     ----------
     wages, masses, weights

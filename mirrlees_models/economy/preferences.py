@@ -100,11 +100,11 @@ class Separable(Preferences):
     Parameters
     ----------
     risk_aversion
-        g. At 0, utility is quasi-linear.
+        g, the curvature of u. At 0, utility is quasi-linear.
     frisch
         e, the Frisch elasticity of labour supply.
     labor_weight
-        a.
+        a, the weight on the cost of work.
 
     Examples
     --------

@@ -28,7 +28,7 @@ class WageRange(Study):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each wage: its plan's measures, and its lowest and highest earnings."""
+        """One row for each wage, with its plan's measures and its lowest and highest earnings."""
         rows = []
         for plan in self.plans:
             income = plan.income[: plan.household.wages.shape[1]]
