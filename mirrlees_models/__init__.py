@@ -42,6 +42,7 @@ _HOMES = {
     "methods": "evaluate solve",
     "studies.compare": "compare",
     "calibration.calibrate": "calibrate",
+    "studies.frontiers": "plot_pareto_frontiers",
     "studies.invert": "invert",
     "studies.refine": "refine",
     "studies.sweeps.running": "sweep",

@@ -24,6 +24,12 @@ def solve(
     plot: options.PlotFile = None,
     report: options.ReportFile = None,
     percentiles: options.Percentiles = None,
+    explain: Annotated[
+        bool,
+        typer.Option(
+            "--explain", help="Add which constraints bind, the rents, and each rate's terms."
+        ),
+    ] = False,
     progress: options.Progress = True,
     **flags: Any,
 ) -> None:
@@ -37,4 +43,12 @@ def solve(
         **options.method_options(flags),
     )
     target.publish(solution, context, percentiles=rows)
-    target.deliver(solution, rows)
+    if not explain:
+        target.deliver(solution, rows)
+        return
+    from mirrlees_models.results import explaining, explanation
+
+    target.write(explanation.render_explained(explaining.explain(solution, rows), target.style))
+    target.draw(solution.plot)
+    if not solution.certificate.passed:
+        raise typer.Exit(1)

@@ -63,15 +63,9 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
 
 def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
     """Return formatted cells, in money: every type if they are few, or else some percentiles."""
-    economy, table = solution.economy, solution.table
-    if percentiles is None and len(table) <= _FEW_TYPES:
-        cells = {"Mass": [f"{mass:.4g}" for mass in economy.masses]}
-    else:
-        percentiles = PERCENTILES if percentiles is None else percentiles
-        groups = [(rows, economy.masses[rows]) for rows in economy.population.members]
-        chosen = [rows[rows_at(masses / masses.sum(), percentiles)] for rows, masses in groups]
-        table = table.iloc[np.concatenate(chosen)]
-        cells = {"Percentile": [f"{percentile:g}" for percentile in percentiles] * len(groups)}
+    economy = solution.economy
+    rows, cells = printed_rows(economy, percentiles)
+    table = solution.table.iloc[rows]
     cells["Wage"] = [f"{wage:,.0f}" if wage >= 1e4 else f"{wage:.4g}" for wage in table["wage"]]
     for name in table.columns[2:]:
         if name in ("income", "consumption", "grant"):
@@ -85,6 +79,17 @@ def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
             )
             cells[_label(name)] = [(percent if share else _brief)(value) for value in table[name]]
     return pd.DataFrame(cells)
+
+
+def printed_rows(economy: Economy, percentiles: Any) -> tuple[Any, dict[str, list[str]]]:
+    """Return the rows that a printed table shows, and the column that leads them."""
+    if percentiles is None and economy.wages.size <= _FEW_TYPES:
+        return np.arange(economy.wages.size), {"Mass": [f"{mass:.4g}" for mass in economy.masses]}
+    percentiles = PERCENTILES if percentiles is None else percentiles
+    groups = [(rows, economy.masses[rows]) for rows in economy.population.members]
+    chosen = [rows[rows_at(masses / masses.sum(), percentiles)] for rows, masses in groups]
+    labels = [f"{percentile:g}" for percentile in percentiles] * len(groups)
+    return np.concatenate(chosen), {"Percentile": labels}
 
 
 def rows_at(masses: Array, percentiles: Any) -> Any:

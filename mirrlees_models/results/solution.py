@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
+    from mirrlees_models.results.explanation import Explanation
+
 # Neighbours whose incomes differ by less than this share are bunched.
 _SAME_INCOME = 1e-9
 
@@ -130,6 +132,23 @@ class Solution:
             runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
             found += [(int(rows[a]), int(rows[b])) for a, b in runs if wages[a] < wages[b]]
         return found
+
+    def explain(self) -> "Explanation":
+        """Say which constraints bind, who bunches, each type's rent, and what makes each rate.
+
+        At a Mirrlees optimum, rate / (1 - rate) is the product of an elasticity, a distribution
+        and a redistribution term, plus a term for bunching. For any other result, the
+        explanation says which parts do not apply.
+
+        Examples
+        --------
+        >>> import mirrlees_models as mm
+        >>> mm.solve(mm.load("two-types")).explain().table["downward"].tolist()
+        ['', 'binds']
+        """
+        from mirrlees_models.results.explaining import explain
+
+        return explain(self)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the marginal and average tax rates against income, and return the Axes."""

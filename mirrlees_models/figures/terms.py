@@ -1,0 +1,27 @@
+"""The factors of a tax formula, against the wage."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from mirrlees_models.figures.canvas import axes_or_new, tidy
+from mirrlees_models.figures.rates import short
+from mirrlees_models.values import Array
+
+
+def plot_terms(wages: Array, terms: Mapping[str, Array], *, ax: Axes | None = None) -> Axes:
+    """Draw each labelled term where it exists. A wide range gets a log scale."""
+    ax, values = axes_or_new(ax), np.array(list(terms.values()))
+    kept = np.isfinite(values).all(axis=0)
+    wages, values = wages[kept], values[:, kept]
+    for label, curve, style in zip(terms, values, ("-", "--", "-."), strict=True):
+        ax.plot(wages, curve, style, marker="o" * (wages.size <= 30), label=label)
+    ax.set(xlabel="Wage", ylabel="Term", title="The factors of rate / (1 - rate)")
+    if wages.size and wages.max() > 50 * wages.min():
+        ax.set(xscale="log", xlabel="Wage (log scale)")
+    if np.abs(values).max(initial=0) > 20:
+        ax.set(yscale="symlog", ylabel="Term (log scale beyond 2)")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: short(value))
+    return tidy(ax)

@@ -1,0 +1,172 @@
+"""What can be said about a solution from its own numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
+from mirrlees_models.results.checks import measure
+from mirrlees_models.results.display import money, percent
+from mirrlees_models.results.explanation import Explanation
+from mirrlees_models.results.incentives import constraint_states, rents
+from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.statement import MOST_TYPES, statement
+from mirrlees_models.values import read_only
+
+# A sentence lists at most this many runs of types, or constraints.
+_MOST_LISTED = 4
+_STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
+
+
+def explain(solution: Solution, percentiles: Any = None) -> Explanation:
+    """Return the explanation. Each part adds its columns, or says why it does not apply."""
+    economy = solution.economy
+    grants = solution.extra_columns.get("grant")
+    allocation = Allocation(economy, solution.consumption, solution.income, grants)
+    findings, columns = [], dict[str, Any]()
+    if not (solution.converged and solution.certificate.passed):
+        findings.append("This result failed its certificate. What follows describes it as it is.")
+    findings += _incentives(solution, allocation, columns)
+    findings += _prices(solution)
+    findings += _bunching(solution, columns)
+    findings += _rents(allocation, columns)
+    findings += _rates(solution, columns)
+    # A changed Pyomo model reports its objective, and is no longer the economy's problem.
+    stated = solution.method == "first-best" or (solution.tax is None and not economy.extensions)
+    stated &= "objective" not in solution.parameters and solution.method != "lockwood"
+    model = None
+    if stated and np.count_nonzero(economy.masses) <= MOST_TYPES:
+        model = statement(economy, incentives=solution.method != "first-best")
+    return Explanation(
+        solution=solution,
+        findings=tuple(findings),
+        model=model,
+        _columns={name: read_only(column) for name, column in columns.items()},
+        _percentiles=percentiles,
+    )
+
+
+def _incentives(solution: Solution, allocation: Allocation, columns: dict[str, Any]) -> list[str]:
+    economy = solution.economy
+    if economy.traits or (economy.participation and economy.participation.hours):
+        return [
+            "Binding incentive constraints are not listed: with traits or fixed hours, a type "
+            "is not tempted by its neighbours in wage alone. The certificate checks all pairs."
+        ]
+    columns |= constraint_states(allocation)
+    found = []
+    for name, other in (("downward", "below"), ("upward", "above")):
+        for state, verb, meaning in (
+            ("binds", "binds", "indifferent to"),
+            ("broken", "is broken", "better off with"),
+        ):
+            if (chosen := columns[name] == state).any():
+                types = _types(chosen, columns[name] != "")
+                found.append(
+                    f"The {name} constraint {verb} for {types}: {meaning} the bundle {other}."
+                )
+    return found or ["No incentive constraint between neighbours binds."]
+
+
+def _prices(solution: Solution) -> list[str]:
+    found = []
+    if price := solution.value_of_public_funds:
+        found.append(
+            f"The budget binds: one more unit for each person adds {price:.4g} to welfare."
+        )
+    if solution.tax is not None:
+        return found
+    priced = []
+    for name, values in solution.multipliers.items():
+        if name not in _STANDARD_CONSTRAINTS and (count := np.count_nonzero(values)):
+            size = f"{count:,} of {values.size:,}" if np.ndim(values) else f"{values:.4g}"
+            priced.append(f"{name} ({size})")
+    if priced:
+        found.append(f"Other constraints with a multiplier: {_listed(priced)}.")
+    return found
+
+
+def _bunching(solution: Solution, columns: dict[str, Any]) -> list[str]:
+    economy = solution.economy
+    if economy.traits:
+        return []
+    columns["bunched"], ranges = np.zeros(economy.wages.size, dtype=bool), []
+    groups = economy.population.groups
+    for first, last in solution.bunches:
+        run = slice(first, last + 1)
+        columns["bunched"][run] |= (groups[run] == groups[first]) & (economy.masses[run] > 0)
+        ranges.append(f"types {first} to {last} earn {money(economy, solution.income[first])}")
+    if not ranges:
+        return ["Nobody bunches: different wages earn different incomes."]
+    share = percent(economy.masses @ columns["bunched"])
+    return [f"{share} of people bunch: {_listed(ranges)}."]
+
+
+def _rents(allocation: Allocation, columns: dict[str, Any]) -> list[str]:
+    economy = allocation.economy
+    unlike = {"traits", "participation", "preferences.expression"} & set(economy.extensions)
+    if unlike:
+        return [f"Rents are not given: they are not defined with {', '.join(sorted(unlike))}."]
+    columns["rent"] = rents(allocation)
+    lowest = "the lowest wage" + " in its group" * bool(economy.tagging)
+    meaning = f"A rent is the consumption that a type could lose and be as well off as {lowest}."
+    mean = economy.masses[economy.masses > 0] @ columns["rent"][economy.masses > 0]
+    return [meaning + f" The mean is {money(economy, mean)}." * bool(np.isfinite(mean))]
+
+
+def _rates(solution: Solution, columns: dict[str, Any]) -> list[str]:
+    if reason := _why_no_terms(solution):
+        return [f"The rates are not split into terms: {reason}"]
+    terms = rate_terms(solution.economy, solution.consumption, solution.income)
+    columns |= terms
+    used = [name for name in ("bunching", "other") if np.nan_to_num(terms[f"{name}_term"]).any()]
+    formula = " + ".join(["elasticity x distribution x redistribution", *used])
+    rates, economy = solution.marginal_rate, solution.economy
+    errors = np.abs(rebuilt_rates(terms) - rates) / np.maximum(np.abs(rates), 1)
+    errors = errors[(economy.masses > 0) & (economy.wages > 0)]
+    found = f"Rate / (1 - rate) = {formula}."
+    if (good := errors <= OPTIMUM_LIMITS["rate_error"]).any():
+        found += f" The terms rebuild the rates to within {max(errors[good].max(), 1e-16):.0e}."
+    if not good.all():
+        found += (
+            f" They fail for {np.count_nonzero(~good):,} of the types, whose consumption is 0 or "
+            "whose multipliers are lost in rounding."
+        )
+    return [found]
+
+
+def _why_no_terms(solution: Solution) -> str | None:
+    economy = solution.economy
+    if economy.extensions:
+        return f"the formula is that of an economy without {', '.join(economy.extensions)}."
+    measured = measure(economy, solution.consumption, solution.income)
+    if judge("global optimum", measured, OPTIMUM_LIMITS).passed:
+        return None
+    if solution.method == "first-best":
+        return "the first best taxes each wage by a lump sum, and ignores incentive constraints."
+    if solution.tax is not None:
+        cause = "these follow from a tax schedule"
+    elif "objective" in solution.parameters:
+        cause = "this model was changed"
+    else:
+        cause = f"these miss its conditions by up to {measured['rate_error']:.1e}"
+    return (
+        f"the formula holds at the economy's Mirrlees optimum, and {cause}. To see the terms, "
+        "solve the economy by the method mirrlees or fixed-point."
+    )
+
+
+def _types(chosen: Any, among: Any) -> str:
+    """Return the chosen types as runs, which pass over those that are not `among` the rest."""
+    rows = np.flatnonzero(among)
+    edges = np.diff(np.concatenate([[0], chosen[rows], [0]]))
+    ends = zip(rows[edges[:-1] == 1], rows[edges[1:] == -1], strict=True)
+    runs = [f"{first} to {last}" if first < last else f"{first}" for first, last in ends]
+    return f"type{'s' * int(chosen.sum() > 1)} {_listed(runs)}"
+
+
+def _listed(items: list[str]) -> str:
+    more = len(items) - _MOST_LISTED
+    return ", ".join(items[:_MOST_LISTED]) + f" and {more:,} more" * (more > 0)

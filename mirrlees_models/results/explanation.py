@@ -1,0 +1,104 @@
+"""The result of `Solution.explain`, as its reader sees it."""
+
+import html
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.errors import NotApplicable
+from mirrlees_models.results import display
+from mirrlees_models.results.rate_terms import ADDITIONS, FACTORS
+from mirrlees_models.results.saving import solution_document
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import Study, figure, render
+from mirrlees_models.results.tables import csv_table, json_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Explanation(Study):
+    """Why a solution looks as it does.
+
+    Attributes
+    ----------
+    findings
+        Sentences on the constraints, bunching, rents and rates, and on what does not apply.
+    model
+        The planner's problem in plain mathematics, or None if it is too long or not the one solved.
+    """
+
+    solution: Solution
+    findings: tuple[str, ...]
+    model: str | None
+    _columns: Mapping[str, Any]
+    _percentiles: Any = None
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each type, with the columns that apply to this result."""
+        return self.solution.table[["wage", "mass", "marginal_rate"]].assign(**self._columns)
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the three terms of each rate against the wage, and return the Axes."""
+        from mirrlees_models.figures.terms import plot_terms
+
+        if FACTORS[0] not in self._columns:
+            raise NotApplicable(f"There are no terms to draw. {self.findings[-1]}")
+        terms = {_heading(name): self._columns[name] for name in FACTORS}
+        return plot_terms(self.solution.economy.wages, terms, ax=ax)
+
+    def __repr__(self) -> str:
+        return f"<Explanation: {self.solution.method}, {self.solution.income.size:,} types>"
+
+    def _repr_html_(self) -> str:
+        table = self._cells().to_html(index=False, border=0)
+        findings = "".join(f"<li>{html.escape(line)}</li>" for line in self.findings)
+        model = f"<pre>{html.escape(self.model)}</pre>" if self.model else ""
+        return f"<p><b>{html.escape(self._title())}</b></p>{table}<ul>{findings}</ul>{model}"
+
+    def _title(self) -> str:
+        return f"The {self.solution.method} result, explained"
+
+    def _cells(self) -> pd.DataFrame:
+        economy = self.solution.economy
+        rows, _ = display.printed_rows(economy, self._percentiles)
+        printed = display.printed_table(self.solution, self._percentiles)
+        cells = printed.filter(["Percentile", "Group", "Wage"])
+        cells.insert(0, "Type", rows)
+        cells["Marginal rate"] = printed["Marginal rate"]
+        for name, column in self._columns.items():
+            values = column[rows]
+            if name == "rent":
+                cells["Rent"] = [display.money(economy, v) if v == v else "-" for v in values]
+            elif column.dtype == object:
+                cells[_heading(name)] = [state or "-" for state in values]
+            elif name in FACTORS or (name in ADDITIONS and np.nan_to_num(values).any()):
+                cells[_heading(name)] = [figure(value, 3) for value in values]
+        return cells
+
+    def _findings(self) -> list[str]:
+        return [*self.findings, *(["", *self.model.splitlines()] if self.model else [])]
+
+    def _document(self) -> dict[str, Any]:
+        types = {name: column.to_numpy() for name, column in self.table.items()}
+        return {"findings": self.findings, "model": self.model, "types": types}
+
+
+def render_explained(explanation: Explanation, style: str) -> str:
+    """Return a solution with its explanation. JSON stays one object, and CSV one table."""
+    solution = explanation.solution
+    if style == "json":
+        return json_text({**solution_document(solution), "explanation": explanation._document()})
+    if style == "csv":
+        return csv_table(solution.table.assign(**explanation._columns))
+    result = display.render(solution, style, explanation._percentiles)
+    return f"{result}\n{render(explanation, style)}"
+
+
+def _heading(name: str) -> str:
+    return name.removesuffix("_term").capitalize()

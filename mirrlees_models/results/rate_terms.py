@@ -1,0 +1,82 @@
+"""An optimum's marginal rates, split into terms. docs/explaining.md derives the formula."""
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.results.optimality import _Conditions
+from mirrlees_models.values import Array, sums_by
+
+FACTORS = ("elasticity_term", "distribution_term", "redistribution_term")
+ADDITIONS = ("bunching_term", "other_term")
+# Closer wages than this share one bundle, and count as one type.
+SAME_WAGE = 1e-8
+
+
+@np.errstate(all="ignore")
+def rate_terms(economy: Economy, consumption: Array, income: Array) -> dict[str, Array]:
+    """Return each type's terms, which are NaN at a mass or a wage of 0.
+
+    No term is a residual: they add up to the rates only if the allocation is the optimum.
+    """
+    every = _Conditions.at(economy, consumption, income)
+    first = np.append(True, np.diff(every.wages) > SAME_WAGE * every.wages[1:])
+    tied = np.cumsum(first) - 1
+    formula = _Formula(
+        economy,
+        every.wages[first],
+        sums_by(tied, every.masses),
+        sums_by(tied, every.stakes),
+        every.consumption[first],
+        every.income[first],
+    )
+    prices = formula.prices_of_funds()
+    errors = np.nan_to_num([formula.errors(price)[0] for price in prices], nan=np.inf)
+    terms = formula.terms(prices[int(errors.argmin())])
+    rows = np.searchsorted(formula.wages[formula.workers], economy.wages, side="right") - 1
+    works = (economy.masses > 0) & (economy.wages > 0)
+    return {name: np.where(works, values[rows], np.nan) for name, values in terms.items()}
+
+
+def rebuilt_rates(terms: dict[str, Array]) -> Array:
+    """Return the marginal rates that the terms give."""
+    with np.errstate(all="ignore"):
+        product = np.prod([terms[name] for name in FACTORS], axis=0)
+        return 1 - 1 / (1 + product + sum(terms[name] for name in ADDITIONS))
+
+
+class _Formula(_Conditions):
+    """The certificate's conditions for effort, rearranged for rate / (1 - rate)."""
+
+    def terms(self, price: float) -> dict[str, Array]:
+        workers, preferences = self.workers, self.economy.preferences
+        net, _, floor = self._multipliers(price)
+        net, masses, funds = net[workers], self.masses[workers], price * self.cost[workers]
+        steps = np.diff(np.log(self.wages[workers]))
+        above = np.cumsum(masses[:0:-1])[::-1]
+
+        def factors(own: slice, sign: int) -> Array:
+            """Return the three factors of one of the two types in each pair of neighbours."""
+            elasticity = sign * np.expm1(sign * preferences.labor_power * steps) / steps
+            redistribution = net / above * masses[own] / funds[own]
+            return np.array([elasticity, above * steps / masses[own], redistribution])
+
+        # A bundle is distorted to deter the type above it, the type below it, or both.
+        top = [[preferences.labor_power], [0.0], [0.0]]
+        from_above = np.hstack([factors(slice(-1), -1), top])
+        from_below = np.hstack([np.zeros((3, 1)), factors(slice(1, None), 1)])
+        from_above[2] = np.maximum(from_above[2], 0)
+        from_below[2] = np.minimum(from_below[2], 0)
+        only_below = (from_above[2] == 0) & (from_below[2] < 0)
+        main = np.where(only_below, from_below, from_above)
+        other = np.where(only_below, 0.0, from_below.prod(axis=0))
+        if floor and self.wages[0] > 0 and preferences.outer_curvature == 0:
+            other[0] -= floor / funds[0]
+
+        # Each type alone would be given this marginal product of effort, which must not rise.
+        untaxed = self.burden * self.cost[workers] / masses
+        alone = untaxed * (1 + main.prod(axis=0) + other)
+        pools = isotonic_regression(alone, weights=masses, increasing=False)
+        sizes = np.diff(pools.blocks)
+        bunching = np.where(np.repeat(sizes > 1, sizes), (pools.x - alone) / untaxed, 0.0)
+        return dict(zip(FACTORS + ADDITIONS, [*main, bunching, other], strict=True))

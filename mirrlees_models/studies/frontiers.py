@@ -1,0 +1,157 @@
+"""The first- and second-best Pareto frontiers between low and high wages."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mirrlees_models import methods
+from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.economy.welfare import Welfare
+from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, NotConverged
+from mirrlees_models.figures.frontiers import plot_frontiers
+from mirrlees_models.results.solution import Solution
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.values import Array, number, whole_number
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_TYPES = 100
+# The low wages' share of all weight stays this far from 0 and 1, where there may be no optimum.
+_LEAST_SHARE = 0.01
+
+
+def plot_pareto_frontiers(
+    economy: Economy, *, split: float | None = None, points: int = 25, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the utilities that two groups can have together, and return the Axes.
+
+    The axes are the mean utility of the low wages and of the high wages. Each frontier is traced
+    by moving the low wages' share of the welfare weight from 1% to 99%. The marks are the outcome
+    under an equal lump-sum tax, and the optima under the economy's own welfare function.
+    A mark that does not exist is left out.
+
+    Parameters
+    ----------
+    split
+        The lowest wage that counts as high. By default, the groups are as near equal as can be.
+    points
+        The number of solves for each frontier.
+
+    Raises
+    ------
+    NotApplicable
+        If the economy has extensions, one wage only, or more than 100 types.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> from matplotlib.figure import Figure
+    >>> ax = plot_pareto_frontiers(mm.load("two-types"), points=3, ax=Figure().add_subplot())
+    >>> ax.get_xlabel()
+    'Utility of wage 1'
+    """
+    check_economy(economy, "plot_pareto_frontiers")
+    points = whole_number("points", points, at_least=3, at_most=1000)
+    split = _split(economy, split)
+    kept = economy.masses > 0
+    groups = kept & (economy.wages < split), kept & (economy.wages >= split)
+    # Points crowd toward the ends, where the frontiers bend most.
+    shares = 0.5 - (0.5 - _LEAST_SHARE) * np.cos(np.linspace(0, np.pi, points))
+    masses = [economy.masses[group].sum() for group in groups]
+    weights = np.column_stack([shares, 1 - shares]) / masses
+
+    def utilities(consumption: Array, income: Array) -> Array:
+        utility = economy.preferences.utility(consumption, income, economy.wages)
+        return np.array([np.average(utility[g], weights=economy.masses[g]) for g in groups])
+
+    def point(solution: Solution) -> Array:
+        return utilities(solution.consumption, solution.income)
+
+    def frontier(method: str) -> Array:
+        return np.array([point(_solve(_weighted(economy, split, *k), method)) for k in weights])
+
+    second_best = frontier("mirrlees")
+    if economy.preferences.risk_aversion:
+        first_best = frontier("first-best")
+    else:
+        first_best = np.array(
+            [utilities(*each) for each in _quasi_linear(economy, groups, weights)]
+        )
+    marks = {}
+    with suppress(InvalidEconomy, Infeasible, NotConverged):
+        marks["No redistribution"] = point(
+            methods.evaluate(economy, Linear(rate=0), close_budget="grant")
+        )
+    with suppress(NotApplicable):
+        marks["First-best optimum"] = point(_solve(economy, "first-best"))
+    with suppress(NotApplicable):
+        marks["Second-best optimum"] = point(_solve(economy, "mirrlees"))
+    marks = {label: mark for label, mark in marks.items() if np.isfinite(mark).all()}
+    xlabel, ylabel = (_label(economy.wages[group]) for group in groups)
+    return plot_frontiers(first_best, second_best, marks, ax=ax, xlabel=xlabel, ylabel=ylabel)
+
+
+def _split(economy: Economy, split: float | None) -> float:
+    kept = economy.masses > 0
+    wages, firsts = np.unique(economy.wages[kept], return_index=True)
+    if wages.size < 2:
+        raise NotApplicable("Everyone has the same wage, so there is no frontier. Add a type.")
+    if kept.sum() > MOST_TYPES:
+        raise NotApplicable(
+            f"The economy has {kept.sum():,} types, and frontiers are drawn for at most "
+            f"{MOST_TYPES}. Give one with fewer, such as economy.with_types(20)."
+        )
+    if split is None:
+        below = np.cumsum(economy.masses[kept])[firsts[1:] - 1]
+        return float(wages[1 + np.abs(below - 0.5).argmin()])
+    if not wages[0] < (split := number("split", split)) <= wages[-1]:
+        raise InvalidEconomy(
+            f"split is {split:g}, which leaves one group empty. "
+            f"Give a wage above {wages[0]:g} and up to {wages[-1]:g}."
+        )
+    return split
+
+
+def _weighted(economy: Economy, split: float, low: float, high: float) -> Economy:
+    return replace(economy, welfare=Welfare(weights=lambda wage: low if wage < split else high))
+
+
+def _solve(economy: Economy, method: str) -> Solution:
+    solution = methods.run(economy, method)
+    if not solution.certificate.passed:
+        failures = " ".join(solution.certificate.failures)
+        raise NotConverged(f"A {method} point failed its certificate: {failures}", solution)
+    return solution
+
+
+def _quasi_linear(economy: Economy, groups: Any, weights: Array) -> list[tuple[Array, Array]]:
+    """Return the first best's consumption and income along the frontier, in closed form.
+
+    The group with less weight consumes nothing, and works more the less weight it has.
+    The two corners at equal weights are the ends of the frontier's straight part.
+    """
+    equal = _solve(replace(economy, welfare=Welfare()), "first-best")
+    masses, found = economy.masses, []
+    if masses @ equal.consumption < 1e-9 * equal.spending:
+        raise NotApplicable(
+            "Spending leaves nothing to consume at undistorted incomes. Lower government.spending."
+        )
+    odds = weights[:, 0] / weights[:, 1]
+    for favoured, ratios in (
+        (groups[1], [*odds[odds < 1], 1.0]),
+        (groups[0], [1.0, *(1 / odds[odds > 1])]),
+    ):
+        for ratio in ratios:
+            income = equal.income * np.where(favoured, 1, ratio**-economy.preferences.frisch)
+            left = masses @ income - equal.spending
+            found.append((favoured * left / masses[favoured].sum(), income))
+    return found
+
+
+def _label(wages: Array) -> str:
+    if wages[0] == wages[-1]:
+        return f"Utility of wage {wages[0]:.4g}"
+    return f"Mean utility of wages {wages[0]:.4g} to {wages[-1]:.4g}"
