@@ -37,6 +37,8 @@ _HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
 # Sizes of the objective, with options. A large objective and a barrier that is driven far down
 # make Ipopt less sure-footed, but let it see the terms of a type of tiny mass.
 _DEEP = _COLD | {"compl_inf_tol": 1e-18, "mu_min": 1e-22, "acceptable_iter": 25}
+# With the usual small pivots, steps that far down are so inexact that Ipopt crawls.
+_DEEP |= {"mumps_pivtol": 1e-2, "mumps_pivtolmax": 0.5}
 _BARRIERS = ((1e-2, _COLD), (1e2, _DEEP), (1e5, _DEEP))
 _FEW_ITERATIONS = 200
 
