@@ -100,7 +100,8 @@ def _bunching(solution: Solution, columns: dict[str, Any]) -> list[str]:
         ranges.append(f"types {first} to {last} earn {money(economy, solution.income[first])}")
     if not ranges:
         return ["Nobody bunches: different wages earn different incomes."]
-    share = percent(economy.masses @ columns["bunched"])
+    mass = economy.masses @ columns["bunched"]
+    share = percent(mass) if mass >= 0.001 else "Under 0.1%"
     return [f"{share} of people bunch: {_listed(ranges)}."]
 
 
@@ -144,11 +145,12 @@ def _why_no_terms(solution: Solution) -> str | None:
     measured = measure(economy, solution.consumption, solution.income)
     if judge("global optimum", measured, OPTIMUM_LIMITS).passed:
         return None
-    if solution.method == "first-best":
+    changed = "objective" in solution.parameters
+    if solution.method == "first-best" and not changed:
         return "the first best taxes each wage by a lump sum, and ignores incentive constraints."
     if solution.tax is not None:
         cause = "these follow from a tax schedule"
-    elif "objective" in solution.parameters:
+    elif changed:
         cause = "this model was changed"
     else:
         cause = f"these miss its conditions by up to {measured['rate_error']:.1e}"

@@ -74,7 +74,8 @@ def test_two_quasi_linear_types_have_the_textbook_terms_and_rent():
 def test_a_fine_grid_stays_short_and_nears_diamonds_terms():
     best = mm.solve(mm.load("heathcote-tsujiyama"), "fixed-point")
     table = assert_rebuilds(best)
-    assert len(str(best.explain()).splitlines()) < 25
+    text = str(best.explain())
+    assert len(text.splitlines()) < 25 and "Under 0.1% of people bunch" in text
     assert table.elasticity_term.to_numpy() == pytest.approx(3, rel=2e-3)
     assert table.distribution_term[table.wage.searchsorted(5)] == pytest.approx(1 / 2.2, rel=0.01)
     assert (table.downward[1:] == "binds").all()
@@ -85,6 +86,9 @@ def test_other_results_say_what_does_not_apply():
     economy = mm.load("two-types")
     model = mm.mirrlees_model(economy)
     model.floor = pyo.Constraint(expr=model.consumption[0] >= 1.2)
+    ordered = mm.first_best_model(economy)
+    ordered.cap = pyo.Constraint(expr=ordered.income[1] <= 2)
+    assert "this model was changed" in mm.solve(ordered).explain().findings[-1]
     capped = replace(economy, limits=mm.Limits(max_marginal_rate=0.3))
     for solution, words in [
         (mm.solve(economy, "first-best"), "downward constraint is broken for type 1"),
