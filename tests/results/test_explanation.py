@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from corner_economies import corner_economy
 from in_process import mirrlees
+from matplotlib.figure import Figure
 
 import mirrlees_models as mm
 from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
@@ -80,6 +81,7 @@ def test_a_fine_grid_stays_short_and_nears_diamonds_terms():
     assert table.distribution_term[table.wage.searchsorted(5)] == pytest.approx(1 / 2.2, rel=0.01)
     assert (table.downward[1:] == "binds").all()
     assert ((table.upward == "binds") <= table.bunched).all()
+    assert best.explain().plot(Figure().add_subplot()).get_ylim() == pytest.approx((-0.1, 100))
 
 
 def test_other_results_say_what_does_not_apply():
