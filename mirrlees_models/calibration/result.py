@@ -1,7 +1,5 @@
 """What `calibrate` returns: an economy, beside the data that it was fitted to."""
 
-import html
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,7 +15,7 @@ from mirrlees_models.equilibrium.baseline import baseline, spending
 from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.toml_text import economy_text
-from mirrlees_models.results import tables
+from mirrlees_models.results import study, tables
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
@@ -34,7 +32,7 @@ _LABELS = {
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Calibration:
+class Calibration(study.Study):
     """An economy that was fitted to incomes. Its unit of income is the data's.
 
     Attributes
@@ -87,87 +85,66 @@ class Calibration:
         currency, tail = self.economy.units.currency, self.tail_percentile / 100
         return plot_fit(self.points, fitted, tail, ax=ax, currency=currency, title=self.source)
 
-    def to_latex(self) -> str:
-        """Return the printed table as a LaTeX `tabular`, which needs the booktabs package."""
-        return render(self, "latex")
-
     def save(self, path: PathLike) -> None:
         """Write the economy to a .toml file, or this report to .json, .csv, .tex or .txt."""
         toml = Path(path).suffix.lower() in (".toml", "")
         write_text(path, render(self, "toml" if toml else str(tables.format_of(path))))
 
-    def __str__(self) -> str:
-        return render(self, "table").rstrip()
-
     def __repr__(self) -> str:
-        return f"<Calibration: {_title(self)}>"
+        return f"<Calibration: {self._title()}>"
 
-    def _repr_html_(self) -> str:
-        findings = "".join(f"<li>{html.escape(line)}</li>" for line in _findings(self))
-        table = _cells(self).to_html(index=False, border=0)
-        return f"<p><b>{html.escape(_title(self))}</b></p>{table}<ul>{findings}</ul>"
+    def _document(self) -> dict[str, Any]:
+        return {
+            "data": self.data,
+            "estimated": self.estimated,
+            "fit": self.fit,
+            "tail_percentile": self.tail_percentile,
+            "notes": self.notes,
+            "economy": economy_document(self.economy)[0],
+        }
+
+    def _title(self) -> str:
+        data = self.data
+        counted = data["count"] is not None and data["count"] != data["rows"]
+        count = f", for a count of {data['count']:,.10g}" if counted else ""
+        return f"{self.source}: {rows_text(data['rows'])} of {data['layout']}{count}"
+
+    def _cells(self) -> pd.DataFrame:
+        def cell(name: str, value: float) -> str:
+            if name.endswith("share"):
+                return f"{value:.2%}"
+            digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value:.5g}"
+            return self.economy.units.currency + digits
+
+        rows = [
+            (_LABELS[name], "~" * estimated + cell(name, data), cell(name, fit))
+            for name, data, fit, estimated in self.table.itertuples(index=False)
+        ]
+        return pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])
+
+    def _findings(self) -> list[str]:
+        economy, lines = self.economy, list(self.notes)
+        if self.estimated:
+            lines.insert(
+                0, "~ The table does not give this figure, so it is from the fitted curve."
+            )
+        lines.append(
+            f"Above percentile {self.tail_percentile:.6g}, incomes are Pareto with index "
+            f"{self.fit['pareto_index']:.3g}."
+        )
+        income = baseline(economy).income
+        if (kinks := baseline(economy).tax.breakpoints).size:
+            bunched = economy.masses[np.isin(income, kinks)].sum()
+            lines += [f"Wages are smooth, so {bunched:.2%} of people bunch at kinks."] * bool(
+                bunched
+            )
+        share = spending(economy) / baseline(economy).output
+        return [*lines, f"The economy has {income.size:,} types, and spends {share:.1%} of output."]
 
 
 def render(calibration: Calibration, style: str) -> str:
-    """Return a calibration as "table", "latex", "csv" or "json", or its economy as "toml"."""
-    if style == "toml":
-        comments = [f"Calibrated to {_title(calibration)}.", *calibration.notes]
-        return economy_text(calibration.economy, comments)
-    if style == "json":
-        return tables.json_text(
-            {
-                "data": calibration.data,
-                "estimated": calibration.estimated,
-                "fit": calibration.fit,
-                "tail_percentile": calibration.tail_percentile,
-                "notes": calibration.notes,
-                "economy": economy_document(calibration.economy)[0],
-            }
-        )
-    if style == "csv":
-        return tables.csv_table(calibration.table)
-    if style == "latex":
-        return tables.latex_table(_cells(calibration))
-    lines = (textwrap.fill(line, 100, subsequent_indent="  ") for line in _findings(calibration))
-    return (
-        f"{_title(calibration)}\n\n{tables.text_table(_cells(calibration))}\n"
-        + "\n".join(lines)
-        + "\n"
-    )
-
-
-def _title(calibration: Calibration) -> str:
-    data = calibration.data
-    counted = data["count"] is not None and data["count"] != data["rows"]
-    count = f", for a count of {data['count']:,.10g}" if counted else ""
-    return f"{calibration.source}: {rows_text(data['rows'])} of {data['layout']}{count}"
-
-
-def _cells(calibration: Calibration) -> pd.DataFrame:
-    def cell(name: str, value: float) -> str:
-        if name.endswith("share"):
-            return f"{value:.2%}"
-        digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value:.5g}"
-        return calibration.economy.units.currency + digits
-
-    rows = [
-        (_LABELS[name], "~" * estimated + cell(name, data), cell(name, fit))
-        for name, data, fit, estimated in calibration.table.itertuples(index=False)
-    ]
-    return pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])
-
-
-def _findings(calibration: Calibration) -> list[str]:
-    economy, lines = calibration.economy, list(calibration.notes)
-    if calibration.estimated:
-        lines.insert(0, "~ The table does not give this figure, so it is from the fitted curve.")
-    lines.append(
-        f"Above percentile {calibration.tail_percentile:.6g}, incomes are Pareto with index "
-        f"{calibration.fit['pareto_index']:.3g}."
-    )
-    income = baseline(economy).income
-    if (kinks := baseline(economy).tax.breakpoints).size:
-        bunched = economy.masses[np.isin(income, kinks)].sum()
-        lines += [f"Wages are smooth, so {bunched:.2%} of people bunch at kinks."] * bool(bunched)
-    share = spending(economy) / baseline(economy).output
-    return [*lines, f"The economy has {income.size:,} types, and spends {share:.1%} of output."]
+    """Return a calibration in a study's formats, or its economy as "toml"."""
+    if style != "toml":
+        return study.render(calibration, style)
+    comments = [f"Calibrated to {calibration._title()}.", *calibration.notes]
+    return economy_text(calibration.economy, comments)
