@@ -165,6 +165,9 @@ def run(
     for name in options:
         if name not in known:
             advice = suggestion(name, known) if known else "It has no options."
+            owners = [key for key, row in METHODS.items() if name in {*row.options, *row.switches}]
+            if owners and method not in owners:
+                advice = f"Leave it out, or choose the method {' or '.join(owners)}."
             raise InvalidEconomy(f"{name} is not an option of the method {method}. {advice}")
     if backend is not None and choice("backend", backend, BACKENDS) and "backend" in known:
         options["backend"] = backend

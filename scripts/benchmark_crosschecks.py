@@ -84,8 +84,7 @@ def main() -> None:
     print("ode: mean error of rates against 8,000 steps, and the order of each halving")
     for form in ("q", "mirrlees", "saez"):
         rates = [
-            certified(own, "ode", form=form, steps=n).marginal_rate
-            for n in (100, 200, 400, 800, 8000)
+            run(own, "ode", form=form, steps=n).marginal_rate for n in (100, 200, 400, 800, 8000)
         ]
         errors = np.abs(np.array(rates[:-1]) - rates[-1]) @ own.masses
         orders = ", ".join(f"{order:.2f}" for order in -np.diff(np.log2(errors)))

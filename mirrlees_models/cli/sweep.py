@@ -25,15 +25,10 @@ def sweep(
             help="A key and its values: V1,V2,... or START:STOP:COUNT. Repeatable.",
         ),
     ],
-    method: Annotated[
-        list[str] | None,
-        typer.Option(
-            "--method",
-            "--methods",
-            metavar="LIST",
-            help=f"Some of: {','.join(METHODS)}. By default, mirrlees.",
-        ),
-    ] = None,
+    methods: Annotated[
+        str,
+        typer.Option(metavar="LIST", help=f"Some of: {','.join(METHODS)}."),
+    ] = "mirrlees",
     types: options.TypeCount = None,
     settings: options.Settings = None,
     backend: options.Backend = None,
@@ -82,7 +77,7 @@ def sweep(
     places = parse_percentiles(percentiles)
     if not column.startswith("parameters."):
         choice("--column", column, figure_names(PERCENTILES if places is None else places))
-    names = options.method_names(",".join(method or ["mirrlees"]))
+    names = options.method_names(methods)
     found = running.sweep(
         economy,
         parse_vary(vary),

@@ -19,8 +19,8 @@ _FIRST_STEPS, _MOST_STEPS = 500, 300_000
 _DEFAULT_TOLERANCE = 1e-5
 # Runge-Kutta's step is unstable where step x decay rate is above this.
 _STABLE = 2.785
-# With fixed steps, a mean error of rates above this is refused.
-_WORST_MEAN_ERROR = 0.01
+# With fixed steps, a mean error of rates above this is refused, and a largest one fails.
+_WORST_ERROR = 0.01
 
 
 def solve_ode(
@@ -87,7 +87,8 @@ def solve_ode(
         if needed > steps and tolerance is None:
             raise NotConverged(
                 f"With {steps:,} steps the step is too coarse: the density changes so fast that "
-                f"Runge-Kutta steps are unstable. Give {needed:,} steps or more, or a tolerance."
+                f"Runge-Kutta steps are unstable. Give far more than {needed:,} steps, or a "
+                "tolerance."
             )
         if needed > steps:
             mesh = continuum.mesh(steps := min(2 * needed, _MOST_STEPS))
@@ -95,8 +96,8 @@ def solve_ode(
         while True:
             finer = solved(continuum.mesh(steps := 2 * steps), shot.aim)
             largest, mean = _rate_changes(shot, finer)
-            if tolerance is None and mean <= _WORST_MEAN_ERROR:
-                return _solution(shot, form, history, largest)
+            if tolerance is None and mean <= _WORST_ERROR:
+                return _solution(shot, form, history, largest, rough=largest > _WORST_ERROR)
             if tolerance is not None and largest <= tolerance:
                 return _solution(finer, form, history, largest)
             if tolerance is None or steps > _MOST_STEPS:
@@ -167,7 +168,13 @@ def _rate_changes(coarse: Shot, fine: Shot) -> tuple[float, float]:
 
 
 def _solution(
-    shot: Shot, form: str, history: list[float], error: float | None, *, converged: bool = True
+    shot: Shot,
+    form: str,
+    history: list[float],
+    error: float | None,
+    *,
+    converged: bool = True,
+    rough: bool = False,
 ) -> Solution:
     continuum, mesh, welfare = shot.continuum, shot.mesh, shot.welfare
     economy, share = continuum.economy, continuum.grid.nonworker_share
@@ -185,6 +192,7 @@ def _solution(
         method="ode",
         claim="optimum with a continuum of types",
         converged=converged,
+        failures=[f"Halving the step moves a rate by {error:.2g}. Raise steps."] if rough else [],
         welfare=float(welfare * scale),
         parameters={"form": form, "steps": mesh.nodes.size - 1, "step_error": error},
         multipliers={"resources": shot.aim.price * scale},

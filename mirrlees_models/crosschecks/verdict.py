@@ -20,11 +20,12 @@ def approximate_solution(
     claim: str = "fixed point of its own formula",
     converged: bool = True,
     notes: Sequence[str] = (),
+    failures: Sequence[str] = (),
     **fields: Any,
 ) -> Solution:
     """Return a result that passes if it converged and income never falls with the wage."""
     measured = measure(economy, consumption, income)
-    failures = [] if converged else ["The iteration did not converge."]
+    failures = [*failures] if converged else ["The iteration did not converge."]
     if (falls := np.flatnonzero(np.diff(income) < -1e-9 * income[1:])).size:
         failures.append(f"Income falls with the wage, first at {economy.wages[falls[0] + 1]:.6g}.")
     error = measured["rate_error"]

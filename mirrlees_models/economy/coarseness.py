@@ -11,7 +11,7 @@ from mirrlees_models.economy.grid import WageGrid
 _ERROR_PER_STEP = 1 / 8
 ACCEPTABLE_ERROR = 0.005
 # Fewer listed types than this are a model in their own right, not a sample of a continuum.
-_FEWEST_IN_A_SAMPLE = 20
+FEWEST_IN_A_SAMPLE = 20
 
 
 def grid_error(economy: Economy) -> float:
@@ -35,7 +35,7 @@ def coarse_grid_warning(economy: Economy) -> str | None:
     if economy.extensions:
         return _for_extended(economy)
     listed = not isinstance(economy.own_grid.types, WageGrid)
-    if listed and economy.wages.size < _FEWEST_IN_A_SAMPLE:
+    if listed and economy.wages.size < FEWEST_IN_A_SAMPLE:
         return None
     error = grid_error(economy)
     if error <= ACCEPTABLE_ERROR:

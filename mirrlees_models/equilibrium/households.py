@@ -49,8 +49,8 @@ def best_responses(economy: Economy, tax: Tax) -> tuple[Array, Array]:
         need = "the cost of its work" if preferences.outer_curvature else "0"
         raise NoEquilibrium(
             f"Under this tax, type {i} (wage {wages[i]:g}) cannot consume more than {need} at any "
-            f"income. With no income it is left {0.0 - float(tax(0)):g}. Raise the grant, or "
-            "lower the rates."
+            f"income. With no income it is left {0.0 - float(tax(0)):g}. Use a tax with a "
+            "higher grant, or lower rates."
         )
     return np.maximum(consumption, 0), np.maximum(income, 0)
 

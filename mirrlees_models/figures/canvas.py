@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike, atomic, check_writable
+from mirrlees_models.values import shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,8 +17,13 @@ _SIZE = (7.0, 4.4)
 
 def axes_or_new(ax: "Axes | None") -> "Axes":
     """Return the user's Axes, or new ones that pyplot and notebooks will show."""
-    if ax is not None:
+    if ax is not None and hasattr(ax, "plot"):
         return ax
+    if ax is not None:
+        raise InvalidEconomy(
+            f"ax is {shown(ax)}. Give matplotlib Axes, or nothing. To save the figure, write "
+            'plot().figure.savefig("rates.pdf").'
+        )
     from matplotlib import pyplot
 
     return pyplot.subplots(figsize=_SIZE, layout="constrained")[1]

@@ -20,6 +20,10 @@ from mirrlees_models.values import Array, sums_by
 _BUILT_IN = ("downward", "upward", "resources", "worst_off")
 _OWN_VARIABLES = ("consumption", "income", "least_surplus", "least_utility", "limit", "out_of_work")
 _MOST_VIOLATION = 1e-8
+_OUT_OF_WORK = (
+    " To keep type i out of work, write model.disutility[i].fix(0): Ipopt cannot meet "
+    "income[i] <= 0, whose slope is infinite there."
+)
 
 
 @np.errstate(all="ignore")
@@ -51,7 +55,9 @@ def read_solution(model: Any, program: Program, outcome: Outcome, *, changed: bo
     if converged:
         return solution
     if outcome.status == "Infeasible_Problem_Detected" and (changed or _has_revenue_limit(economy)):
-        raise Infeasible(_why_infeasible(program, outcome))
+        idle = (income < 1e-3 * income.max()) & (economy.wages > 0) & (economy.masses > 0)
+        hint = _OUT_OF_WORK if changed and idle.any() and problem.form_name == "convex" else ""
+        raise Infeasible(_why_infeasible(program, outcome) + hint)
     raise NotConverged(
         f"Ipopt stopped with {outcome.status} after {max(len(outcome.history) - 1, 0)} iterations, "
         f"at a residual of {outcome.residual:.2g}. Raise max_iterations, or change warm_start. "

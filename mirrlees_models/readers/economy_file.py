@@ -49,7 +49,7 @@ def check_format(version: Any, newest: int) -> None:
 def read_economy(document: Table, folder: Path | None = None) -> Economy:
     """Make an economy from a file's sections. Paths in it start from `folder`."""
     check_format(document.get("format", 1), FORMAT)
-    check_keys("", document, ["format", *keys_of(Economy)])
+    _check_sections(document)
     for name in ("types", "preferences"):
         if name not in document:
             raise InvalidEconomy(
@@ -83,6 +83,15 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
     return replace(
         weighted, **extensions, welfare=replace(economy.welfare, weights=weighted.welfare.weights)
     )
+
+
+def _check_sections(document: Table) -> None:
+    """Refuse an unknown section, and name the section of a key that has strayed from it."""
+    homes = {"preferences": Separable, "government": Government, "welfare": Welfare, **_EXTENSIONS}
+    for home, kind in homes.items():
+        for key in sorted(document.keys() & keys_of(kind)):
+            raise InvalidEconomy(f"{key} is not a known key. Did you mean '{home}.{key}'?")
+    check_keys("", document, ["format", *keys_of(Economy)])
 
 
 def read_preferences(value: Any) -> Preferences:

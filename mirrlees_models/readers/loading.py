@@ -69,6 +69,11 @@ def parse_toml(text: str, source: PathLike) -> Table:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        if text.lstrip().startswith("{"):
+            raise InvalidEconomy(
+                f"{source} is JSON, and TOML is needed here. A saved result opens with "
+                "mm.load_solution, and holds its economy."
+            ) from None
         raise InvalidEconomy(
             f"{source} is not valid TOML: {error}. Write each line as key = value, with text in "
             "straight quotes and numbers with a decimal point."

@@ -13,6 +13,8 @@ from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.results.saving import solution_document
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.tables import csv_table, json_text, latex_table, text_table
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
 PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
 # Up to this many types, the printed table shows them all.
 _FEW_TYPES = 12
+# Parameters that are amounts of income, and so are printed in money.
+_AMOUNTS = ("grant", "revenue", "surplus")
 
 
 def render(solution: Solution, style: str, percentiles: Any = None) -> str:
@@ -29,17 +33,17 @@ def render(solution: Solution, style: str, percentiles: Any = None) -> str:
         return json_text(solution_document(solution))
     if style == "csv":
         return csv_table(solution.table)
-    cells = printed_table(solution, percentiles)
+    tables = printed_tables(solution, percentiles)
     if style == "latex":
-        return latex_table(cells)
-    facts = "".join(f"{line}\n" for line in _facts(solution))
-    return f"{_title(solution)}\n\n{text_table(cells)}\n{facts}\n{solution.certificate}\n"
+        return "\n".join(map(latex_table, tables))
+    parts = [f"{_title(solution)}\n", *map(text_table, tables), facts(solution)]
+    return "\n".join([*parts, f"{solution.certificate}\n"])
 
 
 def as_html(solution: Solution) -> str:
     """Return the printed result as HTML."""
-    text = "\n".join([*_facts(solution), "", str(solution.certificate)])
-    table = printed_table(solution).to_html(index=False, border=0)
+    text = f"{facts(solution)}\n{solution.certificate}"
+    table = "".join(cells.to_html(index=False, border=0) for cells in printed_tables(solution))
     return f"<p><b>{html.escape(_title(solution))}</b></p>{table}<pre>{html.escape(text)}</pre>"
 
 
@@ -52,6 +56,12 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
     income = table["income"].to_numpy() * money_per_unit(economy)
     rates = [name for name in table if name.endswith("_rate")]
     curves = {_label(name): (income, table[name].to_numpy()) for name in rates}
+    if solution.tax is not None:
+        gaps = _across_notches(solution.tax, table["income"].to_numpy())
+        curves = {
+            label: (np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan))
+            for label, (x, y) in curves.items()
+        }
     if economy.tagging:
         groups = {name: table["group"].to_numpy() == name for name in economy.tagging.names}
         marginal = table["marginal_rate"].to_numpy()
@@ -59,6 +69,29 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
     title = f"{solution.method}, {solution.income.size:,} types"
     currency, joined = economy.units.currency, economy.traits is None
     return plot_rates(curves, ax=ax, currency=currency, title=title, joined=joined)
+
+
+def _across_notches(tax: Tax, income: Array) -> Any:
+    """Return the rows that follow a notch. A line to one would show rates that nobody faces."""
+    points = tax.breakpoints[tax.breakpoints > 0]
+    notches = points[np.abs(tax(points * (1 + 1e-9)) - tax(points * (1 - 1e-9))) > 1e-6 * points]
+    rows = np.unique(np.searchsorted(income, notches, side="right"))
+    return rows[(rows > 0) & (rows < income.size)] if 10 * rows.size < income.size else rows[:0]
+
+
+def printed_tables(solution: Solution, percentiles: Any = None) -> list[pd.DataFrame]:
+    """Return the table of types and, under a tax in brackets, those as a ministry prints them."""
+    tax, economy, types = solution.tax, solution.economy, printed_table(solution, percentiles)
+    if not isinstance(tax, Brackets):
+        return [types]
+    starts = [money(economy, threshold) for threshold in tax.thresholds]
+    cells = {
+        "Income from": starts,
+        "Up to": [*starts[1:], "-"],
+        "Rate": [percent(rate) for rate in tax.rates],
+        "Tax at its start": [money(economy, due) for due in tax(tax.thresholds)],
+    }
+    return [types, pd.DataFrame(cells)]
 
 
 def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
@@ -122,17 +155,18 @@ def _title(solution: Solution) -> str:
     )
 
 
-def _facts(solution: Solution) -> list[str]:
+def facts(solution: Solution) -> str:
+    """Return the lines that follow the tables: welfare, the method's own figures, and notes."""
     economy = solution.economy
-    facts = {"Welfare": f"{solution.welfare:.8g}"}
+    found = {"Welfare": f"{solution.welfare:.8g}"}
     if solution.welfare_gain_pct is not None:
         gain = round(solution.welfare_gain_pct, 4) + 0.0
-        facts["Gain over the status quo"] = f"{gain:.4f}% of consumption"
+        found["Gain over the status quo"] = f"{gain:.4f}% of consumption"
     earned = solution.income * solution.extra_columns.get("employment", 1.0)
-    facts["Mean income"] = money(economy, float(economy.masses @ earned))
-    facts["Spending"] = money(economy, solution.spending)
+    found["Mean income"] = money(economy, float(economy.masses @ earned))
+    found["Spending"] = money(economy, solution.spending)
     if solution.value_of_public_funds is not None:
-        facts["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
+        found["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
     if not economy.traits and (bunches := solution.bunches):
         wages = economy.wages
         groups = economy.population.groups
@@ -141,13 +175,19 @@ def _facts(solution: Solution) -> list[str]:
             for a, b in bunches
         ]
         more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
-        facts["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
+        found["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
+    tiny = 1e-12 * float(economy.masses @ earned)
     for name, value in solution.parameters.items():
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
-        if 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
-            facts[_label(name)] = ", ".join(map(_brief, items))
-    width = max(map(len, facts))
-    return [*(f"{name:<{width}}  {text}" for name, text in facts.items()), *solution.notes]
+        if name in _AMOUNTS and isinstance(value, float):
+            found[_label(name)] = money(economy, 0.0 if abs(value) < tiny else value)
+        elif name in ("thresholds", "rates") and isinstance(solution.tax, Brackets):
+            continue
+        elif 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
+            found[_label(name)] = ", ".join(map(_brief, items))
+    width = max(map(len, found))
+    lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
+    return "".join(f"{line}\n" for line in [*lines, *solution.notes])
 
 
 def _label(name: str) -> str:

@@ -15,6 +15,7 @@ from mirrlees_models.equilibrium.menu import best_bundles
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
 from mirrlees_models.results.feasibility import as_share, budget_gap
+from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.schedule import Tax, check_tax
@@ -78,11 +79,10 @@ def tax_solution(
         columns["gain_pct"] = gains
         facts["winner_share"] = float(economy.masses[gains > _UNCHANGED_PCT].sum())
         facts["loser_share"] = float(economy.masses[gains < -_UNCHANGED_PCT].sum())
+    notes = on_the_tax(economy, tax, income)
     if not balanced and not measured["budget_gap"] <= OPTIMUM_LIMITS["budget_gap"]:
         side = "surplus" if facts["surplus"] > 0 else "deficit"
-        fields["notes"] = (
-            f"The budget is not closed, and welfare takes no account of the {side}.",
-        )
+        notes = (f"The budget is not closed, and welfare takes no account of the {side}.", *notes)
     return make_solution(
         economy,
         consumption,
@@ -92,6 +92,7 @@ def tax_solution(
         tax=tax,
         parameters=facts,
         extra_columns=columns,
+        notes=notes,
         **fields,
     )
 

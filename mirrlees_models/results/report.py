@@ -21,7 +21,7 @@ from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
 from mirrlees_models.results.certificate import FIELDS
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.results.tables import csv_table, latex_table
+from mirrlees_models.results.tables import csv_table
 
 Plots = Mapping[str, Callable[[Any], object]]
 
@@ -51,18 +51,17 @@ def report_solution(
         plots["Indifference curves"] = lambda ax: indifference.plot_indifference_curves(
             solution, ax=ax
         )
-    cells = display.printed_table(solution, percentiles)
+    tables = display.printed_tables(solution, percentiles)
     arguments = ["solve", "--method", solution.method]
     if family := solution.parameters.get("family"):
         arguments += ["--family", family]
     coarse = coarse_grid_warning(solution.economy) if solution.method in _EXACT else None
-    facts = page.preformatted("\n".join(display._facts(solution)))
     write_report(
         solution,
         path,
         title=f"Taxes by the method {solution.method}",
-        body=page.table(cells) + facts,
-        latex=latex_table(cells),
+        body="".join(map(page.table, tables)) + page.preformatted(display.facts(solution).rstrip()),
+        latex=display.render(solution, "latex", percentiles),
         plots=plots,
         solutions={solution.method: solution},
         command=command,

@@ -12,6 +12,7 @@ from mirrlees_models.equilibrium.baseline import spending, welfare_gain_pct
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.files import PathLike
 from mirrlees_models.results.certificate import Certificate
+from mirrlees_models.results.remarks import on_the_gain
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, read_only
 
@@ -222,6 +223,9 @@ def make_solution(economy: Economy, consumption: Array, income: Array, **fields:
         derived["marginal_rate"] = rates
     if "welfare_gain_pct" not in fields:
         derived["welfare_gain_pct"] = welfare_gain_pct(economy, welfare)
+    if fields["method"] != "status-quo":
+        remarks = on_the_gain(economy, (derived | fields)["welfare_gain_pct"])
+        fields["notes"] = (*fields.get("notes", ()), *remarks)
     return Solution(
         economy=economy, consumption=consumption, income=income, welfare=welfare, **derived | fields
     )

@@ -81,8 +81,8 @@ def _slack(solution: Solution, optimum: Solution) -> list[str]:
     if not loose:
         return []
     return [
-        f"Of the {binding.sum():,} incentive constraints that bind at the optimum, {loose:,} "
-        f"{'is' if loose == 1 else 'are'} slack, so more could be redistributed at no cost."
+        f"Incentive constraints that bind at the optimum are slack here ({loose:,} of "
+        f"{binding.sum():,}), so more could be redistributed at no cost."
     ]
 
 

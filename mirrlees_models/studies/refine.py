@@ -12,7 +12,7 @@ from mirrlees_models.economy.economy import Economy, check_economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.refinement import Refinement
@@ -69,7 +69,11 @@ def refine(
     """
     check_economy(economy, "refine")
     tolerance = number("tolerance", tolerance, above=0, below=1)
-    choice("method", method, methods.METHODS)
+    if choice("method", method, methods.METHODS) == "ode":
+        raise NotApplicable(
+            "The method ode solves for a continuum of wages, so it has no grid to refine. Leave "
+            "the method out to judge the economy's grid."
+        )
     workers = _workers(economy)
     finer = _finer_economies(economy, max_types)
     with showing_progress(progress):

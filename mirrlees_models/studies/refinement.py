@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from mirrlees_models.economy.coarseness import FEWEST_IN_A_SAMPLE
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
@@ -154,6 +155,11 @@ class Refinement(Study):
                 "The listed types were taken as points of a smooth density from the lowest wage "
                 "above 0 to the highest."
             )
+            if self.economy.wages.size < FEWEST_IN_A_SAMPLE:
+                findings[-1] += (
+                    " With so few, that is another economy. If these types are your whole model, "
+                    "their optimum is exact and needs no refining."
+                )
         findings += [
             f"With {s.income.size:,} types the certificate failed: "
             + " ".join(s.certificate.failures)

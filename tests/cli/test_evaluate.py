@@ -58,3 +58,13 @@ def test_bad_input_exits_with_2(command, arguments, message):
     status, out, error = command(f"evaluate two-types {arguments}")
     assert (status, out) == (2, "")
     assert message in error
+
+
+@pytest.mark.parametrize(
+    ("stray", "advice"), [("benefit", "[[tax.benefit]]"), ("taxes.benefit", "Did you mean 'tax'?")]
+)
+def test_no_part_of_a_tax_file_is_passed_over(command, tmp_path, stray, advice):
+    text = f"[[tax.linear]]\nrate = 0.3\n[[{stray}]]\namount = 0.5\nincome_limit = 1\n"
+    (tmp_path / "stray.toml").write_text(text)
+    status, _, err = command("evaluate two-types stray.toml")
+    assert status == 2 and advice in err

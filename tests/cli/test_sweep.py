@@ -12,7 +12,7 @@ from outside_tools import python_process, until
 from mirrlees_models.cli.sweep import parse_vary
 from mirrlees_models.studies.sweeps.job import Job
 
-SWEEP = "sweep", "two-types", "--method", "fixed-point"
+SWEEP = "sweep", "two-types", "--methods", "fixed-point"
 
 
 def test_values_are_listed_or_ranged():

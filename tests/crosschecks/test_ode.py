@@ -102,3 +102,9 @@ def test_refusals_name_the_cause():
     with pytest.raises(mm.NotConverged, match="Raise max_iterations") as stopped:
         run(OWN, "ode", max_iterations=1)
     assert not stopped.value.last_iterate.converged
+
+
+def test_a_stable_step_that_leaves_one_rate_far_off_fails_the_certificate():
+    rough, fine = (run(OWN, "ode", steps=steps) for steps in (44, 400))
+    assert np.abs(rough.marginal_rate - fine.marginal_rate).max() > 0.1
+    assert fine.certificate.passed and "Raise steps" in rough.certificate.failures[0]

@@ -39,7 +39,7 @@ def test_distances_from_a_first_best_are_the_optimums_own_rates(comparison):
         ("first-best", "incentive constraints"),
         ("ramsey", "local optimum"),
         ("status-quo", "given tax"),
-        ("tax-formula", "9 are slack"),
+        ("tax-formula", "slack here (9 of 9)"),
         ("tax-formula", "grid is coarse"),
         ("ode", "continuum"),
     ],

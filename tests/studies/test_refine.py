@@ -90,5 +90,7 @@ def test_only_a_coarse_sample_of_a_continuum_is_warned_of():
 def test_what_cannot_be_refined_is_refused():
     with pytest.raises(mm.InvalidEconomy, match="only one wage"):
         mm.refine(mm.load("two-types", overrides={"types.wages": [0, 1]}))
+    with pytest.raises(mm.InvalidEconomy, match="no grid to refine"):
+        mm.refine(OWN, method="ode")
     with pytest.raises(mm.InvalidEconomy, match="tolerance is 0"):
         mm.refine(OWN, tolerance=0)

@@ -3,8 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import pandas as pd
-
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
 from mirrlees_models.errors import Infeasible, MirrleesError, NotConverged
@@ -13,11 +11,8 @@ from mirrlees_models.planner.ramsey.climbing import Climber
 from mirrlees_models.planner.ramsey.families import Family
 from mirrlees_models.planner.solving import solve_mirrlees
 from mirrlees_models.readers.sections import section
-from mirrlees_models.results.display import money, percent
 from mirrlees_models.results.evaluation import tax_solution
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.results.tables import text_table
-from mirrlees_models.taxes.brackets import Brackets
 
 # These constraints change with the places of households, and mean nothing outside the search.
 _INTERNAL = {"accounts", "choice", "limits", "incentives", "averaging", "continuity", "order"}
@@ -38,7 +33,7 @@ def ramsey_solution(
         parameters=parameters,
         backend=backend,
     )
-    notes = [_bracket_table(economy, best.tax)] if isinstance(best.tax, Brackets) else []
+    notes = list(solution.notes)
     multipliers, history = {}, ()
     if best.attempt is None:
         notes.append("A direct search found this tax, and Ipopt could not improve on it.")
@@ -103,14 +98,3 @@ def _against_mirrlees(solution: Solution, backend: str) -> dict[str, float | Non
     gain, most = solution.welfare_gain_pct, optimum.welfare_gain_pct
     share = gain / most if gain is not None and most is not None and most > 1e-9 else None
     return {"loss_pct": loss, "share_of_gain": share}
-
-
-def _bracket_table(economy: Economy, tax: Brackets) -> str:
-    """Return the brackets as a ministry would print them, in money."""
-    starts = [money(economy, threshold) for threshold in tax.thresholds]
-    cells = {
-        "Income from": starts,
-        "Up to": [*starts[1:], "-"],
-        "Rate": [percent(rate) for rate in tax.rates],
-    }
-    return f"\n{text_table(pd.DataFrame(cells))}Grant to everyone: {money(economy, tax.grant)}\n"

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models import methods
 from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.readers.loading import load
 from mirrlees_models.results.solution import Solution
@@ -38,8 +39,9 @@ def replicate_heathcote_tsujiyama(
         name: {n: certified(e, method, backend=backend, **options) for n, e in economies.items()}
         for name, (method, options) in runs.items()
     }
+    # The paper takes one step between types to show its error, so a rough result is wanted here.
     solved["ode"] = {
-        n: certified(e, "ode", steps=n - 1) for n, e in economies.items() if n >= _FEWEST_FOR_ODE
+        n: methods.run(e, "ode", steps=n - 1) for n, e in economies.items() if n >= _FEWEST_FOR_ODE
     }
     _table_1(folder, paper["table_1"], solved)
     _text(folder, paper["text"], solved)
