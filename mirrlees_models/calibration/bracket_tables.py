@@ -22,6 +22,7 @@ _COUNT = (
     r"taxpayers|filers|units|population|weight|anzahl|pflichtige|haushalte|nombre"
 )
 _SHARE = r"percent|%|share|\bpct|proportion|fraction"
+_RUNNING = r"cumul|accum|kumul|\bcum\b|running"
 _MEAN = r"mean|average|\bavg|\bper (?!cent)"
 
 
@@ -65,7 +66,7 @@ def read_brackets(table: Table, columns: Columns) -> Groups:
     table.cells, lower, upper = table.cells.iloc[rows], lower[rows], upper[rows]
     numeric = [c for c in table.numeric_columns() if c not in used + table.matching(YEAR)]
     count_column = _count_column(table, columns, numeric)
-    counts = table.numbers(count_column)
+    counts = _counts(table, count_column)
     if not (counts >= 0).all() or not counts.sum() > 0:
         raise InvalidEconomy(
             f"{table.name}, row {lines[int(np.argmin(counts >= 0))]}: "
@@ -166,13 +167,22 @@ def _first_run(table: Table, lower: Array, upper: Array) -> Any:
 def _count_column(table: Table, columns: Columns, numeric: list[int]) -> int:
     if columns.weight is not None:
         return table.column(columns.weight, "--weight-column")
-    numeric = [c for c in numeric if not re.search("cumul|accum", table.key(c))]
+    numeric = [c for c in numeric if not re.search(_RUNNING, table.key(c))] or numeric
     shares = table.matching(_SHARE, numeric)
     counts = [c for c in table.matching(_COUNT, numeric) if c not in shares + table.matching(_MEAN)]
     # Offices put everyone first and subgroups after, but years are all alike.
     dated = table.matching(r"\b(19|20)\d\d\b", counts)
     found = dated if len(dated) > 1 else counts[:1] or shares[:1] or numeric
     return table.one_of(found, "counts", "--weight-column")
+
+
+def _counts(table: Table, column: int) -> Array:
+    """Return each bracket's own count, also from a sum that runs from the bottom or the top."""
+    counts = table.numbers(column)
+    if not re.search(_RUNNING, table.key(column)):
+        return counts
+    table.notes.append(f"{table.heading(column)} is a running sum, so its steps are the counts.")
+    return np.diff(counts, prepend=0) if counts[-1] > counts[0] else -np.diff(counts, append=0)
 
 
 def _means(

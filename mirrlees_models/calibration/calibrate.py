@@ -28,7 +28,7 @@ from mirrlees_models.files import PathLike
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax, check_tax
-from mirrlees_models.values import array, at_most_one, choice, flag, number, shown
+from mirrlees_models.values import Array, array, at_most_one, choice, flag, number, shown
 
 
 def calibrate(
@@ -156,7 +156,7 @@ def calibrate(
     ranks, points = data_points(incomes, curve)
     if idle_share and not nonworkers:
         ranks = (ranks - idle_share) / (1 - idle_share)
-    return Calibration(
+    found = Calibration(
         economy=_balanced(economy),
         data={"layout": incomes.layout, "rows": incomes.rows, "count": incomes.count, **figures},
         estimated=tuple(estimated),
@@ -165,6 +165,25 @@ def calibrate(
         points=(ranks, points),
         tail_percentile=100 * (kept_share + (1 - kept_share) * float(expit(curve.tail))),
     )
+    _warn_of_misfits(found, kinks, whole=top_code is None and kept_share == idle_share)
+    return found
+
+
+def _warn_of_misfits(found: Calibration, kinks: Array, *, whole: bool) -> None:
+    """Catch a table that was misread. `whole` is whether the economy should have its mean."""
+    mean, fitted, kinks = found.data["mean"], found.fit["mean"], kinks[kinks > 0]
+    if whole and not 0.8 < fitted / mean < 1.25:
+        warnings.warn(
+            f"The economy's mean income is {fitted:,.6g}, and the data's is {mean:,.6g}. Check "
+            f"that the rows are {found.data['layout']}. If so, give --pareto-index for the tail.",
+            stacklevel=3,
+        )
+    if kinks.size and (kinks.max() < mean / 100 or kinks.min() > 30 * mean):
+        warnings.warn(
+            f"The tax's thresholds run from {kinks.min():,.6g} to {kinks.max():,.6g}, and the mean "
+            f"income is {mean:,.6g}. Check that both are in one unit.",
+            stacklevel=3,
+        )
 
 
 def _given_tax(tax: Any, picks: dict[str, Any]) -> tuple[Tax | None, list[str]]:

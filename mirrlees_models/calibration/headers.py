@@ -13,6 +13,7 @@ from mirrlees_models.calibration.table import Table
 from mirrlees_models.errors import InvalidEconomy
 
 _SAMPLE_ROWS = 500
+_NO_VALUE = {"", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
 
 
 def table_from_rows(name: str, rows: Sequence[Sequence[Any]], delimiter: str = "") -> Table:
@@ -21,6 +22,9 @@ def table_from_rows(name: str, rows: Sequence[Sequence[Any]], delimiter: str = "
     raw_width = max(map(len, rows), default=0)
     sample = [row + [""] * (raw_width - len(row)) for row in sample]
     first = _first_data_row(name, sample)
+    # The first rows may have no value, as Stata's "." says.
+    while first > 1 and any(sample[first - 1]) and set(sample[first - 1]) <= _NO_VALUE:
+        first -= 1
     heads = _heading_rows(sample, first)
     cells = pd.DataFrame([list(row) for row in rows[first:]], dtype=object)
     cells = cells.reindex(columns=range(raw_width)).astype(object)

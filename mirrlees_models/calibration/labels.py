@@ -25,6 +25,8 @@ _PLACES = {"lowest": 1, "bottom": 1, "poorest": 1, "middle": 3} | {
         re.findall(r"\w+", "first second third fourth fifth sixth seventh eighth ninth tenth")
     )
 }
+_TOP = ("highest", "top", "richest")
+_PARTS = {"quartile": 4, "quarter": 4, "quintile": 5, "fifth": 5, "decile": 10, "tenth": 10}
 _UNIT = "(?: ?%|st|nd|rd|th)?"
 _RANK = r"(\d+(?:[.,]\d+)?)"
 
@@ -68,15 +70,26 @@ def ordinals(cells: list[Any]) -> list[float] | None:
     for word in (" ".join(found) for found in words):
         counted = re.fullmatch(r"q? ?(\d+)(?:st|nd|rd|th)?", word)
         place = int(counted[1]) if counted else _PLACES.get(word)
-        places.append(len(cells) if word in ("highest", "top", "richest") else place)
+        places.append(len(cells) if word in _TOP else place)
     if None in places or sorted(places) != list(range(1, len(cells) + 1)):  # type: ignore[type-var]
         return None
     return [float(place or 0) for place in places]
 
 
+def _named_group(text: str) -> tuple[float, float] | None:
+    """Return the percentiles of a label such as "second quintile" or "top tenth"."""
+    place, _, part = text.partition(" ")
+    if (count := _PARTS.get(part)) is None or (place == "middle" and count != 5):
+        return None
+    k = count if place in _TOP else _PLACES.get(place, 0)
+    return (100 * (k - 1) / count, 100 * k / count) if 1 <= k <= count else None
+
+
 def rank_range(cell: Any) -> tuple[float, float] | None:
     """Return the percentiles in a label such as p50p90 or "Top 1%". P10 gives 10 twice."""
     text = text_of(cell).casefold()
+    if named := _named_group(text):
+        return named
     patterns = {
         rf"p ?{_RANK} ?[-\u2013]? ?p ?{_RANK}": lambda a, b: (a, b),
         rf"p?{_RANK}{_UNIT} ?(?:[-\u2013]|to) ?{_RANK}{_UNIT}(?: percentiles?)?": (

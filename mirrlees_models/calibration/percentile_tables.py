@@ -11,7 +11,7 @@ from mirrlees_models.calibration.bracket_tables import LOWER, UPPER
 from mirrlees_models.calibration.cells import is_missing, key_of, reading, same_label, text_of
 from mirrlees_models.calibration.columns import WEIGHT, Columns, income_column
 from mirrlees_models.calibration.incomes import Groups, TaxPoints
-from mirrlees_models.calibration.labels import TOTAL, ordinals, rank_range
+from mirrlees_models.calibration.labels import TOTAL, income_range, ordinals, rank_range
 from mirrlees_models.calibration.rank_groups import check_rising, covering_groups, partition
 from mirrlees_models.calibration.table import YEAR, Table, listed, rows_text
 from mirrlees_models.errors import InvalidEconomy
@@ -36,7 +36,10 @@ def rank_column(table: Table, wanted: Any) -> int | None:
     for column in table.cells:
         filled = [cell for cell in table.sample(column) if not is_missing(cell)]
         labels = [text_of(cell) for cell in filled if rank_range(cell)]
-        marked = column in headed or any(re.search("[%a-z]", label.lower()) for label in labels)
+        worded = any(re.search("[%a-z]", label.lower()) for label in labels)
+        # "10 to 20" could be ranks, but not beside "100 and over".
+        bounds = (income_range(cell) for cell in filled if worded and not rank_range(cell))
+        marked = column in headed or (worded and not any(b and b[1] == np.inf for b in bounds))
         if (
             marked
             and len(labels) >= max(2, len(filled) / 2)
@@ -60,7 +63,13 @@ def _numbered(table: Table, column: int) -> Table | None:
     filled = table.cells.map(reading).notna().drop(columns=column).any(axis=1).tolist()
     kept = [f and not TOTAL.match(key_of(cell)) for f, cell in zip(filled, cells, strict=True)]
     table = table.only(np.array(kept))
-    if not any(kept) or (places := ordinals(table.cells[column].tolist())) is None:
+    cells, part = table.cells[column].tolist(), next(p for p in _PARTS if p in table.key(column))
+    places: list[Any] | None = ordinals(cells) if cells else None
+    # With a row such as "Top 5%" among them, each group needs its name in full.
+    named = [cell if rank_range(cell) else f"{text_of(cell)} {part}" for cell in cells]
+    if places is None and named != cells and all(map(rank_range, named)):
+        places = named
+    if places is None:
         return None
     table.cells = table.cells.copy()
     table.cells[column] = places

@@ -32,6 +32,7 @@ def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample |
     ) and (len(table.cells) <= _FEW_ROWS):
         raise InvalidEconomy(
             f"{table.name} looks like a table of groups, but its ranks or brackets were not "
-            "found. Give --percentile-column, or --layout microdata if its rows are people."
+            "found. Give each group a row of its own, and name their column with "
+            "--percentile-column. If the rows are people, give --layout microdata."
         )
     return read_microdata(table, columns)

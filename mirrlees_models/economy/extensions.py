@@ -9,6 +9,7 @@ from typing import Any
 from mirrlees_models.economy.expressions import FUNCTIONS, expression_text
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.taxes.entries import fraction
 from mirrlees_models.values import Array, Value, array, flag, number, shown
 
 # Names that expressions, or a result's columns, already use.
@@ -50,6 +51,8 @@ class Limits(Value):
         self._set("pareto_improving", flag("pareto_improving", self.pareto_improving))
         for name in self.given.keys() - {"pareto_improving"}:
             limits = {"below": 1} if name.endswith("rate") else {"at_least": 0}
+            if name.endswith("rate") and number(name, getattr(self, name)) > 1:
+                fraction(name, getattr(self, name))  # It catches a percentage.
             self._set(name, number(name, getattr(self, name), **limits))
 
     @property

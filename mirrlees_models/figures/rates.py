@@ -1,6 +1,7 @@
 """Tax rates against income."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -30,9 +31,10 @@ def plot_rates(
     logarithmic = earned.size > 0 and earned.max() > 50 * earned.min()
     for index, (label, (income, rate)) in enumerate(curves.items()):
         shown = income > 0 if logarithmic else slice(None)
-        marker = ("o" if income.size <= 30 else "") if joined else ".x+"[index % 3]
+        marker = ("o" if income.size <= 30 else "") if joined else "ox+s^d"[index % 6]
         style = _STYLES[index % len(_STYLES)] if joined else ""
-        ax.plot(income[shown], rate[shown], linestyle=style, marker=marker, label=plain(label))
+        looks: dict[str, Any] = {"marker": marker, "fillstyle": "full" if joined else "none"}
+        ax.plot(income[shown], rate[shown], linestyle=style, label=plain(label), **looks)
     if logarithmic:
         ax.set_xscale("log")
     finite = rates[np.isfinite(rates)]

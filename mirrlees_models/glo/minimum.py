@@ -96,7 +96,9 @@ def minimize(
     def run(random: np.random.Generator) -> tuple[Array, float, int, bool]:
         for _ in range(1000):
             x = random.uniform(box[:, 0], box[:, 1])
-            if objective(x) < np.inf:
+            if np.ndim(value := objective(x)) or value is None:
+                raise InvalidEconomy(f"objective gave {shown(value)}. Make it return one number.")
+            if value < np.inf:
                 iterations, converged = walk(box, x, settings, random)
                 return x, float(objective(x)), iterations, converged
         raise InvalidEconomy(

@@ -51,6 +51,11 @@ def household_document(household: Household) -> Table:
 
 def _read(document: Table) -> Household:
     check_format(document.get("format", 1), FORMAT)
+    if "types" in document:
+        raise InvalidEconomy(
+            "This file is an economy, and a life cycle needs a [household]. To try an economy's "
+            "optimum over a life, save it with solve --output and give it as --solution."
+        )
     check_keys("", document, ["format", "household", *_TAXES])
     table = table_of("household", document.get("household", {}))
     check_keys("household", table, (key for key in keys_of(Household) if key not in _TAXES))

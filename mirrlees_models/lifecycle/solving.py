@@ -61,7 +61,9 @@ def solve(
     """
     check_household(household)
     polish = flag("polish", polish)
-    starts = whole_number("starts", starts, at_least=0 if polish else 1, at_most=100_000)
+    starts = whole_number("starts", starts, at_least=0, at_most=100_000)
+    if not (starts or polish):
+        raise InvalidEconomy("starts is 0, which leaves only the polish. Give starts, or polish.")
     max_iterations = whole_number("max_iterations", max_iterations, at_least=1, at_most=10**9)
     began, model = time.perf_counter(), model_of(household)
     _check_top_rate(model)

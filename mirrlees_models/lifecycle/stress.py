@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models.economy.economy import check_economy
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.lifecycle.cells import amounts, fixed, small
 from mirrlees_models.lifecycle.household import Household
@@ -143,6 +144,7 @@ def stress_test(
     """
     if not isinstance(solution, Solution):
         raise InvalidEconomy(f"solution is {shown(solution)}. Give a result of mm.solve.")
+    check_economy(solution.economy, "The stress test")
     economy, tastes = solution.economy, solution.economy.preferences
     household = Household(
         wage=1.0,

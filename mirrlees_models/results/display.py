@@ -62,13 +62,26 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
             label: (np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan))
             for label, (x, y) in curves.items()
         }
-    if economy.tagging:
-        groups = {name: table["group"].to_numpy() == name for name in economy.tagging.names}
+    if groups := _kinds_of_people(economy, table):
         marginal = table["marginal_rate"].to_numpy()
         curves = {f"Marginal rate, {g}": (income[at], marginal[at]) for g, at in groups.items()}
     title = f"{solution.method}, {solution.income.size:,} types"
     currency, joined = economy.units.currency, economy.traits is None
     return plot_rates(curves, ax=ax, currency=currency, title=title, joined=joined)
+
+
+def _kinds_of_people(economy: Economy, table: pd.DataFrame) -> dict[str, Any]:
+    """Return the rows of each tagged group, or of each set of traits if those are few."""
+    if economy.tagging:
+        return {name: table["group"].to_numpy() == name for name in economy.tagging.names}
+    traits = list(economy.population.traits)
+    if not traits or len(table[traits].drop_duplicates()) > 6:
+        return {}
+    return {
+        ", ".join(f"{name} {value:.3g}" for name, value in zip(traits, values, strict=True)): rows
+        for values, rows in table.groupby(traits).indices.items()
+        for values in [np.atleast_1d(values)]
+    }
 
 
 def _across_notches(tax: Tax, income: Array) -> Any:

@@ -101,7 +101,8 @@ class Solution:
         schedules = self.schedules
         if len(schedules) > 1:
             raise NotApplicable(
-                f"Each group has its own schedule. Take one: schedules[{next(iter(schedules))!r}]."
+                "Under tagging each group has its own schedule, so there is no one tax. In "
+                f"Python, take one as schedules[{next(iter(schedules))!r}]."
             )
         return next(iter(schedules.values()))
 

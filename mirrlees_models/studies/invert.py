@@ -183,12 +183,12 @@ def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
 
 
 def _allocation(given: Economy | Solution, tax: Tax | None) -> tuple[Economy, Array, Array]:
+    economy = given.economy if isinstance(given, Solution) else given
+    check_economy(economy, "invert")
     if isinstance(given, Solution) and tax is None:
         if given.certificate.claim == "first best":
             raise NotApplicable("A first best has no tax on income to invert. Solve by mirrlees.")
-        return given.economy, given.consumption, given.income
-    economy = given.economy if isinstance(given, Solution) else given
-    check_economy(economy, "invert")
+        return economy, given.consumption, given.income
     if tax is None and economy.status_quo is None:
         raise InvalidEconomy("This economy has no present tax. Give a tax, or a [status_quo].")
     found = present_equilibrium(economy) if tax is None else evaluate_tax(economy, tax)

@@ -279,3 +279,43 @@ def test_size_is_limited_after_decompression(read, monkeypatch):
     for content in (text, packed, packed + gzip.compress(b"1\n"), workbook.getvalue()):
         with pytest.raises(mm.InvalidEconomy, match="over 10,000 bytes"):
             read(content)
+
+
+FIFTHS = [15, 40, 70, 110, 250]
+PLACES = ["Lowest", "Second", "Third", "Fourth", "Highest"]
+
+
+@pytest.mark.parametrize("top", ["", "Top 5%,450\n"])
+@pytest.mark.parametrize(
+    ("heading", "part"), [("group", " quintile"), ("group", " fifth"), ("quintile", "")]
+)
+def test_groups_named_in_words_are_not_taken_for_five_people(read, heading, part, top):
+    rows = "".join(f"{place}{part},{mean}\n" for place, mean in zip(PLACES, FIFTHS, strict=True))
+    found = read(f"{heading},mean income\n{rows}{top}")
+    assert found.data["layout"] == "percentiles"
+    assert found.data["mean"] == pytest.approx(np.mean(FIFTHS))
+
+
+@pytest.mark.parametrize(
+    ("heading", "counts"),
+    [("cumulative count", [10, 40, 80, 95, 100]), ("running total", [100, 90, 60, 20, 5])],
+)
+def test_a_running_sum_gives_the_same_economy_as_its_counts(read, heading, counts):
+    def table(heading, counts):
+        bands = ["Under 10", "10 to 20", "20 to 50", "50 to 100", "100 and over"]
+        return f"band,{heading}\n" + "".join(map("{},{}\n".format, bands, counts))
+
+    plain = read(table("count", [10, 30, 40, 15, 5]))
+    assert (plain.data["layout"], plain.data["count"]) == ("brackets", 100)
+    assert read(table(heading, counts)).economy == plain.economy
+
+
+def test_a_first_row_without_a_value_is_no_heading(read):
+    text = "earnings\n.\n" + "".join(f"{income}\n" for income in INCOMES)
+    assert read(text, income_column="earnings").data["mean"] == pytest.approx(np.mean(INCOMES))
+
+
+def test_a_tax_in_another_unit_is_warned_of():
+    in_thousands = mm.Brackets(thresholds=[0, 10, 40], rates=[0.1, 0.2, 0.3])
+    with pytest.warns(UserWarning, match="in one unit"):
+        mm.calibrate(FRAME, tax=in_thousands, types=60)

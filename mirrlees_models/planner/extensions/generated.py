@@ -40,6 +40,7 @@ class Generated:
         # The most that a type gained, at the last scan, from a pair that was not yet known.
         self.worst_gain = 0.0
         self._drops = Counter[tuple[int, ...]]()
+        self._purged: set[Detour] = set()
 
     def rows(self) -> set[tuple[str, Any]]:
         """Return the name and index of each inequality."""
@@ -72,6 +73,17 @@ class Generated:
         for pair in slack:
             if self._drops[pair] <= _MOST_DROPS:
                 del self.pairs[pair]
+
+    def purge(self, slack: Collection[Detour]) -> bool:
+        """Drop, once, the slack detours that were held to stop a cycle. Return whether any went.
+
+        No force acts on such a detour's variables, so their conditions could not be judged.
+        """
+        stale = (self.detours.keys() & set(slack)) - self._purged
+        self._purged |= stale
+        for key in stale:
+            del self.detours[key]
+        return bool(stale)
 
     @contextmanager
     def attached(self) -> Iterator[None]:

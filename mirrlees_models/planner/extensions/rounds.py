@@ -93,7 +93,7 @@ class Rounds:
             generated.drop_pairs(soft.slack_pairs() if soft else [])
             allowed = soft.allowed_gain if soft else 0.0
             changed = generated.revise(found.allocation, found.levels, slack, allowed)
-            if tight and not (changed or adrift):
+            if tight and not (changed or adrift) and not generated.purge(slack):
                 return replace(found, settled=True)
             if soft:
                 soft.advance(generated.worst_gain)

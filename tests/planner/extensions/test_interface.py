@@ -78,6 +78,28 @@ def test_whatever_cannot_handle_an_extension_refuses_it_by_name(key):
             call()
 
 
+def test_studies_of_a_result_refuse_its_extensions_too():
+    found = mm.solve(mm.load("two-types", overrides=EXTENSIONS["limits.grant"]))
+    for study in (mm.invert, mm.lifecycle.stress_test):
+        with pytest.raises(mm.InvalidEconomy, match=r"cannot handle limits\.grant"):
+            study(found)
+
+
+def test_detours_held_against_a_cycle_do_not_fail_the_certificate():
+    economy = mm.Economy(
+        types=mm.Types(wages=[0.5, 0.8, 1.2, 2], masses=[3, 4, 2, 1]),
+        preferences=mm.Separable(),
+        status_quo=mm.HSV(progressivity=0.1),
+        tagging=mm.Tagging(groups=["a", "b"], shares=[1, 3], wage_factors=[0.7, 1.1]),
+        participation=mm.Participation(mean_cost=1),
+        limits=mm.Limits(max_marginal_rate=0.4),
+        traits=mm.Traits(independent={"frisch": [0.25, 1]}),
+    )
+    found = mm.solve(economy, starts=1)
+    assert found.certificate.passed
+    assert found.welfare == pytest.approx(-1.19273735, abs=1e-7)
+
+
 def test_compare_says_which_methods_do_not_apply():
     rows = mm.compare(mm.load("two-types", overrides=EXTENSIONS["participation"])).rows
     assert rows["mirrlees"].loss_pct == 0
