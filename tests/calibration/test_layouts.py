@@ -18,6 +18,8 @@ INCOMES = [950.5, 4200.25, 12700.0, 18350.75, 25000.5, 31000.0, 47800.5, 66000.0
 WEIGHTS = [1.5, 2.0, 3.0, 4.5, 4.0, 3.0, 2.5, 1.0, 0.5]
 MEAN = np.average(INCOMES, weights=WEIGHTS)
 FRAME = pd.DataFrame({"id": range(1, 10), "income": INCOMES, "weight": WEIGHTS})
+# Nine people are too few to fit a tail, and these tests are of reading.
+pytestmark = pytest.mark.filterwarnings("ignore:The economy's mean income")
 
 
 @pytest.fixture
@@ -313,6 +315,11 @@ def test_a_running_sum_gives_the_same_economy_as_its_counts(read, heading, count
 def test_a_first_row_without_a_value_is_no_heading(read):
     text = "earnings\n.\n" + "".join(f"{income}\n" for income in INCOMES)
     assert read(text, income_column="earnings").data["mean"] == pytest.approx(np.mean(INCOMES))
+
+
+def test_a_mean_far_from_the_datas_is_warned_of():
+    with pytest.warns(UserWarning, match="the data's is 51,545.8"):
+        mm.calibrate(FRAME, tax=mm.Linear(rate=0.2, grant=1), types=60)
 
 
 def test_a_tax_in_another_unit_is_warned_of():

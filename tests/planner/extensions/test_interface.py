@@ -139,7 +139,8 @@ def test_a_bad_expression_is_explained(expression, words):
 @pytest.mark.parametrize(
     ("overrides", "words"),
     [
-        ({"limits.max_marginal_rate": 45}, "below 1"),
+        ({"limits.max_marginal_rate": 45}, "write 0.45"),
+        ({"limits.max_marginal_rate": 1}, "below 1"),
         ({"limits.max_rate": 0.5}, "max_marginal_rate"),
         ({"limits.pareto_improving": True}, "status_quo"),
         ({"tagging.groups": ["a"]}, "1 entries for 2 types"),
