@@ -45,7 +45,10 @@ def plot_rates(
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel=against + " (log scale)" * bool(logarithmic), ylabel="Tax rate")
     ax.set_title(plain(title))
-    return tidy(ax)
+    tidy(ax)
+    if not joined and len(curves) > 1:
+        ax.legend()  # Without a frame, its markers would pass for data.
+    return ax
 
 
 def short(value: float) -> str:
