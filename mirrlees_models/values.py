@@ -134,6 +134,11 @@ def at_most_one(section: str, **given: object) -> None:
         raise InvalidEconomy(f"{section} has both {names[0]} and {names[1]}. Keep one of them.")
 
 
+def amount_text(value: float) -> str:
+    """Return a wage or an amount with four digits, or with all of them from 1,000 up."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def shown(value: object) -> str:
     """Return a value as a message shows it: short, and without NumPy's wrapping."""
     return reprlib.repr(value.item() if isinstance(value, np.generic) else value)

@@ -231,7 +231,10 @@ def _with_nonworkers(
     if tax is None or tax(0) < 0:
         notes.append(f"{start} became a type that cannot work.")
         return replace(grid, nonworker_share=float(f"{share:.8g}"))
-    notes.append(f"{start} got half the lowest wage, since the present tax gives them nothing.")
+    notes.append(
+        f"{start} got half the lowest wage, since the present tax gives them nothing. Gains over "
+        "the status quo depend on that choice."
+    )
     wage = float(f"{grid.wages[0] / 2:.6g}")
     return replace(grid, nonworker_share=float(f"{share:.8g}"), nonworker_wage=wage)
 

@@ -101,7 +101,9 @@ def calibrate(
         print(f"The economy was written to {economy_file}.", file=sys.stderr)
     target.write(report)
     target.draw(result.plot)
-    if output is None and target.style == "table":
+    if output and not economy_file:
+        print(f"{output} has the report. For the economy, give a .toml file.", file=sys.stderr)
+    elif output is None and target.style == "table":
         print("Add --output FILE.toml to write the economy.", file=sys.stderr)
 
 

@@ -43,10 +43,12 @@ def plot_overlay(
 def plot_histories(histories: Mapping[str, Sequence[float]], *, ax: Axes | None = None) -> Axes:
     """Draw each labelled residual against the iteration."""
     ax = axes_or_new(ax)
-    for label, history in histories.items():
+    for index, (label, history) in enumerate(histories.items()):
         if len(history):
             residuals = np.maximum(history, 1e-17)
-            ax.semilogy(np.arange(1, len(history) + 1), residuals, ".-", label=plain(label))
+            steps = np.arange(1, len(history) + 1)
+            # The colour that `plot_overlay` gives the same method.
+            ax.semilogy(steps, residuals, ".-", color=f"C{index}", label=plain(label))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Iteration", ylabel="Residual")
     return tidy(ax)

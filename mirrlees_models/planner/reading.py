@@ -14,6 +14,7 @@ from mirrlees_models.planner.bundles import fill_massless, pool_bunches
 from mirrlees_models.planner.common import Problem, is_indifferent
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, Certificate, judge
 from mirrlees_models.results.checks import certify_first_best, measure
+from mirrlees_models.results.remarks import on_a_changed_model
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.values import Array, sums_by
 
@@ -50,7 +51,7 @@ def read_solution(model: Any, program: Program, outcome: Outcome, *, changed: bo
         parameters=added_values(model, program, x) if changed else {},
         multipliers=program.multipliers(outcome.point),
         history=outcome.history,
-        notes=() if changed else _notes(economy, consumption),
+        notes=on_a_changed_model(economy, income) if changed else _notes(economy, consumption),
     )
     if converged:
         return solution

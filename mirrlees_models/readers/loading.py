@@ -74,6 +74,11 @@ def parse_toml(text: str, source: PathLike) -> Table:
                 f"{source} is JSON, and TOML is needed here. A saved result opens with "
                 "mm.load_solution, and holds its economy."
             ) from None
+        if str(source).lower().endswith((".csv", ".tsv")):
+            raise InvalidEconomy(
+                f"{source} is a table, and TOML is needed here. If it holds incomes, mirrlees "
+                "calibrate turns it into an economy."
+            ) from None
         raise InvalidEconomy(
             f"{source} is not valid TOML: {error}. Write each line as key = value, with text in "
             "straight quotes and numbers with a decimal point."

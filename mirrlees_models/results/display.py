@@ -15,7 +15,7 @@ from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.tables import csv_table, json_text, latex_table, text_table
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, amount_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -112,7 +112,7 @@ def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
     economy = solution.economy
     rows, cells = printed_rows(economy, percentiles)
     table = solution.table.iloc[rows]
-    cells["Wage"] = [f"{wage:,.0f}" if wage >= 1e4 else f"{wage:.4g}" for wage in table["wage"]]
+    cells["Wage"] = [amount_text(wage) for wage in table["wage"]]
     for name in table.columns[2:]:
         if name in ("income", "consumption", "grant"):
             cells[_label(name)] = [money(economy, amount) for amount in table[name]]
@@ -148,8 +148,7 @@ def rows_at(masses: Array, percentiles: Any) -> Any:
 def money(economy: Economy, amount: float) -> str:
     """Return an amount of income in the economy's money."""
     value = amount * money_per_unit(economy)
-    digits = f"{abs(value):,.0f}" if abs(value) >= 1000 else f"{abs(value):.4g}"
-    return f"{'-' if value < 0 else ''}{economy.units.currency}{digits}"
+    return f"{'-' if value < 0 else ''}{economy.units.currency}{amount_text(abs(value))}"
 
 
 def percent(rate: float) -> str:
@@ -184,7 +183,8 @@ def facts(solution: Solution) -> str:
         wages = economy.wages
         groups = economy.population.groups
         ranges = [
-            f"{wages[a]:.4g} to {wages[b]:.4g} ({(groups[a : b + 1] == groups[a]).sum():,} types)"
+            f"{amount_text(wages[a])} to {amount_text(wages[b])} "
+            f"({(groups[a : b + 1] == groups[a]).sum():,} types)"
             for a, b in bunches
         ]
         more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""

@@ -73,19 +73,22 @@ def _incentives(solution: Solution, allocation: Allocation, columns: dict[str, A
 def _prices(solution: Solution) -> list[str]:
     found = []
     if price := solution.value_of_public_funds:
-        found.append(
-            f"The budget binds: one more unit for each person adds {price:.4g} to welfare."
-        )
+        unit = money(solution.economy, 1.0)
+        more = "one more unit" + f" ({unit})" * (unit != "1")
+        found.append(f"The budget binds: {more} for each person adds {price:.4g} to welfare.")
+    return found + other_multipliers(solution)
+
+
+def other_multipliers(solution: Solution) -> list[str]:
+    """Return a sentence on the binding constraints that the standard problem lacks, if any."""
     if solution.tax is not None:
-        return found
+        return []
     priced = []
     for name, values in solution.multipliers.items():
         if name not in _STANDARD_CONSTRAINTS and (count := np.count_nonzero(values)):
             size = f"{count:,} of {values.size:,}" if np.ndim(values) else f"{values:.4g}"
             priced.append(f"{name} ({size})")
-    if priced:
-        found.append(f"Other constraints with a multiplier: {_listed(priced)}.")
-    return found
+    return [f"Other constraints with a multiplier: {_listed(priced)}."] if priced else []
 
 
 def _bunching(solution: Solution, columns: dict[str, Any]) -> list[str]:

@@ -9,7 +9,7 @@ from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.figures.indifference import Diagram, plot_diagram
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.values import Array, shown
+from mirrlees_models.values import Array, amount_text, shown
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -106,7 +106,7 @@ def _consumption_at(
 
 def _label(economy: Economy, row: int) -> str:
     population = economy.population
-    parts = [f"Wage {economy.wages[row]:.4g}"]
+    parts = [f"Wage {amount_text(economy.wages[row])}"]
     if economy.tagging:
         parts.append(str(economy.tagging.names[population.groups[row]]))
     parts += [f"{name} {values[row]:.3g}" for name, values in population.traits.items()]

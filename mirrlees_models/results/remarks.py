@@ -4,6 +4,7 @@ import math
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import baseline, money_per_unit, spending
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
@@ -23,11 +24,34 @@ def on_the_gain(economy: Economy, gain_pct: float | None) -> tuple[str, ...]:
     before = Allocation(economy.own_grid, present.consumption, present.income, present.grants)
     if gain_pct is None and not math.isfinite(before.welfare()):
         return ("No gain is given, since the status quo leaves some type at minus infinity.",)
-    share = (before.revenue - spending(economy)) / present.output if present.output else 0.0
-    if gain_pct is None or abs(share) < _BALANCED:
+    if gain_pct is None:
         return ()
-    side, bias = ("surplus", "raises") if share > 0 else ("deficit", "lowers")
-    return (f"The status quo runs a {side} of {abs(share):.2%} of output, which {bias} the gain.",)
+    notes, grid = [], economy.own_grid.types
+    share = (before.revenue - spending(economy)) / present.output if present.output else 0.0
+    if abs(share) >= _BALANCED:
+        side, bias = ("surplus", "raises") if share > 0 else ("deficit", "lowers")
+        notes.append(
+            f"The status quo runs a {side} of {abs(share):.2%} of output, which {bias} the gain."
+        )
+    if isinstance(grid, WageGrid) and grid.nonworker_share and grid.nonworker_wage:
+        notes.append(
+            "The gain depends on types.nonworker_wage, which stands in for having no income. "
+            "Try other values before you quote it."
+        )
+    return tuple(notes)
+
+
+def on_a_changed_model(economy: Economy, income: Array) -> tuple[str, ...]:
+    """Point out a constraint that seems to have been written in money."""
+    unit, usual = money_per_unit(economy), baseline(economy).output
+    if unit > _FAR_BEYOND and economy.masses @ income > _FAR_BEYOND * usual > 0:
+        return (f"Incomes are far above the usual. {_in_own_units(economy)}",)
+    return ()
+
+
+def _in_own_units(economy: Economy) -> str:
+    unit = f"{economy.units.currency}{money_per_unit(economy):,.0f}"
+    return f"Give amounts in the economy's own units, in which 1 stands for {unit}."
 
 
 def on_the_tax(economy: Economy, tax: Tax, income: Array) -> tuple[str, ...]:
@@ -37,8 +61,5 @@ def on_the_tax(economy: Economy, tax: Tax, income: Array) -> tuple[str, ...]:
         notes.append(f"Nobody's income reaches the top {'bracket' if empty == 1 else 'brackets'}.")
     largest, unit = max(tax.breakpoints.max(initial=0), abs(float(tax(0)))), money_per_unit(economy)
     if unit > _FAR_BEYOND and largest > _FAR_BEYOND * top:
-        notes.append(
-            f"The tax has an amount of {largest:,.6g}. Give amounts in the economy's own units, "
-            f"in which 1 stands for {economy.units.currency}{unit:,.0f}."
-        )
+        notes.append(f"The tax has an amount of {largest:,.6g}. {_in_own_units(economy)}")
     return tuple(notes)

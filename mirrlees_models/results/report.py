@@ -20,6 +20,7 @@ from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
 from mirrlees_models.results.certificate import FIELDS
+from mirrlees_models.results.explaining import explain, other_multipliers
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.tables import csv_table
 
@@ -29,6 +30,7 @@ Plots = Mapping[str, Callable[[Any], object]]
 _EXACT = ("mirrlees", "fixed-point")
 # These rest on a tax or an allocation that the user gave.
 _GIVEN = ("evaluate", "certify")
+_CHANGED = "This solves a script's own Pyomo model, so the economy alone may not give it."
 _LIBRARIES = ("pyomo", "casadi", "cyipopt", "numba", "numpy", "scipy", "pandas", "matplotlib")
 # A longer table would make the page too large to send.
 _MOST_ROWS = 20_000
@@ -56,6 +58,10 @@ def report_solution(
     if family := solution.parameters.get("family"):
         arguments += ["--family", family]
     coarse = coarse_grid_warning(solution.economy) if solution.method in _EXACT else None
+    # Only a model that was in its user's hands reports its objective.
+    changed = "objective" in solution.parameters
+    caveat = " ".join([_CHANGED, *other_multipliers(solution)]) if changed else None
+    explained = explain(solution, percentiles)
     write_report(
         solution,
         path,
@@ -65,8 +71,11 @@ def report_solution(
         plots=plots,
         solutions={solution.method: solution},
         command=command,
-        arguments=[] if solution.method in _GIVEN else arguments,
-        warnings=[coarse],
+        arguments=[] if changed or solution.method in _GIVEN else arguments,
+        warnings=[caveat, coarse],
+        explanation=page.table(explained._cells())
+        + page.items(explained.findings)
+        + (page.preformatted(explained.model) if explained.model else ""),
     )
 
 
@@ -82,6 +91,7 @@ def write_report(
     command: str | None,
     arguments: Sequence[str],
     warnings: Sequence[str | None],
+    explanation: str = "",
 ) -> None:
     """Write the page of a result that has an `economy` and a `table`.
 
@@ -105,6 +115,7 @@ def write_report(
     sections = {
         "Figures": "".join(_figure(caption, plot) for caption, plot in plots.items()),
         "Results": body + page.downloads(tables),
+        **({"Explanation": explanation} if explanation else {}),
         "Certificate": _certificates(solutions),
         "Economy": page.pairs(dict(_keys(economy_document(economy)[0])) | _regridding(economy)),
         "To make this again": _recipe(economy, command, arguments),
@@ -137,13 +148,19 @@ def _certificates(solutions: Mapping[str, Solution]) -> str:
                 "Claim": certificate.claim,
                 "Verdict": "passed" if certificate.passed else "FAILED",
                 **{
-                    field.replace("_", " ").capitalize(): "-" if value is None else f"{value:.1e}"
+                    field.replace("_", " ").capitalize(): _measured(value)
                     for field, value in measured.items()
                 },
             }
         )
         failures += [f"{name}: {failure}" for failure in certificate.failures]
     return page.table(pd.DataFrame(rows)) + page.items(failures) + page.items(_MEANINGS, "small")
+
+
+def _measured(value: float | None) -> str:
+    if value is None:
+        return "-"
+    return "over 1,000" if value > 1000 else f"{value:.1e}"
 
 
 def _keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str, str]]:

@@ -55,7 +55,7 @@ def load_solution(path: PathLike) -> Solution:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise InvalidEconomy(
             f"{path} is not a whole saved result ({cause}). "
-            "Give a .json file that save or --output wrote."
+            "Give a .json file that a solution's save, or solve --output, wrote."
         ) from None
 
 

@@ -51,7 +51,9 @@ def latex_table(cells: "pd.DataFrame") -> str:
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", text) for text in texts) + r" \\"
 
     body = [line(row) for row in cells.itertuples(index=False)]
-    head = [rf"\begin{{tabular}}{{{'r' * cells.shape[1]}}}", r"\toprule", line(cells), r"\midrule"]
+    worded = [column.astype(str).str.match("[A-Za-z]{2}").any() for _, column in cells.items()]
+    alignment = "".join("l" if is_text else "r" for is_text in worded)
+    head = [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", line(cells), r"\midrule"]
     return "\n".join([*head, *body, r"\bottomrule", r"\end{tabular}", ""])
 
 

@@ -6,6 +6,7 @@ from mirrlees_models.economy.coarseness import ACCEPTABLE_ERROR, grid_error
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS
 from mirrlees_models.results.feasibility import as_share, local_slacks
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.values import amount_text
 
 # Errors below this are what rounding to a few digits, or a loose tolerance, leaves.
 _NEARLY = 1e-4
@@ -100,8 +101,8 @@ def _rates(solution: Solution, optimum: Solution) -> list[str]:
     excess = np.nan_to_num(solution.marginal_rate - optimum.marginal_rate) * (economy.masses > 0)
     worst = int(np.abs(excess).argmax())
     causes = [
-        f"Its marginal rate is furthest off at wage {economy.wages[worst]:.4g}, where it is "
-        f"{100 * abs(excess[worst]):.3g} points too {'high' if excess[worst] > 0 else 'low'}."
+        f"Its marginal rate is furthest off at wage {amount_text(economy.wages[worst])}, where "
+        f"it is {100 * abs(excess[worst]):.3g} points too {'high' if excess[worst] > 0 else 'low'}."
     ]
     if "formula" in solution.certificate.claim:
         coarse = grid_error(economy) > ACCEPTABLE_ERROR
@@ -109,6 +110,6 @@ def _rates(solution: Solution, optimum: Solution) -> list[str]:
             "The grid is coarse, and the method joins its types' incomes by a plain tax, where "
             "the optimum has high rates between them."
             if coarse
-            else "The grid is fine, so little is lost, and less on a finer one."
+            else "Little welfare is lost on this grid, and less on a finer one."
         )
     return causes

@@ -13,7 +13,7 @@ from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, No
 from mirrlees_models.figures.frontiers import plot_frontiers
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.taxes.linear import Linear
-from mirrlees_models.values import Array, number, whole_number
+from mirrlees_models.values import Array, amount_text, number, whole_number
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -153,5 +153,5 @@ def _quasi_linear(economy: Economy, groups: Any, weights: Array) -> list[tuple[A
 
 def _label(wages: Array) -> str:
     if wages[0] == wages[-1]:
-        return f"Utility of wage {wages[0]:.4g}"
-    return f"Mean utility of wages {wages[0]:.4g} to {wages[-1]:.4g}"
+        return f"Utility of wage {amount_text(wages[0])}"
+    return f"Mean utility of wages {amount_text(wages[0])} to {amount_text(wages[-1])}"

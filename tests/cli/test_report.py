@@ -4,6 +4,7 @@ import re
 import shlex
 from dataclasses import replace
 
+import pyomo.environ as pyo
 import pytest
 from in_process import mirrlees
 
@@ -50,6 +51,15 @@ def test_a_report_from_python_has_all_that_makes_it_again(tmp_path, monkeypatch)
     assert mirrlees(*command_in(page)[1:])[0] == 0
     again = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert files_in(again)["table.csv"] == files_in(page)["table.csv"]
+
+
+def test_an_added_constraint_heads_the_page_and_no_command_claims_to_repeat_it(tmp_path):
+    model = mm.mirrlees_model(mm.load("two-types"))
+    model.ceiling = pyo.Constraint(expr=model.income[1] <= 1.9)
+    mm.solve(model).report(tmp_path / "a.html")
+    page = (tmp_path / "a.html").read_text(encoding="utf-8")
+    assert "multiplier: ceiling (" in page[: page.index("<h2")]
+    assert "mirrlees solve" not in page and "The downward constraint binds" in page
 
 
 def test_a_failed_certificate_heads_the_page(tmp_path):

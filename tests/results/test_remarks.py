@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 
 import mirrlees_models as mm
@@ -49,3 +50,16 @@ def test_the_plot_draws_no_rates_across_a_notch():
     (gap,) = np.flatnonzero(np.isnan(rate))
     assert rate[gap - 1] > 0.3 and income[gap + 1] > 1.2 * income[gap - 1]
     assert rate[gap + 1 :] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize("wage", [0.0, 0.001])
+def test_a_gain_that_rests_on_a_made_up_wage_says_so(wage):
+    economy = mm.load("us", overrides={"types.nonworker_wage": wage})
+    notes = " ".join(mm.solve(economy, "fixed-point").notes)
+    assert ("types.nonworker_wage" in notes) == (wage > 0)
+
+
+def test_a_constraint_typed_in_dollars_gets_the_unit():
+    model = mm.mirrlees_model(mm.load("two-types", overrides={"units.money_per_unit": 5000}))
+    model.floor = pyo.Constraint(expr=model.consumption[0] >= 3000)
+    assert "1 stands for 5,000" in mm.solve(model).notes[0].replace("$", "")

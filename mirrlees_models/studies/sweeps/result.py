@@ -1,6 +1,7 @@
 """The result of `sweep`."""
 
 import json
+import warnings
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,6 +67,9 @@ class Sweep(Study):
         table, (first, *others) = self.table, self.varied
         choice("column", column, table.select_dtypes("number").columns.difference(self.varied))
         values = table[column].where(table["passed"])
+        if table["passed"].any() and values.isna().all():
+            hint = " A gain needs a [status_quo]." * (column == "welfare_gain_pct")
+            warnings.warn(f"No point has {column}, so the plot is empty.{hint}", stacklevel=2)
         methods = table["method"].unique().tolist()
         lines: dict[str, tuple[list[Any], list[float]]] = {}
         numeric = table[first].dtype.kind in "iuf"
