@@ -54,7 +54,8 @@ def run_examples(app: Sphinx, *_: object) -> None:
         return
     matplotlib.use("agg")
     # Under Sphinx the root logger would print every iteration of every solver.
-    logging.getLogger("mirrlees_models").setLevel(logging.WARNING)
+    for name in ("mirrlees_models", "cyipopt", "traitlets"):
+        logging.getLogger(name).setLevel(logging.WARNING)
     pages = [page for page in app.srcdir.rglob("*.md") if app.srcdir / "_build" not in page.parents]
     for page in [app.srcdir.parent / "README.md", *sorted(pages)]:
         started = time.process_time()
