@@ -34,7 +34,7 @@ def two_traits(wage_count: int, frisch_count: int) -> mm.Economy:
     )
 
 
-def timed(economy: mm.Economy, all_pairs: bool = False, starts: int | None = 1) -> str:
+def timed(economy: mm.Economy, all_pairs: bool = False) -> str:
     """Solve, from building the model to the certificate."""
     begun, model = time.process_time(), mm.mirrlees_model(economy)
     if all_pairs:
@@ -42,7 +42,9 @@ def timed(economy: mm.Economy, all_pairs: bool = False, starts: int | None = 1) 
         pairs = [pair for pair in pairs if pair not in model._links]
         model.all_pairs = pyo.Constraint(pairs, rule=incentive)
     try:
-        found = mm.solve(model, starts=starts, max_iterations=3000, progress=False)
+        found = mm.solve(
+            model, starts=1, max_iterations=3000 if all_pairs else None, progress=False
+        )
     except mm.NotConverged as error:
         found = error.last_iterate
     seconds, peak = time.process_time() - begun, resource.getrusage(0).ru_maxrss / 1e6
@@ -73,7 +75,9 @@ def speed() -> None:
 
 
 def large() -> None:
-    print(f"1,000 types, one start: {timed(two_traits(40, 25))}")
+    for wages, elasticities in ((200, 5), (40, 25)):
+        figures = timed(two_traits(wages, elasticities))
+        print(f"{wages} wages and {elasticities} elasticities: {figures}", flush=True)
 
 
 def published() -> None:

@@ -36,7 +36,10 @@ class Search:
     seed: int
 
     def rounds(self, model: Any) -> Rounds:
-        limit = _MAX_ITERATIONS if self.max_iterations is None else self.max_iterations
+        problem: ExtendedProblem = model._problem
+        # Types settle into pools a few at a time, so more types take more iterations.
+        usual = max(_MAX_ITERATIONS, 0 if problem.single_crossing else problem.bundles.size)
+        limit = usual if self.max_iterations is None else self.max_iterations
         limit = whole_number("max_iterations", limit, at_least=0, at_most=1_000_000)
         return Rounds(model, choose_backend(self.backend), limit)
 

@@ -14,7 +14,7 @@ from mirrlees_models.ipopt.solver import Outcome, solve_elastic
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
 SOFT_CONSTRAINTS = {"incentives"}
-_FIRST_PENALTY, _GROWTH, _MOST_PENALTY = 1e4, 5.0, 1e13
+_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
 
@@ -33,6 +33,7 @@ class Tightening:
         # The most that any row gave in the last solve, as a share of its terms.
         self._give = 1.0
         self._tolerance, self._residual, self._failures = 1.0, np.inf, 0
+        self._rising = False
 
     @property
     def is_tight(self) -> bool:
@@ -78,8 +79,14 @@ class Tightening:
         return [pair for name, pair in rows if name == "incentives"]
 
     def advance(self, worst_gain: float) -> None:
-        """Raise the penalty, unless the pairs that were missing gained far more than the rest."""
-        if worst_gain <= 10 * self._give:
-            self._penalty = min(_GROWTH * self._penalty, _MOST_PENALTY)
+        """Raise the penalty, from the round in which missing pairs gain little more than the rest.
+
+        After that it never rests: at one penalty, a large model finds new pairs to break for ever.
+        """
+        settled = worst_gain <= 10 * self._give
+        self._rising |= settled
+        if self._rising:
+            growth = _GROWTH if settled else _SLOW_GROWTH
+            self._penalty = min(growth * self._penalty, _MOST_PENALTY)
         # A row's terms come to about four times the type's consumption.
         self._give = max(self._give, worst_gain / 4)
