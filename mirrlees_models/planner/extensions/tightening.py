@@ -17,6 +17,8 @@ SOFT_CONSTRAINTS = {"incentives"}
 _FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
+# A pair with less slack than this would be broken again as soon as it was dropped.
+_FAR_FROM_BINDING = 3e-4
 
 
 class Tightening:
@@ -74,7 +76,7 @@ class Tightening:
 
     def slack_pairs(self) -> list[tuple[int, int]]:
         """Return the added pairs that are so far from binding that they only cost time."""
-        far = max(2 * self._give, 2e-5)
+        far = max(2 * self._give, _FAR_FROM_BINDING)
         rows = (row for row, slack in self._slacks.items() if slack > far)
         return [pair for name, pair in rows if name == "incentives"]
 
