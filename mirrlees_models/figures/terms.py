@@ -24,8 +24,8 @@ def plot_terms(wages: Array, terms: Mapping[str, Array], *, ax: Axes | None = No
         # In a thin tail a term runs to billions, which would flatten the rest.
         most = max(100, 2 * np.median(np.abs(values), axis=1).max())
         ends = np.clip([min(values.min(), 0) * 1.1 - 0.1, values.max() * 1.1], -most, most)
-        ax.set_yscale("symlog", linthresh=1, linscale=1.5)
-        ax.set(ylim=ends, ylabel="Term (log scale beyond 1)")
+        ax.set_yscale("asinh", linear_width=0.5)  # Unlike symlog, it puts no kink in a curve.
+        ax.set(ylim=ends, ylabel="Term (asinh scale)")
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(lambda value, _: short(value))
     return tidy(ax)
