@@ -17,6 +17,8 @@ SOFT_CONSTRAINTS = {"incentives"}
 _FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
+# Half of the rate error that it allows.
+_LEAST_RESIDUAL = 5e-7
 # A pair with less slack than this would be broken again as soon as it was dropped.
 _FAR_FROM_BINDING = 3e-4
 
@@ -39,8 +41,12 @@ class Tightening:
 
     @property
     def is_tight(self) -> bool:
-        exact = self._give < _LEAST_GAIN / 4 and self._residual < 5e-7
-        return self._tolerance <= 1e-10 and (exact or self._penalty >= _MOST_PENALTY)
+        exact = self._holds and self._residual < _LEAST_RESIDUAL
+        return exact or (self._tolerance <= 1e-10 and self._penalty >= _MOST_PENALTY)
+
+    @property
+    def _holds(self) -> bool:
+        return self._tolerance <= 1e-10 and self._give < _LEAST_GAIN / 4
 
     @property
     def is_stuck(self) -> bool:
@@ -61,7 +67,9 @@ class Tightening:
             np.array([self._prices.get(row, 0.0) for row in names]),
             np.array([self._bound_prices.get(variable, 0.0) for variable in program.variables]),
         )
-        self._tolerance = float(np.clip(self._give / 1000, 1e-10, 1e-5))
+        # Once the rows hold, any residual is the barrier's, on rows that barely bind.
+        finest = 1e-12 if self._holds and self._residual >= _LEAST_RESIDUAL else 1e-10
+        self._tolerance = float(np.clip(self._give / 1000, finest, 1e-5))
         barrier = float(np.clip(self._give / 10, 1e-9, 1e-4))
         elastic = Elastic(np.flatnonzero(soft), self._penalty, barrier, self._tolerance)
         outcome = solve_elastic(
