@@ -49,11 +49,19 @@ class Destination:
         if self.report is not None:
             result.report(self.report, command=shlex.join(["mirrlees", *context.obj]), **options)
 
-    def deliver(self, solution: "Solution", percentiles: Any = None) -> None:
+    def deliver(
+        self, solution: "Solution", percentiles: Any = None, *, explained: bool = False
+    ) -> None:
         """Write and draw a solution, and exit with 1 if it failed its certificate."""
         from mirrlees_models.results.display import render
 
-        self.write(render(solution, self.style, percentiles))
+        if explained:
+            from mirrlees_models.results.explaining import explain
+            from mirrlees_models.results.explanation import render_explained
+
+            self.write(render_explained(explain(solution, percentiles), self.style))
+        else:
+            self.write(render(solution, self.style, percentiles))
         self.draw(solution.plot)
         if not solution.certificate.passed:
             raise typer.Exit(1)

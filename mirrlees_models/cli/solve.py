@@ -43,12 +43,4 @@ def solve(
         **options.method_options(flags),
     )
     target.publish(solution, context, percentiles=rows)
-    if not explain:
-        target.deliver(solution, rows)
-        return
-    from mirrlees_models.results import explaining, explanation
-
-    target.write(explanation.render_explained(explaining.explain(solution, rows), target.style))
-    target.draw(solution.plot)
-    if not solution.certificate.passed:
-        raise typer.Exit(1)
+    target.deliver(solution, rows, explained=explain)

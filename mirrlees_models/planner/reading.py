@@ -15,10 +15,9 @@ from mirrlees_models.planner.common import Problem, is_indifferent
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, Certificate, judge
 from mirrlees_models.results.checks import certify_first_best, measure
 from mirrlees_models.results.remarks import on_a_changed_model
-from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.results.solution import STANDARD_CONSTRAINTS, Solution, make_solution
 from mirrlees_models.values import Array, sums_by
 
-_BUILT_IN = ("downward", "upward", "resources", "worst_off")
 _OWN_VARIABLES = ("consumption", "income", "least_surplus", "least_utility", "limit", "out_of_work")
 _MOST_VIOLATION = 1e-8
 _OUT_OF_WORK = (
@@ -130,7 +129,7 @@ def _has_revenue_limit(economy: Economy) -> bool:
 
 
 def _why_infeasible(program: Program, outcome: Outcome) -> str:
-    added = [name for name in program.blocks if name not in _BUILT_IN]
+    added = [name for name in program.blocks if name not in STANDARD_CONSTRAINTS]
     if not added:
         return "No allocation pays for spending and meets the bounds. Lower government.spending."
     worst = program.constraints[int(outcome.violations.argmax())].name

@@ -19,7 +19,7 @@ from mirrlees_models.planner.first_best import first_best_model
 from mirrlees_models.planner.mirrlees import mirrlees_model
 from mirrlees_models.planner.reading import read_solution
 from mirrlees_models.planner.warm_start import FEW_BUNDLES, Guess, coarser, refined
-from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.solution import STANDARD_CONSTRAINTS, Solution
 from mirrlees_models.values import flag, whole_number
 
 _LOGGER = logging.getLogger("mirrlees_models")
@@ -174,7 +174,7 @@ def _rows_and_pairs(problem: Problem, program: Program, name: str) -> tuple[slic
 
 
 def _is_changed(problem: Problem, program: Program) -> bool:
-    if program.blocks.keys() - {"downward", "upward", "resources", "worst_off"}:
+    if program.blocks.keys() - STANDARD_CONSTRAINTS:
         return True
     built = compile_model(_BUILDERS[problem.method](problem.economy, form=problem.form_name))
     limits = ("lower", "upper", "row_lower", "row_upper", "offset")

@@ -11,13 +11,12 @@ from mirrlees_models.results.display import money, percent
 from mirrlees_models.results.explanation import Explanation
 from mirrlees_models.results.incentives import constraint_states, rents
 from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
-from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.solution import STANDARD_CONSTRAINTS, Solution
 from mirrlees_models.results.statement import MOST_TYPES, statement
 from mirrlees_models.values import read_only
 
 # A sentence lists at most this many runs of types, or constraints.
 _MOST_LISTED = 4
-_STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
 
 
 def explain(solution: Solution, percentiles: Any = None) -> Explanation:
@@ -33,9 +32,8 @@ def explain(solution: Solution, percentiles: Any = None) -> Explanation:
     findings += _bunching(solution, columns)
     findings += _rents(allocation, columns)
     findings += _rates(solution, columns)
-    # A changed Pyomo model reports its objective, and is no longer the economy's problem.
     stated = solution.method == "first-best" or (solution.tax is None and not economy.extensions)
-    stated &= "objective" not in solution.parameters and solution.method != "lockwood"
+    stated &= not is_changed(solution) and solution.method != "lockwood"
     model = None
     if stated and np.count_nonzero(economy.masses) <= MOST_TYPES:
         model = statement(economy, incentives=solution.method != "first-best")
@@ -46,6 +44,11 @@ def explain(solution: Solution, percentiles: Any = None) -> Explanation:
         _columns={name: read_only(column) for name, column in columns.items()},
         _percentiles=percentiles,
     )
+
+
+def is_changed(solution: Solution) -> bool:
+    """Return whether a user may have changed the model. Only then is its objective reported."""
+    return "objective" in solution.parameters
 
 
 def _incentives(solution: Solution, allocation: Allocation, columns: dict[str, Any]) -> list[str]:
@@ -85,7 +88,7 @@ def other_multipliers(solution: Solution) -> list[str]:
         return []
     priced = []
     for name, values in solution.multipliers.items():
-        if name not in _STANDARD_CONSTRAINTS and (count := np.count_nonzero(values)):
+        if name not in STANDARD_CONSTRAINTS and (count := np.count_nonzero(values)):
             size = f"{count:,} of {values.size:,}" if np.ndim(values) else f"{values:.4g}"
             priced.append(f"{name} ({size})")
     return [f"Other constraints with a multiplier: {_listed(priced)}."] if priced else []
@@ -148,7 +151,7 @@ def _why_no_terms(solution: Solution) -> str | None:
     measured = measure(economy, solution.consumption, solution.income)
     if judge("global optimum", measured, OPTIMUM_LIMITS).passed:
         return None
-    changed = "objective" in solution.parameters
+    changed = is_changed(solution)
     if solution.method == "first-best" and not changed:
         return "the first best taxes each wage by a lump sum, and ignores incentive constraints."
     if solution.tax is not None:

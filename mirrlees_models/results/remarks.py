@@ -43,8 +43,9 @@ def on_the_gain(economy: Economy, gain_pct: float | None) -> tuple[str, ...]:
 
 def on_a_changed_model(economy: Economy, income: Array) -> tuple[str, ...]:
     """Point out a constraint that seems to have been written in money."""
-    unit, usual = money_per_unit(economy), baseline(economy).output
-    if unit > _FAR_BEYOND and economy.masses @ income > _FAR_BEYOND * usual > 0:
+    if money_per_unit(economy) <= _FAR_BEYOND:
+        return ()
+    if economy.masses @ income > _FAR_BEYOND * baseline(economy).output > 0:
         return (f"Incomes are far above the usual. {_in_own_units(economy)}",)
     return ()
 

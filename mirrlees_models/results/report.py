@@ -20,7 +20,7 @@ from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
 from mirrlees_models.results.certificate import FIELDS
-from mirrlees_models.results.explaining import explain, other_multipliers
+from mirrlees_models.results.explaining import explain, is_changed, other_multipliers
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.tables import csv_table
 
@@ -58,8 +58,7 @@ def report_solution(
     if family := solution.parameters.get("family"):
         arguments += ["--family", family]
     coarse = coarse_grid_warning(solution.economy) if solution.method in _EXACT else None
-    # Only a model that was in its user's hands reports its objective.
-    changed = "objective" in solution.parameters
+    changed = is_changed(solution)
     caveat = " ".join([_CHANGED, *other_multipliers(solution)]) if changed else None
     explained = explain(solution, percentiles)
     write_report(

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # Neighbours whose incomes differ by less than this share are bunched.
 _SAME_INCOME = 1e-9
+# The standard planner's own constraints, as its model and `multipliers` name them.
+STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
