@@ -18,7 +18,7 @@ import numpy as np
 from mirrlees_models import insurance
 from mirrlees_models.insurance import formula
 from mirrlees_models.insurance.equilibrium import Schedule, State, steady_state
-from mirrlees_models.insurance.households import settle
+from mirrlees_models.insurance.households import solve_households
 from mirrlees_models.insurance.jacobians import MarketJacobian, Responses, Shock
 from mirrlees_models.insurance.targets import calibrated
 from mirrlees_models.insurance.transitions import transition
@@ -81,11 +81,11 @@ def household_blocks(preset: str, repeats: int) -> None:
         "beta": p.discount,
         "eis": 1 / p.curvature,
     }
-    theirs, ours = hh.steady_state(inputs), settle(p, masses)
+    theirs, ours = hh.steady_state(inputs), solve_households(p, masses)
     gap = np.abs(theirs.internals["hh"]["c"] / ours.net - 1).max()
     shock = Shock(p.grid[0] * -np.ones(masses.size), payout=1.0)
     tasks = {
-        "steady state": (partial(settle, p, masses), partial(hh.steady_state, inputs)),
+        "steady state": (partial(solve_households, p, masses), partial(hh.steady_state, inputs)),
         "Jacobian": (
             lambda: Responses(ours, years).jacobian(shock),
             partial(hh.jacobian, theirs, inputs=["r"], outputs=["A"], T=years),
@@ -112,7 +112,7 @@ def accuracy(preset: str) -> None:
     gap = np.abs(differences(state) - gradient).max() / np.abs(gradient).max()
     print(f"  status quo, 800 nodes: formula against differences {gap:.1e}")
     state = base.steady_state._state
-    scaled = np.abs(differences(state) / formula.terms(state).stakes).max()
+    scaled = np.abs(differences(state) / formula.terms(state).weighted_masses).max()
     print(f"  optimum: largest scaled difference {scaled:.1e}")
 
 

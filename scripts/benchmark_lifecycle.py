@@ -11,8 +11,14 @@ import numpy as np
 
 import mirrlees_models as mm
 from mirrlees_models.glo.search import Settings, from_each_start, search, signed
-from mirrlees_models.lifecycle.model import WEIGHT, levy, model_of, raised, typical_earnings
-from mirrlees_models.lifecycle.moves import unpacked
+from mirrlees_models.lifecycle.glo_poll import unpacked
+from mirrlees_models.lifecycle.model import (
+    WEIGHT,
+    model_of,
+    quick_power,
+    quick_tax,
+    typical_earnings,
+)
 from mirrlees_models.lifecycle.paths import path_of
 from mirrlees_models.lifecycle.starts import random_point
 
@@ -34,8 +40,8 @@ def whole_life(table, tax, working, power, interest, x):
             earnings = x[years + t]
             if earnings < 0:
                 return -np.inf
-            assets += earnings - levy(tax, earnings)
-            value -= table[t, WEIGHT] * raised(earnings / table[t, 0], power) / power
+            assets += earnings - quick_tax(tax, earnings)
+            value -= table[t, WEIGHT] * quick_power(earnings / table[t, 0], power) / power
         consumption = x[t] if t < years - 1 else assets
         if consumption <= 0:
             return -np.inf

@@ -1,8 +1,17 @@
-"""Seeded economies that visit every corner of the discrete problem."""
+"""Small economies: listed ones, and seeded ones that visit every corner of the problem."""
 
 import numpy as np
 
 import mirrlees_models as mm
+
+
+def economy_of(wages, masses, preferences=None, spending=0.0, **welfare):
+    return mm.Economy(
+        types=mm.Types(wages=wages, masses=masses),
+        preferences=preferences or mm.Separable(),
+        welfare=mm.Welfare(**welfare),
+        government=mm.Government(spending=spending),
+    )
 
 
 def awkward_economy(seed, sizes=(1, 2, 3, 5, 10, 30, 100, 400)):

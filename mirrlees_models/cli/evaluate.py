@@ -47,18 +47,11 @@ def evaluate(
         )
     if bracket is not None and not revenue_curve:
         raise InvalidEconomy("--bracket chooses the rate of --revenue-curve. Add that option.")
-    loaded, schedule = options.load_economy(economy, types, settings), _read_tax(tax)
+    loaded, schedule = options.load_economy(economy, types, settings), options.load_schedule(tax)
     if revenue_curve:
         _deliver_curve(target, loaded, schedule, bracket)
     else:
         target.deliver(methods.evaluate(loaded, schedule, close_budget=close_budget), rows)
-
-
-def _read_tax(path: Path) -> "Tax":
-    from mirrlees_models.readers.tax_files import load_tax
-    from mirrlees_models.results.saving import load_solution
-
-    return load_solution(path).schedule if path.suffix.lower() == ".json" else load_tax(path)
 
 
 def _deliver_curve(

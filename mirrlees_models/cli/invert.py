@@ -37,15 +37,11 @@ def invert(
         check_writable(economy_file)
     target = destination(style, None if economy_file else output, plot)
 
-    from mirrlees_models.readers.tax_files import load_tax
     from mirrlees_models.readers.toml_text import economy_text
-    from mirrlees_models.results.saving import load_solution
     from mirrlees_models.results.study import render
     from mirrlees_models.studies import invert as study
 
-    schedule = None
-    if tax is not None:
-        schedule = load_solution(tax).schedule if tax.suffix.lower() == ".json" else load_tax(tax)
+    schedule = None if tax is None else options.load_schedule(tax)
     inversion = study.invert(options.load_economy(economy, types, settings), schedule)
     if economy_file:
         comment = "The welfare weights are those of an inverse optimum."

@@ -13,6 +13,7 @@ from mirrlees_models.values import choice
 
 if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy
+    from mirrlees_models.taxes.schedule import Tax
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
@@ -55,6 +56,14 @@ def load_economy(name: str, types: int | None, settings: list[str] | None) -> "E
     from mirrlees_models.readers.overrides import parse_settings
 
     return load(name, types=types, overrides=parse_settings(settings or []))
+
+
+def load_schedule(path: Path) -> "Tax":
+    """Load the tax of a TOML file, or the schedule of a saved .json result."""
+    from mirrlees_models.readers.tax_files import load_tax
+    from mirrlees_models.results.saving import load_solution
+
+    return load_solution(path).schedule if path.suffix.lower() == ".json" else load_tax(path)
 
 
 def with_method_options(command: Command) -> Command:

@@ -1,8 +1,12 @@
-"""The discrete Mirrlees problem, in variables that make its incentive constraints a chain.
+"""The discrete Mirrlees problem, in variables that make its incentive constraints linear.
 
-Let effort be e = y**p / p, so that a type's surplus is s = u(c) - burden * e. Between two
-neighbours the surplus rises by (the fall in burden) x t, and their two incentive constraints say
-e[i] <= t <= e[i + 1]. The two *gaps* are t - e[i] and e[i + 1] - t.
+With income y and p = 1 + 1/frisch, define effort as e = y**p / p. A type then ranks bundles by its
+surplus s = u(c) - effort_cost * e, where `effort_cost` falls with the wage. Under single crossing
+only the constraints between neighbours matter, so the types form a chain.
+
+Write the rise in surplus from type i to type i + 1 as cost_drop[i] * t. Their two incentive
+constraints then say e[i] <= t <= e[i + 1]. The *gaps* are the slacks of these constraints, t - e[i]
+and e[i + 1] - t.
 """
 
 import math
@@ -10,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mirrlees_models.crosschecks.groups import Groups
+from mirrlees_models.crosschecks.distinct_types import DistinctTypes
 from mirrlees_models.economy.preferences import crra, inverse_crra
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.values import Array
@@ -21,10 +25,11 @@ _LEAST_SURPLUS = 1e-14
 
 @dataclass
 class Point:
-    """An iterate.
+    """An iterate of the solver.
 
-    `level` is u(c), or the surplus under GHH utility: the one that has a floor, and whose
-    relative accuracy matters. `price` is the value of public funds.
+    `level` is u(c), or the surplus under GHH utility. It is stored because it may have a lower
+    bound of 0, the floor, near which it needs full relative accuracy. `floored` says that the
+    lowest type is on that floor. `price` is the value of public funds.
     """
 
     level: Array
@@ -36,7 +41,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Margins:
-    """For each type: the resources that a unit of surplus takes, and the welfare that it gives."""
+    """Each type's consumption, and the resource cost and welfare benefit of more surplus."""
 
     consumption: Array
     cost: Array
@@ -45,52 +50,57 @@ class Margins:
 
 @dataclass(frozen=True)
 class Chain:
-    """Distinct types, with income in multiples of `unit` and stakes that sum to 1 or are all 0.
+    """The problem's data, with one entry for each distinct wage.
 
-    `fall` is the drop in `burden` to the next type. If `idle`, the first type cannot work: its
-    effort is 0, its burden is nominal, and the gap above t may have either sign.
+    Income is in multiples of `unit`. `weighted_masses` are mass x welfare weight, and sum to 1 or
+    are all 0. `cost_drop` is the fall in `effort_cost` from each type to the next. `inner` is the
+    curvature of u(c), `outer` is the curvature applied to the surplus under GHH utility, and
+    `power` is p.
+
+    If `has_nonworker`, the first type has a wage of 0. Its effort is then 0, its `effort_cost` is a
+    placeholder, and it has no upward constraint.
     """
 
-    burden: Array
-    fall: Array
+    effort_cost: Array
+    cost_drop: Array
     masses: Array
-    stakes: Array
+    weighted_masses: Array
     spending: float
     inner: float
     outer: float
     power: float
-    idle: bool
+    has_nonworker: bool
     unit: float
 
     @classmethod
-    def of(cls, groups: Groups) -> "Chain":
-        preferences, idle = groups.economy.preferences, bool(groups.wages[0] == 0)
+    def of(cls, distinct: DistinctTypes) -> "Chain":
+        preferences, has_nonworker = distinct.economy.preferences, bool(distinct.wages[0] == 0)
         inner, power = preferences.inner_curvature, preferences.labor_power
-        wages = groups.wages.copy()
-        if idle:
+        wages = distinct.wages.copy()
+        if has_nonworker:
             wages[0] = wages[1] * 0.5 ** (1 / power)
-        mean = float(groups.masses @ groups.wages)
+        mean = float(distinct.masses @ distinct.wages)
         # The unit is what the mean wage would earn with no tax.
         log_unit = (power * math.log(mean) - math.log(preferences.labor_weight)) / (
             power - 1 + inner
         )
-        burden = (mean / wages) ** power
+        effort_cost = (mean / wages) ** power
         return cls(
-            burden=burden,
-            fall=burden[1:] * np.expm1(power * np.log1p(np.diff(wages) / wages[:-1])),
-            masses=groups.masses,
-            stakes=groups.stakes / groups.stakes.sum(),
-            spending=spending(groups.economy) / math.exp(log_unit),
+            effort_cost=effort_cost,
+            cost_drop=effort_cost[1:] * np.expm1(power * np.log1p(np.diff(wages) / wages[:-1])),
+            masses=distinct.masses,
+            weighted_masses=distinct.weighted_masses / distinct.weighted_masses.sum(),
+            spending=spending(distinct.economy) / math.exp(log_unit),
             inner=inner,
             outer=preferences.outer_curvature,
             power=power,
-            idle=idle,
+            has_nonworker=has_nonworker,
             unit=math.exp(log_unit),
         )
 
     @property
     def workers(self) -> slice:
-        return slice(int(self.idle), None)
+        return slice(int(self.has_nonworker), None)
 
     @property
     def has_floor(self) -> bool:
@@ -98,29 +108,35 @@ class Chain:
         return self.inner < 1
 
     @property
-    def can_rest(self) -> bool:
+    def floor_can_bind(self) -> bool:
         """Whether the optimum can be on the floor, or too near it to tell."""
-        return self.has_floor and not (self.outer and self.idle and self.stakes[0])
+        return self.has_floor and not (
+            self.outer and self.has_nonworker and self.weighted_masses[0]
+        )
 
     @property
-    def seeks_revenue(self) -> bool:
+    def maximises_revenue(self) -> bool:
         """Whether nobody's welfare counts, so that the problem is the top of the Laffer curve."""
-        return not self.stakes.any()
+        return not self.weighted_masses.any()
 
     def margins(self, point: Point) -> Margins:
         if self.outer:
-            work = self.burden * point.effort
+            work = self.effort_cost * point.effort
             surplus = point.level + _LEAST_SURPLUS * work
-            benefit = np.where(self.stakes > 0, self.stakes * surplus**-self.outer, 0.0)
+            benefit = np.where(
+                self.weighted_masses > 0, self.weighted_masses * surplus**-self.outer, 0.0
+            )
             return Margins(surplus + work, self.masses, benefit)
         consumption = inverse_crra(point.level, self.inner)
-        return Margins(consumption, self.masses * consumption**self.inner, self.stakes)
+        return Margins(consumption, self.masses * consumption**self.inner, self.weighted_masses)
 
     def income(self, effort: Array) -> Array:
         return (self.power * effort) ** (1 / self.power)
 
     def level(self, consumption: Array, effort: Array) -> Array:
-        return consumption - self.burden * effort if self.outer else crra(consumption, self.inner)
+        return (
+            consumption - self.effort_cost * effort if self.outer else crra(consumption, self.inner)
+        )
 
     def coarser(self, factor: int) -> "Chain":
         """Return about one type in `factor`. Each type left out is shared by its neighbours."""
@@ -136,8 +152,8 @@ class Chain:
 
         return replace(
             self,
-            burden=self.burden[kept],
-            fall=np.add.reduceat(self.fall, kept[:-1]),
+            effort_cost=self.effort_cost[kept],
+            cost_drop=np.add.reduceat(self.cost_drop, kept[:-1]),
             masses=gathered(self.masses),
-            stakes=gathered(self.stakes),
+            weighted_masses=gathered(self.weighted_masses),
         )

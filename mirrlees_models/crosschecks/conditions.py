@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
-from mirrlees_models.crosschecks.sweep import newton_step
+from mirrlees_models.crosschecks.chain_newton import newton_step
 from mirrlees_models.economy.preferences import crra
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger(__name__)
-_PATIENCE = 16
+_MAX_ROUNDS = 16
 _FLOOR_STIFFNESS = 1e9
 
 
@@ -24,8 +24,8 @@ class OutOfIterations(Exception):
 
 
 @dataclass
-class Log:
-    """The limits of one solve, and each iteration's relative change."""
+class IterationLog:
+    """The tolerance and iteration limit of one solve, and each iteration's relative change."""
 
     tolerance: float
     limit: int
@@ -42,26 +42,28 @@ class Log:
             raise OutOfIterations
 
 
-def settle(
-    chain: Chain, start: Point, log: Log, pinned: NDArray[np.bool_] | None = None
+def iterate_conditions(
+    chain: Chain, start: Point, log: IterationLog, binding: NDArray[np.bool_] | None = None
 ) -> Point | None:
     """Iterate from a point near the optimum. Return None if it was not near enough.
 
     Each iteration finds the multipliers from consumption, and from them the binding constraints,
     incomes and bunches. A Newton step with those constraints then corrects consumption.
-    `pinned` is a guess of the gaps that are 0.
+    `binding` is a guess of the gaps that are 0.
     """
     point = Point(start.level.copy(), start.effort, start.gaps.copy(), start.price, start.floored)
-    bold_rounds = 4 if pinned is None else 0
-    pinned = np.ones(point.gaps.shape, bool) if pinned is None else pinned.copy()
-    for round_ in range(_PATIENCE):
+    sign_rounds = 4 if binding is None else 0
+    binding = np.ones(point.gaps.shape, bool) if binding is None else binding.copy()
+    for round_ in range(_MAX_ROUNDS):
         log.check()
         before = Point(point.level.copy(), point.effort, point.gaps, point.price)
-        margins = _meet_floor(chain, point, pinned)
-        net, floor, middle = net_multipliers(margins, point.price, point.floored, chain.idle)
-        _choose_sides(net, point.gaps, pinned, round_ < bold_rounds, chain.idle)
+        margins = _apply_floor(chain, point, binding)
+        net, floor, middle = net_multipliers(
+            margins, point.price, point.floored, chain.has_nonworker
+        )
+        _choose_binding(net, point.gaps, binding, round_ < sign_rounds, chain.has_nonworker)
         pooled = isotonic_regression(
-            wanted_product(chain, margins, point.price, net, floor),
+            required_product(chain, margins, point.price, net, floor),
             weights=chain.masses[chain.workers],
             increasing=False,
         ).x
@@ -71,44 +73,52 @@ def settle(
         income[chain.workers] = pooled ** (-1 / (chain.power - 1))
         point.effort = np.zeros(income.size)
         point.effort[chain.workers] = income[chain.workers] / (chain.power * pooled)
-        _place_gaps(point.effort, point.gaps, pinned)
+        _place_gaps(point.effort, point.gaps, binding)
         if chain.outer:
             margins = chain.margins(point)
 
         stiffness = _FLOOR_STIFFNESS * point.price * margins.cost.sum() * point.floored
         step = newton_step(
-            chain, point, margins, income, middle=middle, floor=(floor, stiffness), pinned=pinned
+            chain, point, margins, income, middle=middle, floor=(floor, stiffness), binding=binding
         )
-        change = _advance(chain, point, step, before, pinned)
+        change = _advance(chain, point, step, before, binding)
         log.record(chain, point, change)
         if not math.isfinite(change):
             return None
-        crossed = (point.gaps < -log.tolerance * point.effort[1:]) & ~pinned
-        crossed[1, : chain.idle] = False
+        crossed = (point.gaps < -log.tolerance * point.effort[1:]) & ~binding
+        crossed[1, : chain.has_nonworker] = False
         if change <= log.tolerance and not crossed.any():
             return point
     return None
 
 
 def net_multipliers(
-    margins: Margins, price: float, floored: bool, idle: bool
+    margins: Margins, price: float, floored: bool, has_nonworker: bool
 ) -> tuple[Array, float, int]:
     """Return downward less upward multipliers, the floor's multiplier, and the median type."""
     net, floor, middle = _net_multipliers(margins.cost, margins.benefit, float(price), floored)
-    return net, floor, max(middle, int(idle))
+    return net, floor, max(middle, int(has_nonworker))
 
 
-def wanted_product(chain: Chain, margins: Margins, price: float, net: Array, floor: float) -> Array:
+def required_product(
+    chain: Chain, margins: Margins, price: float, net: Array, floor: float
+) -> Array:
     """Return the marginal product of effort at which each worker's own condition holds."""
     floor = 0.0 if chain.outer else floor
-    wanted = _wanted(chain.burden, chain.fall, chain.masses, margins.cost, net, float(price), floor)
+    wanted = _required_product(
+        chain.effort_cost, chain.cost_drop, chain.masses, margins.cost, net, float(price), floor
+    )
     return wanted[chain.workers]
 
 
-def _meet_floor(chain: Chain, point: Point, pinned: NDArray[np.bool_]) -> Margins:
-    """Keep the lowest bunch on its floor while that binds. Off it, margins give the price."""
+def _apply_floor(chain: Chain, point: Point, binding: NDArray[np.bool_]) -> Margins:
+    """Return the margins, after holding the lowest bunch on its floor or releasing it.
+
+    Where the floor does not bind, the value of public funds is set to total benefit over total
+    cost.
+    """
     if point.floored:
-        bunch = 1 if chain.outer else 1 + int(np.argmin(np.append(pinned.all(axis=0), False)))
+        bunch = 1 if chain.outer else 1 + int(np.argmin(np.append(binding.all(axis=0), False)))
         point.level[:bunch] = 0.0
         margins = chain.margins(point)
         shortfall = margins.benefit.sum() / point.price - margins.cost.sum()
@@ -118,26 +128,28 @@ def _meet_floor(chain: Chain, point: Point, pinned: NDArray[np.bool_]) -> Margin
         if chain.inner:
             wanted = (shortfall / chain.masses[:bunch].sum()) ** (1 / chain.inner)
             point.level[:bunch] = crra(wanted, chain.inner)
-        elif chain.outer and chain.stakes[0]:
+        elif chain.outer and chain.weighted_masses[0]:
             wanted = point.price * margins.cost.sum() - margins.benefit[1:].sum()
-            point.level[0] = (chain.stakes[0] / max(wanted, chain.stakes[0])) ** (1 / chain.outer)
+            point.level[0] = (chain.weighted_masses[0] / max(wanted, chain.weighted_masses[0])) ** (
+                1 / chain.outer
+            )
     margins = chain.margins(point)
     point.price = float(margins.benefit.sum() / margins.cost.sum())
     return margins
 
 
 def _advance(
-    chain: Chain, point: Point, step: Point, before: Point, pinned: NDArray[np.bool_]
+    chain: Chain, point: Point, step: Point, before: Point, binding: NDArray[np.bool_]
 ) -> float:
     """Take the step, inside the domain, and return the largest relative change."""
-    lands = chain.can_rest and not point.floored and point.level[0] + step.level[0] < 0
+    lands = chain.floor_can_bind and not point.floored and point.level[0] + step.level[0] < 0
     point.floored = bool(point.floored or lands)
     point.gaps += step.gaps
-    point.price = _stretched(point.price, step.price)
+    point.price = _step_keeping_sign(point.price, step.price)
     change = _move(
         (point.level, point.effort, step.level, step.effort, before.level, before.effort),
-        chain.burden,
-        pinned,
+        chain.effort_cost,
+        binding,
         chain.inner,
         chain.outer,
         point.floored,
@@ -170,50 +182,56 @@ def _net_multipliers(
 
 
 @kernel
-def _choose_sides(
-    net: Array, gaps: Array, pinned: NDArray[np.bool_], bold: bool, idle: bool
+def _choose_binding(
+    net: Array, gaps: Array, binding: NDArray[np.bool_], by_sign: bool, has_nonworker: bool
 ) -> None:
-    """Pin at most one gap of each link, and clear the multipliers that this leaves unused."""
+    """Mark at most one constraint between neighbours as binding, and zero unused multipliers."""
     for j in range(net.size):
-        down, up = pinned[0, j], pinned[1, j]
+        down, up = binding[0, j], binding[1, j]
         if not (down or up):
             down, up = gaps[0, j] < 0, gaps[0, j] >= 0 and gaps[1, j] < 0
-        elif bold or (down and up):
+        elif by_sign or (down and up):
             down, up = net[j] >= 0, net[j] < 0
         else:
             down, up = down and net[j] >= 0, up and net[j] <= 0
-        up = up and not (idle and j == 0)
-        pinned[0, j], pinned[1, j] = down, up
+        up = up and not (has_nonworker and j == 0)
+        binding[0, j], binding[1, j] = down, up
         if not (down if net[j] > 0 else up):
             net[j] = 0.0
 
 
 @kernel
-def _wanted(
-    burden: Array, fall: Array, masses: Array, cost: Array, net: Array, price: float, floor: float
+def _required_product(
+    effort_cost: Array,
+    cost_drop: Array,
+    masses: Array,
+    cost: Array,
+    net: Array,
+    price: float,
+    floor: float,
 ) -> Array:
     wanted = np.empty(masses.size)
     for i in range(masses.size):
-        rents = fall[i] * max(net[i], 0.0) if i < net.size else 0.0
-        rents += fall[i - 1] * min(net[i - 1], 0.0) if i else -floor * burden[0]
-        wanted[i] = (cost[i] * burden[i] + rents / price) / masses[i]
+        rents = cost_drop[i] * max(net[i], 0.0) if i < net.size else 0.0
+        rents += cost_drop[i - 1] * min(net[i - 1], 0.0) if i else -floor * effort_cost[0]
+        wanted[i] = (cost[i] * effort_cost[i] + rents / price) / masses[i]
     return wanted
 
 
 @kernel
-def _place_gaps(effort: Array, gaps: Array, pinned: NDArray[np.bool_]) -> None:
+def _place_gaps(effort: Array, gaps: Array, binding: NDArray[np.bool_]) -> None:
     for j in range(effort.size - 1):
         width = effort[j + 1] - effort[j]
         if width == 0:
-            pinned[0, j] = pinned[1, j] = True
-        if pinned[0, j] or pinned[1, j]:
-            gaps[0, j] = 0.0 if pinned[0, j] else width
+            binding[0, j] = binding[1, j] = True
+        if binding[0, j] or binding[1, j]:
+            gaps[0, j] = 0.0 if binding[0, j] else width
         gaps[1, j] = width - gaps[0, j]
 
 
 @kernel
-def _stretched(value: float, change: float) -> float:
-    """Return value + change, bent so that it keeps its sign."""
+def _step_keeping_sign(value: float, change: float) -> float:
+    """Return value + change, with the change shortened if it would remove over half the value."""
     ratio = change / value
     return -0.25 * value / ratio if ratio < -0.5 else value + change
 
@@ -221,8 +239,8 @@ def _stretched(value: float, change: float) -> float:
 @kernel
 def _move(
     arrays: tuple[Array, ...],
-    burden: Array,
-    pinned: NDArray[np.bool_],
+    effort_cost: Array,
+    binding: NDArray[np.bool_],
     inner: float,
     outer: float,
     floored: bool,
@@ -233,7 +251,7 @@ def _move(
         if not math.isfinite(d_level[i] + d_effort[i]):
             return math.inf
         if effort[i] > 0:
-            effort[i] = _stretched(effort[i], d_effort[i])
+            effort[i] = _step_keeping_sign(effort[i], d_effort[i])
         if i == 0 and floored:
             level[i] = 0.0
         elif inner == 1:
@@ -241,20 +259,20 @@ def _move(
         elif level[i] == 0 or inner + outer == 0:
             level[i] = max(level[i] + d_level[i], 0.0)
         else:
-            level[i] = _stretched(level[i], d_level[i])
-        if i and pinned[0, i - 1] and pinned[1, i - 1]:
+            level[i] = _step_keeping_sign(level[i], d_level[i])
+        if i and binding[0, i - 1] and binding[1, i - 1]:
             effort[i] = effort[i - 1]
             if outer == 0:
                 level[i] = level[i - 1]
         if inner + outer == 0 or inner == 1:
             scale = 1.0 if inner else 1 + level[i]
         else:
-            scale = abs(level[i]) + (1e-4 * burden[i] * effort[i] if outer else 0.0)
+            scale = abs(level[i]) + (1e-4 * effort_cost[i] * effort[i] if outer else 0.0)
         moved = abs(level[i] - old_level[i])
         if moved > 0:
             largest = max(largest, moved / (scale + moved))
         # A level that is held just above 0 hardly moves, however far the step would take it.
-        largest = max(largest, abs(d_level[i]) / (1 + abs(level[i]) + burden[i] * effort[i]))
+        largest = max(largest, abs(d_level[i]) / (1 + abs(level[i]) + effort_cost[i] * effort[i]))
         if effort[i] > 0:
             largest = max(largest, abs(effort[i] - old_effort[i]) / effort[i])
     return largest

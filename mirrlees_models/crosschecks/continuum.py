@@ -90,7 +90,7 @@ class Continuum:
         return Mesh(nodes, density, slope, weights)
 
     def weights(self, wages: Array) -> Array:
-        """Return the welfare weights. Under maximin they are 0, and the lowest wage has a stake."""
+        """Return the weights, which are 0 under maximin, since only the lowest wage counts."""
         own = self.economy.own_grid
         if own.welfare.maximin:
             return np.zeros(wages.size)

@@ -1,4 +1,4 @@
-"""Who would leave the income that a tax formula assigns them."""
+"""What each type could gain by leaving the income that a tax formula assigns to it."""
 
 import numpy as np
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from mirrlees_models.crosschecks.barrier import follow_path
+from mirrlees_models.crosschecks.barrier import follow_central_path
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import (
-    Log,
+    IterationLog,
     OutOfIterations,
+    iterate_conditions,
     net_multipliers,
-    settle,
-    wanted_product,
+    required_product,
 )
-from mirrlees_models.crosschecks.groups import Groups, stakes_of
+from mirrlees_models.crosschecks.distinct_types import DistinctTypes, weighted_masses_of
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
@@ -25,9 +25,9 @@ from mirrlees_models.results.checks import measure
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.values import Array, number, whole_number
 
-# Grids shrink by this factor until they have no more than `_FEW` types.
+# Grids shrink by this factor until they have no more than `_COARSEST` types.
 _COARSENING = 10
-_FEW = 300
+_COARSEST = 300
 
 
 def solve_fixed_point(
@@ -49,14 +49,14 @@ def solve_fixed_point(
     >>> round(float(solve_fixed_point(mm.load("mwy-2007")).consumption[0]), 5)
     5.48413
     """
-    log = Log(
+    log = IterationLog(
         number("tolerance", tolerance, above=0),
         whole_number("max_iterations", max_iterations, at_least=1, at_most=10**9),
     )
-    groups, point = Groups.of(economy), None
+    distinct, point = DistinctTypes.of(economy), None
     with np.errstate(all="ignore"):
-        chain = Chain.of(groups)
-        if chain.idle and not (chain.has_floor or chain.stakes[0]):
+        chain = Chain.of(distinct)
+        if chain.has_nonworker and not (chain.has_floor or chain.weighted_masses[0]):
             raise NotApplicable(
                 "The type with wage 0 has a welfare weight of 0, so the planner would drive its "
                 "utility to minus infinity, and there is no optimum. Give it a weight above 0."
@@ -65,10 +65,12 @@ def solve_fixed_point(
         with contextlib.suppress(OutOfIterations):
             point = optimum(chain, log)
         if point is not None:
-            return _solution(groups, chain, point, log, converged=True)
+            return _solution(distinct, chain, point, log, converged=True)
         last = None
         if log.latest is not None:
-            last = _solution(groups, chain, _carried(*log.latest, chain), log, converged=False)
+            last = _solution(
+                distinct, chain, _interpolated(*log.latest, chain), log, converged=False
+            )
     if len(log.history) >= log.limit:
         advice = "Raise max_iterations."
     else:
@@ -81,40 +83,42 @@ def solve_fixed_point(
     )
 
 
-def optimum(chain: Chain, log: Log) -> Point | None:
+def optimum(chain: Chain, log: IterationLog) -> Point | None:
     """Return the chain's optimum, or None if it was not found."""
-    if chain.masses.size > _FEW:
+    if chain.masses.size > _COARSEST:
         coarse = chain.coarser(_COARSENING)
         tolerance, log.tolerance = log.tolerance, max(log.tolerance, 1e-3)
         start = optimum(coarse, log)
         log.tolerance = tolerance
-        if start is not None and (point := settle(chain, _carried(coarse, start, chain), log)):
+        if start is not None and (
+            point := iterate_conditions(chain, _interpolated(coarse, start, chain), log)
+        ):
             return point
-    return follow_path(chain, log)
+    return follow_central_path(chain, log)
 
 
-def _carried(source: Chain, point: Point, chain: Chain) -> Point:
+def _interpolated(source: Chain, point: Point, chain: Chain) -> Point:
     """Return a point of a coarser chain, interpolated in the log wage."""
     if source is chain:
         return point
-    known, wanted = -np.log(source.burden), -np.log(chain.burden)
+    known, wanted = -np.log(source.effort_cost), -np.log(chain.effort_cost)
     level, effort = (np.interp(wanted, known, values) for values in (point.level, point.effort))
     return Point(level, effort, np.zeros((2, level.size - 1)), point.price, point.floored)
 
 
 def _check_spending(chain: Chain) -> None:
     """Refuse spending beyond the top of the Laffer curve, if utility has a floor that makes one."""
-    if not (chain.outer or (chain.idle and chain.has_floor)):
+    if not (chain.outer or (chain.has_nonworker and chain.has_floor)):
         return
     rate, workers = 1 - 1 / chain.power, chain.workers
-    flat = ((1 - rate) ** (1 - chain.inner) / chain.burden[workers]) ** (
+    flat = ((1 - rate) ** (1 - chain.inner) / chain.effort_cost[workers]) ** (
         1 / (chain.power - 1 + chain.inner)
     )
     if chain.spending < rate * (chain.masses[workers] @ flat):
         return
-    grasping = replace(chain, stakes=np.zeros(chain.masses.size))
+    grasping = replace(chain, weighted_masses=np.zeros(chain.masses.size))
     with contextlib.suppress(OutOfIterations):
-        if (point := optimum(grasping, Log(1e-9, 3000))) is not None:
+        if (point := optimum(grasping, IterationLog(1e-9, 3000))) is not None:
             most = chain.masses @ (chain.income(point.effort) - chain.margins(point).consumption)
             if chain.spending > most:
                 raise Infeasible(
@@ -124,15 +128,17 @@ def _check_spending(chain: Chain) -> None:
                 )
 
 
-def _solution(groups: Groups, chain: Chain, point: Point, log: Log, *, converged: bool) -> Solution:
-    economy, margins = groups.economy, chain.margins(point)
+def _solution(
+    distinct: DistinctTypes, chain: Chain, point: Point, log: IterationLog, *, converged: bool
+) -> Solution:
+    economy, margins = distinct.economy, chain.margins(point)
     income, consumption = chain.income(point.effort) * chain.unit, margins.consumption * chain.unit
     if chain.outer:
-        consumption = _one_bundle_for_a_bunch(consumption, income)
-    consumption, income = groups.allocation(consumption, income)
+        consumption = _equalise_bunches(consumption, income)
+    consumption, income = distinct.allocation(consumption, income)
     failures = [] if converged else ["The iteration did not converge."]
     notes = []
-    weights = groups.stakes / groups.masses
+    weights = distinct.weighted_masses / distinct.masses
     if economy.preferences.risk_aversion == 0 and weights.size > 1 and np.ptp(weights) < 1e-14:
         notes.append(
             "With quasi-linear utility and equal weights, consumption is not unique: "
@@ -147,42 +153,44 @@ def _solution(groups: Groups, chain: Chain, point: Point, log: Log, *, converged
         certificate=judge(
             "global optimum", measure(economy, consumption, income), OPTIMUM_LIMITS, failures
         ),
-        multipliers=_multipliers(groups, chain, point, margins) if converged else {},
+        multipliers=_multipliers(distinct, chain, point, margins) if converged else {},
         history=tuple(log.history),
         notes=tuple(notes),
     )
 
 
-def _one_bundle_for_a_bunch(consumption: Array, income: Array) -> Array:
-    """Undo the rounding that parts a bunch, and round a surplus near 0 upward."""
+def _equalise_bunches(consumption: Array, income: Array) -> Array:
+    """Give bunched types exactly the same bundle, and round a surplus near 0 upward."""
     first = np.append(True, np.diff(income) != 0)
     return consumption[first][np.cumsum(first) - 1] * (1 + 1e-14)
 
 
-def _multipliers(groups: Groups, chain: Chain, point: Point, margins: Margins) -> dict[str, Any]:
-    economy, price, workers = groups.economy, point.price, chain.workers
-    net, floor, _ = net_multipliers(margins, price, point.floored, chain.idle)
+def _multipliers(
+    distinct: DistinctTypes, chain: Chain, point: Point, margins: Margins
+) -> dict[str, Any]:
+    economy, price, workers = distinct.economy, point.price, chain.workers
+    net, floor, _ = net_multipliers(margins, price, point.floored, chain.has_nonworker)
     # In a bunch both constraints bind, and what they share makes each type's condition hold.
-    wanted, masses = wanted_product(chain, margins, price, net, floor), chain.masses[workers]
+    wanted, masses = required_product(chain, margins, price, net, floor), chain.masses[workers]
     blocks = isotonic_regression(wanted, weights=masses, increasing=False).blocks
     shared = np.zeros(net.size)
     for block in np.flatnonzero(np.diff(blocks) > 1):
         rows = slice(blocks[block], blocks[block + 1])
         excess = masses[rows] * (np.average(wanted[rows], weights=masses[rows]) - wanted[rows])
-        links = slice(rows.start + chain.idle, rows.stop - 1 + chain.idle)
-        shared[links] = np.maximum(price * np.cumsum(excess)[:-1] / chain.fall[links], 0.0)
+        links = slice(rows.start + chain.has_nonworker, rows.stop - 1 + chain.has_nonworker)
+        shared[links] = np.maximum(price * np.cumsum(excess)[:-1] / chain.cost_drop[links], 0.0)
 
-    count, total = economy.wages.size, groups.stakes.sum()
+    count, total = economy.wages.size, distinct.weighted_masses.sum()
     if count > chain.masses.size:
-        slope = np.where(chain.stakes > 0, margins.benefit / chain.stakes, 0.0)
-        cost = economy.masses * np.nan_to_num(groups.spread(margins.cost / chain.masses))
-        benefit = stakes_of(economy) / total * np.nan_to_num(groups.spread(slope))
+        slope = np.where(chain.weighted_masses > 0, margins.benefit / chain.weighted_masses, 0.0)
+        cost = economy.masses * np.nan_to_num(distinct.spread(margins.cost / chain.masses))
+        benefit = weighted_masses_of(economy) / total * np.nan_to_num(distinct.spread(slope))
         net = net_multipliers(
             replace(margins, cost=cost, benefit=benefit), price, point.floored, False
         )[0]
-        net[: groups.rows[0]] = 0.0
+        net[: distinct.rows[0]] = 0.0
         between, shared = shared, np.zeros(count - 1)
-        shared[groups.rows[groups.starts[1:]] - 1] = between
+        shared[distinct.rows[distinct.starts[1:]] - 1] = between
     scale = total * np.float64(chain.unit) ** -chain.outer
     return {
         "resources": float(price * scale * np.float64(chain.unit) ** -chain.inner),

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.crosschecks.groups import Groups
+from mirrlees_models.crosschecks.approximate_result import approximate_solution
+from mirrlees_models.crosschecks.distinct_types import DistinctTypes
 from mirrlees_models.crosschecks.households import respond
-from mirrlees_models.crosschecks.verdict import approximate_solution
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable, NotConverged
 from mirrlees_models.kernels import kernel
@@ -23,7 +23,7 @@ class Formula:
     `widths` are the wages that each type stands for, so its density is mass / width.
     """
 
-    groups: Groups
+    groups: DistinctTypes
     widths: Array
     a_term: Array
     log_skill: Array
@@ -32,7 +32,7 @@ class Formula:
 
     @classmethod
     def on(cls, economy: Economy, method: str, *, centred: bool, discrete: bool) -> "Formula":
-        groups, preferences = Groups.of(economy), economy.preferences
+        groups, preferences = DistinctTypes.of(economy), economy.preferences
         wages, power = groups.wages, preferences.labor_power
         if wages.size < 2:
             raise NotApplicable(f"{method} needs two different wages. Use the method fixed-point.")
@@ -62,7 +62,14 @@ class Formula:
         """The types and their preferences, as the kernels take them."""
         groups, preferences = self.groups, self.groups.economy.preferences
         return (
-            (groups.wages, groups.masses, groups.stakes, self.widths, self.a_term, self.log_skill),
+            (
+                groups.wages,
+                groups.masses,
+                groups.weighted_masses,
+                self.widths,
+                self.a_term,
+                self.log_skill,
+            ),
             (preferences.inner_curvature, preferences.outer_curvature, preferences.labor_power),
         )
 
@@ -111,11 +118,11 @@ class Formula:
 @kernel
 def b_and_rates(model: Any, income: Array, consumption: Array) -> tuple[Array, Array]:
     """Return B and the rates. A rate is NaN if utility is undefined, or none below 1 will do."""
-    (wages, masses, stakes, widths, a_term, log_skill), (inner, outer, power) = model
+    (wages, masses, weighted_masses, widths, a_term, log_skill), (inner, outer, power) = model
     count, costs, benefits = wages.size, 0.0, 0.0
     cost, benefit = np.empty(count), np.empty(count)
     for i in range(count):
-        cost[i], benefit[i] = masses[i] * consumption[i] ** inner, stakes[i]
+        cost[i], benefit[i] = masses[i] * consumption[i] ** inner, weighted_masses[i]
         if outer > 0:
             work = math.exp(power * math.log(income[i]) - log_skill[i]) if income[i] > 0 else 0.0
             surplus = consumption[i] - work / power

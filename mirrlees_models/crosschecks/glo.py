@@ -3,8 +3,8 @@
 import numpy as np
 
 from mirrlees_models.crosschecks.chain import Chain
-from mirrlees_models.crosschecks.glo_moves import UNAFFORDABLE, Problem, allocation, climb
-from mirrlees_models.crosschecks.groups import Groups
+from mirrlees_models.crosschecks.distinct_types import DistinctTypes
+from mirrlees_models.crosschecks.glo_poll import UNAFFORDABLE, Problem, allocation, run_search
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable, NotConverged
 from mirrlees_models.glo.search import Settings, from_each_start
@@ -41,9 +41,9 @@ def solve_glo(economy: Economy, *, starts: int = 2, seed: int = 0) -> Solution:
             f"glo searches up to {MOST_TYPES} types, and this economy has {economy.wages.size:,}. "
             f"Regrid it with --types {MOST_TYPES}."
         )
-    groups = Groups.of(economy)
+    distinct = DistinctTypes.of(economy)
     with np.errstate(all="ignore"):
-        chain = Chain.of(groups)
+        chain = Chain.of(distinct)
         runs = from_each_start(lambda random: _one_start(chain, random), starts, seed)
     welfare, consumption, income, history = max(runs, key=lambda run: run[0])
     if not welfare > UNAFFORDABLE:
@@ -52,7 +52,7 @@ def solve_glo(economy: Economy, *, starts: int = 2, seed: int = 0) -> Solution:
             "there is one."
         )
     room = chain.level(consumption, income**chain.power / chain.power)[0]
-    consumption, income = groups.allocation(consumption * chain.unit, income * chain.unit)
+    consumption, income = distinct.allocation(consumption * chain.unit, income * chain.unit)
     certificate = judge("global optimum", measure(economy, consumption, income), _LIMITS)
     solution = make_solution(
         economy,
@@ -83,31 +83,35 @@ def _one_start(
     chain: Chain, random: np.random.Generator
 ) -> tuple[float, Array, Array, list[float]]:
     """Return the welfare, consumption and income that a start reaches, and each round's gain."""
-    idle = int(chain.idle)
-    untaxed = -np.log(chain.burden) / (chain.power - 1 + chain.inner)
+    has_nonworker = int(chain.has_nonworker)
+    untaxed = -np.log(chain.effort_cost) / (chain.power - 1 + chain.inner)
     if chain.inner > 1:
         # Redistribution weakens income effects, and utility with a ceiling leaves little room.
-        untaxed = np.minimum(untaxed, -np.log(chain.burden) / chain.power)
-    logs = np.sort(untaxed[idle:] + random.uniform(-0.7, 0.0, untaxed.size - idle))
-    x = np.append(np.zeros(idle), np.repeat(logs, 2)[:-1])
-    numbers = float(chain.spending), chain.inner, chain.outer, chain.power, idle
-    problem = Problem(chain.burden, chain.fall, chain.masses, chain.stakes, *numbers, x.copy())
+        untaxed = np.minimum(untaxed, -np.log(chain.effort_cost) / chain.power)
+    logs = np.sort(
+        untaxed[has_nonworker:] + random.uniform(-0.7, 0.0, untaxed.size - has_nonworker)
+    )
+    x = np.append(np.zeros(has_nonworker), np.repeat(logs, 2)[:-1])
+    numbers = float(chain.spending), chain.inner, chain.outer, chain.power, has_nonworker
+    problem = Problem(
+        chain.effort_cost, chain.cost_drop, chain.masses, chain.weighted_masses, *numbers, x.copy()
+    )
     settings = Settings(0.125, 1e-8, max(8, x.size // 8), 200 + 40 * x.size)
     welfare, consumption, income = allocation(problem, x)
     history: list[float] = []
     while len(history) < _MOST_ROUNDS and (not history or history[-1] > _LEAST_GAIN):
-        climb(problem._replace(scales=_scales(chain, income)), x, settings, random)
+        run_search(problem._replace(scales=_scales(chain, income)), x, settings, random)
         before, (welfare, consumption, income) = welfare, allocation(problem, x)
         history.append((welfare - before) / max(abs(welfare), 1.0))
     return welfare, consumption, income, history
 
 
 def _scales(chain: Chain, income: Array) -> Array:
-    """Return steps of about equal effect on welfare, so that rare types move too."""
-    idle = int(chain.idle)
+    """Return a step length for each coordinate, so that all change welfare about equally."""
+    has_nonworker = int(chain.has_nonworker)
     earnings = chain.masses * income
     above = np.cumsum(earnings[::-1])[::-1] - earnings
-    below = np.cumsum(chain.masses + chain.stakes)
-    rise = np.append(chain.fall, 0.0) * income**chain.power
-    weights = (earnings + np.minimum(above, below) * np.minimum(rise, 1) ** 2)[idle:]
-    return np.append(np.ones(idle), np.repeat(np.maximum(weights, 1e-16) ** -0.5, 2)[:-1])
+    below = np.cumsum(chain.masses + chain.weighted_masses)
+    rise = np.append(chain.cost_drop, 0.0) * income**chain.power
+    weights = (earnings + np.minimum(above, below) * np.minimum(rise, 1) ** 2)[has_nonworker:]
+    return np.append(np.ones(has_nonworker), np.repeat(np.maximum(weights, 1e-16) ** -0.5, 2)[:-1])

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from mirrlees_models.crosschecks import lockwood_iteration as iteration
+from mirrlees_models.crosschecks.approximate_result import approximate_solution
 from mirrlees_models.crosschecks.lockwood_operators import (
     extended,
     kernel_regression,
     running_integral,
 )
-from mirrlees_models.crosschecks.verdict import approximate_solution
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights, with_weights

@@ -1,4 +1,4 @@
-"""Two ways to the fixed point of Lockwood and Sial's formula for the marginal rates."""
+"""The published iteration on Lockwood and Sial's tax formula, and a faster Newton method."""
 
 from typing import NamedTuple
 

@@ -1,4 +1,7 @@
-"""The numerical operators of Lockwood and Sial's simulation, whose results depend on each."""
+"""The interpolation, smoothing and differencing that Lockwood and Sial's simulation uses.
+
+Their published results depend on these exact choices.
+"""
 
 import numpy as np
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from mirrlees_models.crosschecks.approximate_result import approximate_solution
 from mirrlees_models.crosschecks.continuum import Continuum, Mesh
 from mirrlees_models.crosschecks.fixed_point import solve_fixed_point
 from mirrlees_models.crosschecks.runge_kutta import FORMS
-from mirrlees_models.crosschecks.shooting import Aim, Shot, hit
-from mirrlees_models.crosschecks.verdict import approximate_solution
+from mirrlees_models.crosschecks.shooting import Guess, Shot, solve_by_shooting
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.preferences import crra
 from mirrlees_models.errors import NotApplicable, NotConverged
@@ -64,9 +64,9 @@ def solve_ode(
     continuum = Continuum.of(economy)
     history: list[float] = []
 
-    def solved(mesh: Mesh, aim: Aim) -> Shot:
-        shot, converged = hit(
-            continuum, mesh, FORMS.index(form), _on_mesh(aim, mesh), history, limit
+    def solved(mesh: Mesh, guess: Guess) -> Shot:
+        shot, converged = solve_by_shooting(
+            continuum, mesh, FORMS.index(form), _on_mesh(guess, mesh), history, limit
         )
         if converged:
             return shot
@@ -92,9 +92,9 @@ def solve_ode(
             )
         if needed > steps:
             mesh = continuum.mesh(steps := min(2 * needed, _MOST_STEPS))
-        shot = solved(mesh, _first_aim(continuum))
+        shot = solved(mesh, _first_guess(continuum))
         while True:
-            finer = solved(continuum.mesh(steps := 2 * steps), shot.aim)
+            finer = solved(continuum.mesh(steps := 2 * steps), shot.guess)
             largest, mean = _rate_changes(shot, finer)
             if tolerance is None and mean <= _WORST_ERROR:
                 return _solution(shot, form, history, largest, rough=largest > _WORST_ERROR)
@@ -113,18 +113,18 @@ def solve_ode(
             shot = finer
 
 
-def _first_aim(continuum: Continuum) -> Aim:
+def _first_guess(continuum: Continuum) -> Guess:
     """Extrapolate a first guess of the unknowns from two grids. Their error is first-order."""
-    coarse, fine = _aim_on_grid(continuum, 2000), _aim_on_grid(continuum, 4000)
+    coarse, fine = _guess_from_grid(continuum, 2000), _guess_from_grid(continuum, 4000)
     names = "bottom", "top", "price"
     return replace(
         fine, **{name: 2 * getattr(fine, name) - getattr(coarse, name) for name in names}
     )
 
 
-def _aim_on_grid(continuum: Continuum, steps: int) -> Aim:
-    guess = solve_fixed_point(continuum.discretised(steps))
-    economy, income, consumption = guess.economy, guess.income, guess.consumption
+def _guess_from_grid(continuum: Continuum, steps: int) -> Guess:
+    solution = solve_fixed_point(continuum.discretised(steps))
+    economy, income, consumption = solution.economy, solution.income, solution.consumption
     preferences, atom = economy.preferences, bool(continuum.grid.nonworker_share)
     inner, outer = preferences.inner_curvature, preferences.outer_curvature
     surplus = preferences.surplus(consumption, income, economy.wages)
@@ -133,7 +133,7 @@ def _aim_on_grid(continuum: Continuum, steps: int) -> Aim:
             "ode needs consumption to stay off its floor, and here the lowest wage is on it. "
             "Use the method fixed-point."
         )
-    if atom and (guess.multipliers["downward"].iloc[0] == 0 or income[0] == income[1]):
+    if atom and (solution.multipliers["downward"].iloc[0] == 0 or income[0] == income[1]):
         raise NotApplicable(
             "ode needs the lowest worker to be tempted by the non-workers' bundle, and to earn "
             "more than they do. Use the method fixed-point."
@@ -141,11 +141,11 @@ def _aim_on_grid(continuum: Continuum, steps: int) -> Aim:
     size = np.cumsum(economy.masses[atom:] * consumption[atom:] ** inner)
     middle = atom + int(np.searchsorted(size, size[-1] / 2))
     scales = (surplus if outer else consumption ** (1 - inner))[[0, middle, -1]]
-    bunches = np.reshape(guess.bunches, (-1, 2)).astype(int)
-    return Aim(
+    bunches = np.reshape(solution.bunches, (-1, 2)).astype(int)
+    return Guess(
         bottom=float(crra(consumption[0], inner) if atom and not outer else surplus[0]),
         top=float(surplus[-1]),
-        price=guess.multipliers["resources"],
+        price=solution.multipliers["resources"],
         levels=np.log(income[bunches[:, 0]]),
         spans=np.log(economy.wages[bunches]),
         middle=float(np.log(economy.wages[middle])),
@@ -153,10 +153,10 @@ def _aim_on_grid(continuum: Continuum, steps: int) -> Aim:
     )
 
 
-def _on_mesh(aim: Aim, mesh: Mesh) -> Aim:
+def _on_mesh(guess: Guess, mesh: Mesh) -> Guess:
     """Drop the bunches that are too narrow to hold the middle of a step."""
-    seen = np.diff(np.searchsorted((mesh.nodes[:-1] + mesh.nodes[1:]) / 2, aim.spans))[:, 0] > 0
-    return replace(aim, spans=aim.spans[seen], levels=aim.levels[seen])
+    seen = np.diff(np.searchsorted((mesh.nodes[:-1] + mesh.nodes[1:]) / 2, guess.spans))[:, 0] > 0
+    return replace(guess, spans=guess.spans[seen], levels=guess.levels[seen])
 
 
 def _rate_changes(coarse: Shot, fine: Shot) -> tuple[float, float]:
@@ -179,12 +179,16 @@ def _solution(
     continuum, mesh, welfare = shot.continuum, shot.mesh, shot.welfare
     economy, share = continuum.economy, continuum.grid.nonworker_share
     consumption, income = shot.bundles(economy.wages[bool(share) :])
-    stakes = mesh.integrals(mesh.density * mesh.weights).sum()
+    weighted_masses = mesh.integrals(mesh.density * mesh.weights).sum()
     if share:
         consumption, income = np.append(shot.atom[0], consumption), np.append(shot.atom[1], income)
-        stakes += share * continuum.weights(economy.wages[:1])[0]
+        weighted_masses += share * continuum.weights(economy.wages[:1])[0]
     # Welfare is stated with the same total of weights as the economy's own types have.
-    scale = 1.0 if economy.welfare.maximin else float(economy.masses @ economy.weights / stakes)
+    scale = (
+        1.0
+        if economy.welfare.maximin
+        else float(economy.masses @ economy.weights / weighted_masses)
+    )
     return approximate_solution(
         economy,
         consumption,
@@ -195,6 +199,6 @@ def _solution(
         failures=[f"Halving the step moves a rate by {error:.2g}. Raise steps."] if rough else [],
         welfare=float(welfare * scale),
         parameters={"form": form, "steps": mesh.nodes.size - 1, "step_error": error},
-        multipliers={"resources": shot.aim.price * scale},
+        multipliers={"resources": shot.guess.price * scale},
         history=tuple(history),
     )

@@ -170,12 +170,12 @@ def _choice(
 
 
 @kernel
-def _cost(worth: float, inner: float) -> tuple[float, float]:
-    """Return 1 / u'(c) and c, where u(c) is `worth`."""
+def _cost(consumption_utility: float, inner: float) -> tuple[float, float]:
+    """Return 1 / u'(c) and c, where u(c) is `consumption_utility`."""
     if inner == 0:
-        return 1.0, worth
+        return 1.0, consumption_utility
     if inner == 1:
-        return math.exp(worth), math.exp(worth)
-    base = max((1 - inner) * worth, 0.0)
+        return math.exp(consumption_utility), math.exp(consumption_utility)
+    base = max((1 - inner) * consumption_utility, 0.0)
     consumption = base ** (1 / (1 - inner))
     return consumption / base if base > 0 else consumption, consumption

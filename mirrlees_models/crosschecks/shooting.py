@@ -1,7 +1,7 @@
-"""Shooting for the continuous-type optimum, from both ends to the middle.
+"""The continuous-type optimum by shooting: integrate from both ends, and match in the middle.
 
-One shot from the bottom would have to hit a thin top tail, which magnifies every error. The
-unknowns are the surplus at each end, the price of funds, and the income of each bunch.
+Integrating from the bottom alone would magnify every error in a thin top tail. The unknowns are the
+surplus at each end, the value of public funds, and the income of each bunch.
 """
 
 import logging
@@ -19,12 +19,12 @@ from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger(__name__)
-_HIT = 1e-11
+_TOLERANCE = 1e-11
 
 
 @dataclass(frozen=True)
-class Aim:
-    """The unknowns of a shot, and what else defines it.
+class Guess:
+    """Trial values of the unknowns, with the bunches and scales that go with them.
 
     `bottom` is the lowest wage's surplus, or with an atom of non-workers their u(c), or their
     surplus under GHH utility. `spans` are ranges of log wages that are surely bunched, and
@@ -40,7 +40,7 @@ class Aim:
     middle: float
     scales: Array
 
-    def moved(self, change: Array) -> "Aim":
+    def moved(self, change: Array) -> "Guess":
         return replace(
             self,
             bottom=self.bottom + change[0] * self.scales[0],
@@ -52,20 +52,23 @@ class Aim:
 
 @dataclass(frozen=True)
 class Shot:
-    """The paths from one aim, and by how much they miss. `atom` is the non-workers' bundle."""
+    """The paths integrated from one guess, and the residuals of the matching conditions.
+
+    `atom` is the non-workers' consumption and income.
+    """
 
     continuum: Continuum
     mesh: Mesh
-    aim: Aim
+    guess: Guess
     path: Array
     bounds: Array
     atom: tuple[float, float]
     welfare: float
-    misses: Array
+    residuals: Array
 
     @property
     def error(self) -> float:
-        return float(np.nan_to_num(np.linalg.norm(self.misses), nan=np.inf, posinf=np.inf))
+        return float(np.nan_to_num(np.linalg.norm(self.residuals), nan=np.inf, posinf=np.inf))
 
     def bundles(self, wages: Array) -> tuple[Array, Array]:
         """Return consumption and income at workers' wages."""
@@ -74,39 +77,45 @@ class Shot:
         surplus, free = CubicSpline(nodes, self.path[:, [rk.SURPLUS, rk.FREE_INCOME]])(logs).T
         step = np.clip(np.searchsorted(nodes, logs) - 1, 0, nodes.size - 2)
         income = np.exp(np.maximum.accumulate(np.clip(free, *self.bounds[step].T)))
-        worth = surplus + preferences.disutility(income, np.exp(logs))
+        consumption_utility = surplus + preferences.disutility(income, np.exp(logs))
         first = np.append(True, np.diff(income) > 0)
-        consumption = inverse_crra(worth, preferences.inner_curvature)
+        consumption = inverse_crra(consumption_utility, preferences.inner_curvature)
         return consumption[first][np.cumsum(first) - 1], income
 
 
-def hit(
-    continuum: Continuum, mesh: Mesh, form: int, aim: Aim, history: list[float], limit: int
+def solve_by_shooting(
+    continuum: Continuum, mesh: Mesh, form: int, guess: Guess, history: list[float], limit: int
 ) -> tuple[Shot, bool]:
-    """Return the last shot, and whether it met the conditions. Bunches are redrawn as needed."""
+    """Return the last shot, and whether it met the conditions.
+
+    Newton's method runs again whenever its result changes the ranges of wages that are bunched.
+    """
     for round_ in range(8):
-        shot = _newton(continuum, mesh, form, aim, history, limit)
-        if not shot.error <= 1e3 * _HIT:
+        shot = _newton(continuum, mesh, form, guess, history, limit)
+        if not shot.error <= 1e3 * _TOLERANCE:
             break
-        aim = _with_bunches(shot)
-        same = aim.levels.size == shot.aim.levels.size
-        if same and (round_ or np.array_equal(aim.spans, shot.aim.spans)):
+        guess = _with_bunches(shot)
+        same = guess.levels.size == shot.guess.levels.size
+        if same and (round_ or np.array_equal(guess.spans, shot.guess.spans)):
             return shot, True
     return shot, False
 
 
 def _newton(
-    continuum: Continuum, mesh: Mesh, form: int, aim: Aim, history: list[float], limit: int
+    continuum: Continuum, mesh: Mesh, form: int, guess: Guess, history: list[float], limit: int
 ) -> Shot:
-    shot = _shoot(continuum, mesh, form, aim)
-    while _HIT < shot.error < math.inf and len(history) < limit:
-        nudges = 1e-7 * np.eye(shot.misses.size)
-        nearby = [_shoot(continuum, mesh, form, shot.aim.moved(nudge)).misses for nudge in nudges]
+    shot = _shoot(continuum, mesh, form, guess)
+    while _TOLERANCE < shot.error < math.inf and len(history) < limit:
+        perturbations = 1e-7 * np.eye(shot.residuals.size)
+        nearby = [
+            _shoot(continuum, mesh, form, shot.guess.moved(perturbation)).residuals
+            for perturbation in perturbations
+        ]
         try:
-            step = -np.linalg.solve((np.array(nearby) - shot.misses).T / 1e-7, shot.misses)
+            step = -np.linalg.solve((np.array(nearby) - shot.residuals).T / 1e-7, shot.residuals)
         except np.linalg.LinAlgError:
             break
-        trials = (_shoot(continuum, mesh, form, shot.aim.moved(step / 2**k)) for k in range(12))
+        trials = (_shoot(continuum, mesh, form, shot.guess.moved(step / 2**k)) for k in range(12))
         better = next((trial for trial in trials if trial.error < shot.error), None)
         if better is None:
             break
@@ -116,69 +125,76 @@ def _newton(
     return shot
 
 
-def _shoot(continuum: Continuum, mesh: Mesh, form: int, aim: Aim) -> Shot:
+def _shoot(continuum: Continuum, mesh: Mesh, form: int, guess: Guess) -> Shot:
     economy, nodes, steps = continuum.economy, mesh.nodes, mesh.nodes.size - 1
     preferences, share = economy.preferences, continuum.grid.nonworker_share
     inner, outer = preferences.inner_curvature, preferences.outer_curvature
-    model = inner, outer, preferences.labor_power, preferences.labor_weight, float(aim.price)
+    model = inner, outer, preferences.labor_power, preferences.labor_weight, float(guess.price)
     # A step is held above the last bunch that began, and below the first that has not ended.
     centres = (nodes[:-1] + nodes[1:]) / 2
-    begun, ended = (np.searchsorted(aim.spans[:, side], centres) for side in (0, 1))
-    floors, ceilings = np.append(-np.inf, aim.levels), np.append(aim.levels, np.inf)
+    begun, ended = (np.searchsorted(guess.spans[:, side], centres) for side in (0, 1))
+    floors, ceilings = np.append(-np.inf, guess.levels), np.append(guess.levels, np.inf)
     bounds = np.column_stack([floors[begun], ceilings[ended]])
 
-    atom, surplus, flow, welfare = _bottom(continuum, aim)
+    atom, surplus, flow, welfare = _bottom(continuum, guess)
     path, sums = np.empty((steps + 1, 3)), np.empty((steps, 4))
-    path[0, :2], path[-1, :2] = (surplus, flow / mesh.density[0, 0]), (aim.top, 0.0)
-    middle = min(max(int(np.searchsorted(nodes, aim.middle)), 1), steps - 1)
+    path[0, :2], path[-1, :2] = (surplus, flow / mesh.density[0, 0]), (guess.top, 0.0)
+    middle = min(max(int(np.searchsorted(nodes, guess.middle)), 1), steps - 1)
     arrays = nodes, mesh.density, mesh.slope, mesh.weights
     rk.integrate(arrays, bounds, model, form, 0, middle, path, sums)
     from_below = path[middle, :2].copy()
     rk.integrate(arrays, bounds, model, form, steps, middle, path, sums)
 
     balance = sums[:, rk.REVENUE].sum() + share * (atom[1] - atom[0]) - spending(economy)
-    count = aim.levels.size + 1
+    count = guess.levels.size + 1
     gains = np.bincount(begun, sums[:, rk.RAISED], count)[1:]
     gains = gains + np.bincount(ended, sums[:, rk.LOWERED], count)[:-1]
     # Each bunch's gain is taken for each person at its thickest edge or middle.
-    thickness = np.interp(aim.spans, centres, mesh.density[:, 1]).max(axis=1)
-    misses = np.concatenate(
+    thickness = np.interp(guess.spans, centres, mesh.density[:, 1]).max(axis=1)
+    residuals = np.concatenate(
         [
-            (from_below - path[middle, :2]) / aim.scales[[1, 3]],
-            [balance / aim.scales[4]],
-            gains / (thickness * np.maximum(np.diff(aim.spans)[:, 0], 0.01)),
+            (from_below - path[middle, :2]) / guess.scales[[1, 3]],
+            [balance / guess.scales[4]],
+            gains / (thickness * np.maximum(np.diff(guess.spans)[:, 0], 0.01)),
         ]
     )
     return Shot(
-        continuum, mesh, aim, path, bounds, atom, welfare + sums[:, rk.WELFARE].sum(), misses
+        continuum, mesh, guess, path, bounds, atom, welfare + sums[:, rk.WELFARE].sum(), residuals
     )
 
 
-def _bottom(continuum: Continuum, aim: Aim) -> tuple[tuple[float, float], float, float, float]:
+def _bottom(continuum: Continuum, guess: Guess) -> tuple[tuple[float, float], float, float, float]:
     """Return the atom's bundle, the lowest worker's surplus and M, and the welfare below them."""
     economy, grid = continuum.economy, continuum.grid
     preferences, share, wage = economy.preferences, grid.nonworker_share, grid.nonworker_wage
-    inner, outer, level = preferences.inner_curvature, preferences.outer_curvature, aim.bottom
-    stake = 1.0 if economy.welfare.maximin else 0.0
-    if share and not stake:
-        stake = share * float(continuum.weights(np.array([wage]))[0])
-    flow = stake * np.float64(level) ** -outer / aim.price if stake else 0.0
+    inner, outer, level = preferences.inner_curvature, preferences.outer_curvature, guess.bottom
+    weighted_mass = 1.0 if economy.welfare.maximin else 0.0
+    if share and not weighted_mass:
+        weighted_mass = share * float(continuum.weights(np.array([wage]))[0])
+    flow = weighted_mass * np.float64(level) ** -outer / guess.price if weighted_mass else 0.0
     if not share:
-        return (0.0, 0.0), level, flow, stake * float(crra(level, outer)) if stake else 0.0
-    # The lowest worker is just willing not to pass for one of the atom.
+        return (
+            (0.0, 0.0),
+            level,
+            flow,
+            weighted_mass * float(crra(level, outer)) if weighted_mass else 0.0,
+        )
+    # The lowest worker is indifferent between its own bundle and the non-workers'.
     cost, power = float(inverse_crra(level, inner) ** inner), preferences.labor_power
     flow -= share * cost
     rents = flow / share * (1 - (wage / continuum.lowest) ** power)
     income = wage * np.divide(wage, preferences.labor_weight * (cost + rents)) ** preferences.frisch
     work = float(preferences.disutility(income, wage))
-    worth = level + work if outer else level
-    surplus = worth - float(preferences.disutility(income, continuum.lowest))
-    welfare = stake * float(crra(worth - work, outer)) if stake else 0.0
-    return (float(inverse_crra(worth, inner)), float(income)), surplus, flow, welfare
+    consumption_utility = level + work if outer else level
+    surplus = consumption_utility - float(preferences.disutility(income, continuum.lowest))
+    welfare = (
+        weighted_mass * float(crra(consumption_utility - work, outer)) if weighted_mass else 0.0
+    )
+    return (float(inverse_crra(consumption_utility, inner)), float(income)), surplus, flow, welfare
 
 
-def _with_bunches(shot: Shot) -> Aim:
-    """Return the aim with a bunch wherever the income that types would have falls with the wage."""
+def _with_bunches(shot: Shot) -> Guess:
+    """Return the guess with a bunch wherever unconstrained income falls with the wage."""
     mesh, free = shot.mesh, shot.path[:, rk.FREE_INCOME]
     exponent = -1 / shot.continuum.economy.preferences.frisch
     weights = np.append(mesh.density[:, 0], mesh.density[-1, 2])
@@ -192,4 +208,4 @@ def _with_bunches(shot: Shot) -> Aim:
         trough = peak + 1 + int(free[peak + 1 : end].argmin())
         spans.append(mesh.nodes[[peak, trough]])
         levels.append(level)
-    return replace(shot.aim, spans=np.reshape(spans, (-1, 2)), levels=np.array(levels))
+    return replace(shot.guess, spans=np.reshape(spans, (-1, 2)), levels=np.array(levels))

@@ -50,12 +50,12 @@ def save_figure(figure: Any, path: PathLike) -> None:
         figure.savefig(scratch, dpi=150)
 
 
-def plain(label: str) -> str:
+def escape_math(label: str) -> str:
     """Return a label that matplotlib will not read as mathematics."""
     return label.replace("$", r"\$")
 
 
-def tidy(ax: "Axes") -> "Axes":
+def style_axes(ax: "Axes") -> "Axes":
     """Give Axes the package's look, and a legend if they hold more than one labelled curve."""
     ax.grid(alpha=0.25)
     ax.spines[["top", "right"]].set_visible(False)

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 from scipy.special import logit
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 from mirrlees_models.values import Array
 
 _TICKS = np.array([0.1, 1, 10, 50, 90, 99, 99.9, 99.99, 99.999])
@@ -34,7 +34,9 @@ def plot_fit(
     ax.axvspan(min(logit(tail), high), high, color="0.93", zorder=0, label="Pareto tail")
     ax.set_xticks(logit(_TICKS / 100), [f"{tick:g}" for tick in _TICKS])
     ax.set(xlim=(low, high), yscale="log", xlabel="Percentile", ylabel="Income (log scale)")
-    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{plain(currency)}{value:,.12g}"))
+    ax.yaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: f"{escape_math(currency)}{value:,.12g}")
+    )
     ax.yaxis.set_minor_formatter(NullFormatter())
-    ax.set_title(plain(title))
-    return tidy(ax)
+    ax.set_title(escape_math(title))
+    return style_axes(ax)

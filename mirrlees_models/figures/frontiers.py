@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from mirrlees_models.figures.canvas import axes_or_new, tidy
+from mirrlees_models.figures.canvas import axes_or_new, style_axes
 from mirrlees_models.values import Array
 
 _MARGIN = 0.15
@@ -32,5 +32,5 @@ def plot_frontiers(
     room = _MARGIN * np.where(high > low, high - low, 1.0)
     across, up = zip(low - room, high + room, strict=True)
     ax.set(xlim=across, ylim=up, title="Pareto frontiers", **labels)
-    tidy(ax).legend(frameon=False, loc="lower left")
+    style_axes(ax).legend(frameon=False, loc="lower left")
     return ax

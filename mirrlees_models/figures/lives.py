@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 
-from mirrlees_models.figures.canvas import axes_or_new, tidy
+from mirrlees_models.figures.canvas import axes_or_new, style_axes
 from mirrlees_models.values import Array
 
 _MONEY = "{x:,.10g}"
@@ -35,7 +35,7 @@ def plot_life(
     for axes in (ax, stock):
         axes.yaxis.set_major_formatter(StrMethodFormatter(_MONEY))
     handles = [*ax.get_legend_handles_labels()[0], shade]
-    tidy(ax).legend(
+    style_axes(ax).legend(
         handles=handles,
         frameon=False,
         ncols=len(handles),
@@ -62,7 +62,7 @@ def plot_earnings_by_wage(
     ax.xaxis.set_major_locator(MaxNLocator(6))
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_formatter(StrMethodFormatter(_MONEY))
-    return tidy(ax)
+    return style_axes(ax)
 
 
 def plot_gains(
@@ -77,4 +77,4 @@ def plot_gains(
         ax.xaxis.set_major_formatter(StrMethodFormatter(_MONEY))
         ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="Wage", ylabel="Percent", title=title)
-    return tidy(ax)
+    return style_axes(ax)

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 from mirrlees_models.figures.rates import plot_rates
 from mirrlees_models.values import Array
 
@@ -48,7 +48,7 @@ def plot_histories(histories: Mapping[str, Sequence[float]], *, ax: Axes | None 
             residuals = np.maximum(history, 1e-17)
             steps = np.arange(1, len(history) + 1)
             # The colour that `plot_overlay` gives the same method.
-            ax.semilogy(steps, residuals, ".-", color=f"C{index}", label=plain(label))
+            ax.semilogy(steps, residuals, ".-", color=f"C{index}", label=escape_math(label))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="Iteration", ylabel="Residual")
-    return tidy(ax)
+    return style_axes(ax)

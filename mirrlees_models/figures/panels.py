@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter, StrMethodFormatter
 
-from mirrlees_models.figures.canvas import new_figure, plain, tidy
+from mirrlees_models.figures.canvas import escape_math, new_figure, style_axes
 from mirrlees_models.values import Array
 
 Curves = Mapping[str, tuple[Array, Array]]
@@ -41,7 +41,7 @@ class Panel:
 def draw_panels(title: str, panels: Sequence[Panel]) -> Figure:
     """Return a figure with the panels in a row."""
     figure = new_figure((max(5.6 * len(panels), 7.0), 4.6))
-    figure.suptitle(plain(title))
+    figure.suptitle(escape_math(title))
     for index, panel in enumerate(panels):
         _draw(figure.add_subplot(1, len(panels), index + 1), panel)
     return figure
@@ -51,13 +51,18 @@ def _draw(ax: Axes, panel: Panel) -> None:
     for index, (label, (x, y)) in enumerate(panel.curves.items()):
         marker = "o" if x.size <= 12 else ""
         ax.plot(
-            x, y, linestyle=_STYLES[index % len(_STYLES)], marker=marker, ms=4, label=plain(label)
+            x,
+            y,
+            linestyle=_STYLES[index % len(_STYLES)],
+            marker=marker,
+            ms=4,
+            label=escape_math(label),
         )
     for index, (x, y) in enumerate(panel.guides.values()):
-        label = "" if index else plain(panel.guide_label)
+        label = "" if index else escape_math(panel.guide_label)
         ax.plot(x, y, "--", color="0.45", linewidth=0.8, label=label, zorder=1.8)
     for index, (label, (x, y)) in enumerate(panel.dots.items()):
-        ax.plot(x, y, "o", ms=4, color=f"C{3 + index}", label=plain(label))
+        ax.plot(x, y, "o", ms=4, color=f"C{3 + index}", label=escape_math(label))
     if panel.band is not None:
         ax.axvspan(*panel.band, color="0.93", zorder=0, label="Percentiles 5 to 95")
     if panel.density is not None:
@@ -74,6 +79,11 @@ def _draw(ax: Axes, panel: Panel) -> None:
         axis.set_major_formatter(StrMethodFormatter("{x:,g}"))
     if panel.percent:
         ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
-    ax.set(xlim=panel.xlim, ylim=panel.ylim, xlabel=plain(panel.xlabel), ylabel=plain(panel.ylabel))
-    ax.set_title(plain(panel.title), fontsize="medium")
-    tidy(ax).legend(frameon=False, fontsize="small")
+    ax.set(
+        xlim=panel.xlim,
+        ylim=panel.ylim,
+        xlabel=escape_math(panel.xlabel),
+        ylabel=escape_math(panel.ylabel),
+    )
+    ax.set_title(escape_math(panel.title), fontsize="medium")
+    style_axes(ax).legend(frameon=False, fontsize="small")

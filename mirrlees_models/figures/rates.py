@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, PercentFormatter
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 from mirrlees_models.values import Array
 
 _STYLES = ("-", "--", "-.", ":")
@@ -34,24 +34,26 @@ def plot_rates(
         marker = ("o" if income.size <= 30 else "") if joined else "ox+s^d"[index % 6]
         style = _STYLES[index % len(_STYLES)] if joined else ""
         looks: dict[str, Any] = {"marker": marker, "fillstyle": "full" if joined else "none"}
-        ax.plot(income[shown], rate[shown], linestyle=style, label=plain(label), **looks)
+        ax.plot(income[shown], rate[shown], linestyle=style, label=escape_math(label), **looks)
     if logarithmic:
         ax.set_xscale("log")
     finite = rates[np.isfinite(rates)]
     if finite.size and finite.min() < _LOWEST_SHOWN and np.median(finite) > _LOWEST_SHOWN:
         ax.set_ylim(_LOWEST_SHOWN, max(finite.max(), 0) + 0.05)
     ax.axhline(0, color="0.5", linewidth=0.6)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(currency) + short(value)))
+    ax.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: escape_math(currency) + abbreviated(value))
+    )
     ax.yaxis.set_major_formatter(PercentFormatter(1))
     ax.set(xlabel=against + " (log scale)" * bool(logarithmic), ylabel="Tax rate")
-    ax.set_title(plain(title))
-    tidy(ax)
+    ax.set_title(escape_math(title))
+    style_axes(ax)
     if not joined and len(curves) > 1:
         ax.legend()  # Without a frame, its markers would pass for data.
     return ax
 
 
-def short(value: float) -> str:
+def abbreviated(value: float) -> str:
     """Return an amount as a tick shows it, such as 50k."""
     for size, letter in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:

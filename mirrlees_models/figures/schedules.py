@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 from mirrlees_models.figures.rates import plot_rates
 from mirrlees_models.values import Array
 
@@ -37,6 +37,6 @@ def plot_revenue(
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     ax.set(
         xlabel="Tax rate",
-        ylabel="Revenue for each person" + plain(f" ({currency})") * bool(currency),
+        ylabel="Revenue for each person" + escape_math(f" ({currency})") * bool(currency),
     )
-    return tidy(ax)
+    return style_axes(ax)

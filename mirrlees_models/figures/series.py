@@ -6,7 +6,7 @@ from itertools import cycle
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from mirrlees_models.figures.canvas import axes_or_new, tidy
+from mirrlees_models.figures.canvas import axes_or_new, style_axes
 from mirrlees_models.values import Array
 
 
@@ -21,4 +21,4 @@ def plot_series(
         ax.plot(counts, values, linestyle=style, linewidth=width, label=label)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(**labels)
-    return tidy(ax)
+    return style_axes(ax)

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 
 _MOST_LABELS = 16
 # Methods often agree, and a line must still show under another.
@@ -22,17 +22,20 @@ def plot_lines(
     percent: bool = False,
     **labels: str,
 ) -> Axes:
-    """Draw each labelled line. Words on the x axis are not joined, and no x means a level."""
+    """Draw each labelled line.
+
+    Points are not joined if their x values are words. A line without x values is horizontal.
+    """
     ax = axes_or_new(ax)
     step = -(-len(lines) // _MOST_LABELS)
     for index, (label, (x, y)) in enumerate(lines.items()):
         color = f"C{index}" if len(lines) <= 10 else colormaps["viridis"](index / len(lines))
-        name = plain(label) + " (no result)" * (not np.isfinite(y).any())
+        name = escape_math(label) + " (no result)" * (not np.isfinite(y).any())
         style: dict[str, Any] = {"color": color, "label": name * (index % step == 0)}
         style |= {"fillstyle": "none", "ms": 7 if len(x) <= 40 else 1}
         mark = _MARKS[index % len(_MARKS)]
         if isinstance(x[0], str):
-            ax.plot([plain(word) for word in x], y, mark[0], **style)
+            ax.plot([escape_math(word) for word in x], y, mark[0], **style)
         elif len(x) == 1 and x[0] is None:
             ax.axhline(y[0], linestyle="--", **style)
         else:
@@ -43,8 +46,8 @@ def plot_lines(
         ax.text(0.5, 0.5, "No point has this figure", ha="center", transform=ax.transAxes)
     if percent:
         ax.yaxis.set_major_formatter(PercentFormatter(1))
-    ax.set(**{name: plain(text) for name, text in labels.items()})
-    tidy(ax)
+    ax.set(**{name: escape_math(text) for name, text in labels.items()})
+    style_axes(ax)
     if len(lines) > 4:
         ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
     return ax

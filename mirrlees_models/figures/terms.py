@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from mirrlees_models.figures.canvas import axes_or_new, tidy
-from mirrlees_models.figures.rates import short
+from mirrlees_models.figures.canvas import axes_or_new, style_axes
+from mirrlees_models.figures.rates import abbreviated
 from mirrlees_models.values import Array
 
 
@@ -27,5 +27,5 @@ def plot_terms(wages: Array, terms: Mapping[str, Array], *, ax: Axes | None = No
         ax.set_yscale("asinh", linear_width=0.5)  # Unlike symlog, it puts no kink in a curve.
         ax.set(ylim=ends, ylabel="Term (asinh scale)")
     for axis in (ax.xaxis, ax.yaxis):
-        axis.set_major_formatter(lambda value, _: short(value))
-    return tidy(ax)
+        axis.set_major_formatter(lambda value, _: abbreviated(value))
+    return style_axes(ax)

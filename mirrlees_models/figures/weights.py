@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from mirrlees_models.figures.canvas import axes_or_new, plain, tidy
-from mirrlees_models.figures.rates import short
+from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
+from mirrlees_models.figures.rates import abbreviated
 from mirrlees_models.values import Array
 
 
@@ -30,8 +30,10 @@ def plot_weights(
         low, high = np.percentile(weights, [2, 98])
         ax.set_ylim(min(low, 0) - 0.25, max(high, 1) + 0.25)
     ax.axhline(0, color="0.5", linewidth=0.6)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda value, _: plain(currency) + short(value)))
+    ax.xaxis.set_major_formatter(
+        FuncFormatter(lambda value, _: escape_math(currency) + abbreviated(value))
+    )
     ax.xaxis.set_minor_formatter(NullFormatter())
     ax.set(xlabel="Income" + " (log scale)" * bool(logarithmic), title="The inverse optimum")
     ax.set_ylabel("Value of a unit of consumption, in public funds")
-    return tidy(ax)
+    return style_axes(ax)

@@ -1,4 +1,4 @@
-"""The search on a user's function over a box."""
+"""`minimize`: the global search applied to a user's function, within bounds."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

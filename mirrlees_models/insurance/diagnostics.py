@@ -67,28 +67,28 @@ def _euler_errors(households: Households) -> np.ndarray:
     return np.abs(wanted / households.net - 1)
 
 
-def top_matters(state: State, top_mass: float) -> bool:
-    """Return whether so many households at the grid's top would change the results."""
+def grid_top_binds(state: State, top_mass: float) -> bool:
+    """Return whether enough households are at the asset grid's top to change the results."""
     return top_mass * state.model.economy.numerics.asset_top > _TOP_ASSETS
 
 
-def grid_doubts(state: State, found: Diagnostics) -> list[str]:
+def grid_warnings(state: State, found: Diagnostics) -> list[str]:
     """Return what is wrong with the asset grid."""
-    doubts = []
-    if top_matters(state, found.top_mass):
-        doubts.append(
+    cautions = []
+    if grid_top_binds(state, found.top_mass):
+        cautions.append(
             f"A share {found.top_mass:.1e} of households is at the top of the asset grid, "
             f"{state.model.economy.numerics.asset_top:,g} times output. Raise numerics.asset_top."
         )
     if found.mean_euler_error > _EULER:
-        doubts.append(
+        cautions.append(
             f"The mean Euler error is {found.mean_euler_error:.1e}. Raise numerics.asset_nodes."
         )
-    return doubts
+    return cautions
 
 
-def horizon_doubts(state: State, gap: float) -> list[str]:
-    """Say so if the interest rate is still `gap` from its new level when that year counts."""
+def horizon_warnings(state: State, gap: float) -> list[str]:
+    """Return a warning if the interest rate is still `gap` from its new level at the horizon."""
     years = state.model.economy.numerics.horizon
     if abs(gap) * state.model.discount**years < _UNFINISHED:
         return []
@@ -98,9 +98,9 @@ def horizon_doubts(state: State, gap: float) -> list[str]:
     ]
 
 
-def warn_of_grids(doubts: list[str]) -> None:
-    for doubt in doubts:
-        warnings.warn(doubt, GridWarning, stacklevel=3)
+def warn_of_grids(cautions: list[str]) -> None:
+    for caution in cautions:
+        warnings.warn(caution, GridWarning, stacklevel=3)
 
 
 def falling_earnings(name: str, earnings: np.ndarray) -> list[str]:

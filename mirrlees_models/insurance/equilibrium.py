@@ -9,9 +9,9 @@ import numpy as np
 from mirrlees_models.economy.preferences import crra
 from mirrlees_models.errors import Infeasible
 from mirrlees_models.insurance.economy import Economy
-from mirrlees_models.insurance.households import Households, Problem, settle
+from mirrlees_models.insurance.households import Households, Problem, solve_households
 from mirrlees_models.insurance.incomes import Labor
-from mirrlees_models.insurance.searches import NoRoot, rising_root
+from mirrlees_models.insurance.root_finding import NoRoot, rising_root
 from mirrlees_models.values import Array
 
 # The market clears to this share of output.
@@ -93,7 +93,7 @@ class Model:
         problem = Problem(
             self.grid, chain.transition, income, price, payout, self.discount, curvature
         )
-        households = settle(problem, chain.masses, start.households if start else None)
+        households = solve_households(problem, chain.masses, start.households if start else None)
         return State(self, schedule, interest, households)
 
 

@@ -1,7 +1,7 @@
 """The tax formula, and the three schedules that are its fixed points.
 
 For a lasting surprise rise in rate j from a steady state, welfare changes by
-``stakes[j] * (standard + insurance + pecuniary - rate / (1 - rate))[j]``.
+``weighted_masses[j] * (standard + insurance + pecuniary - rate / (1 - rate))[j]``.
 """
 
 import logging
@@ -13,7 +13,7 @@ import numpy as np
 from mirrlees_models.errors import Infeasible, NotConverged
 from mirrlees_models.insurance.equilibrium import Model, Schedule, State, steady_state
 from mirrlees_models.insurance.jacobians import MarketJacobian, interest_shock
-from mirrlees_models.insurance.searches import Mixer
+from mirrlees_models.insurance.root_finding import AndersonAcceleration
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _AIM, _ENOUGH, _PATIENCE = 2e-5, 5e-4, 4
 class Terms:
     """The formula's parts for each marginal rate. `distortion` is ``-rate / (1 - rate)``."""
 
-    stakes: Array
+    weighted_masses: Array
     standard: Array
     insurance: Array
     pecuniary: Array
@@ -40,7 +40,7 @@ class Terms:
     @property
     def gradient(self) -> Array:
         """The derivative of welfare in each marginal rate."""
-        return self.stakes * (self.odds + self.distortion)
+        return self.weighted_masses * (self.odds + self.distortion)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def terms(state: State, *, prices_move: bool = True) -> Terms:
     """Return the formula's parts in a steady state."""
     households, labor, rates = state.households, state.model.labor, state.schedule.rates
     marginal, masses = households.marginal_utility, labor.chain.masses
-    stakes = households.mean(marginal) * labor.frisch * masses * state.earnings
+    weighted_masses = households.mean(marginal) * labor.frisch * masses * state.earnings
     whole = labor.redistribution((households.masses * marginal).sum(axis=1) / masses)
     # Without saving, a type with no income would have all the weight.
     alone = np.maximum(state.income / state.income.max(), 1e-9) ** -households.problem.curvature
@@ -64,8 +64,8 @@ def terms(state: State, *, prices_move: bool = True) -> Terms:
         shock, _ = interest_shock(state)
         windfall = shock.payout * households.problem.grid - shock.price * households.saving
         worth = households.mean(marginal * (shock.income[:, None] + windfall))
-        pecuniary = worth * MarketJacobian(state).mean_interest_slopes() / stakes
-    return Terms(stakes, standard, whole - standard, pecuniary, -rates / (1 - rates))
+        pecuniary = worth * MarketJacobian(state).mean_interest_slopes() / weighted_masses
+    return Terms(weighted_masses, standard, whole - standard, pecuniary, -rates / (1 - rates))
 
 
 def without_insurance(model: Model) -> FixedPoint:
@@ -102,7 +102,7 @@ def with_insurance(start: State, rates: Array, *, prices_move: bool) -> tuple[Fi
 def _iterate(
     name: str, formula: Callable[[Array], Array], rates: Array, model: Model, *, aim: float
 ) -> FixedPoint:
-    mixer = Mixer(5, rates.size)
+    accelerator = AndersonAcceleration(5, rates.size)
     tried: list[Array] = []
     history: list[float] = []
     refusals: list[Infeasible] = []
@@ -113,7 +113,7 @@ def _iterate(
             if not tried:
                 raise
             refusals.append(error)
-            mixer.forget()
+            accelerator.restart()
             rates = (rates + tried[-1]) / 2
             continue
         tried.append(rates)
@@ -123,10 +123,10 @@ def _iterate(
         if history[-1] < aim or (history[best] < _ENOUGH and len(history) - best > _PATIENCE):
             break
         change = _DAMPING * (1 - 1 / np.maximum(1 + odds, 0.1) - rates)
-        step = mixer(rates + change, change) - rates
+        step = accelerator(rates + change, change) - rates
         if step @ change < 0:
             # Far from the fixed point, mixing can head away from where the formula points.
-            mixer.forget()
+            accelerator.restart()
             step = change
         room = np.minimum(_LARGEST_STEP, np.where(step > 0, (1 - rates) / 2, np.inf))
         rates = rates + step / max(1, np.abs(step / room).max())

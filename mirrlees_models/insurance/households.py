@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.insurance import steps
-from mirrlees_models.insurance.searches import Mixer
+from mirrlees_models.insurance.root_finding import AndersonAcceleration
 from mirrlees_models.values import Array
 
 _TOLERANCE = 1e-12
@@ -73,7 +73,9 @@ class Households:
         return float((self.masses * values).sum())
 
 
-def settle(problem: Problem, type_masses: Array, start: Households | None = None) -> Households:
+def solve_households(
+    problem: Problem, type_masses: Array, start: Households | None = None
+) -> Households:
     """Return the stationary households, starting from those of a similar problem."""
     net, saving = _rules(problem, None if start is None else start.net)
     if start is None:
@@ -84,7 +86,7 @@ def settle(problem: Problem, type_masses: Array, start: Households | None = None
     return Households(problem, net, saving, _distribution(problem, saving, masses))
 
 
-def placed(grid: Array, saving: Array) -> tuple[steps.Nodes, Array]:
+def locate_on_grid(grid: Array, saving: Array) -> tuple[steps.Nodes, Array]:
     """Return the node below each saving, and the share of its mass that goes to the next."""
     lower, share = np.empty(saving.shape, np.uint32), np.empty(saving.shape)
     steps.locate(grid, saving, lower, share)
@@ -96,7 +98,7 @@ def _rules(problem: Problem, net: Array | None) -> tuple[Array, Array]:
     if net is None:
         most = p.cash - p.price * p.grid[0]
         net = most[0, 0] + 0.1 * (most - most[0, 0])
-    saving, mixer, history = np.empty(net.shape), Mixer(8, net.size), []
+    saving, accelerator, history = np.empty(net.shape), AndersonAcceleration(8, net.size), []
     # Near the natural limit net consumption is a small difference, and has few exact digits.
     scale = np.maximum(net, np.abs(p.cash) / 10)
     for _ in range(_ROUNDS):
@@ -109,28 +111,28 @@ def _rules(problem: Problem, net: Array | None) -> tuple[Array, Array]:
             return image, saving
         if not np.isfinite(history[-1]):
             break
-        net = mixer(image, change)
+        net = accelerator(image, change)
         # The endogenous grid needs consumption that is positive and rises with assets.
         if not (net[:, 0].min() > 0 and (net[:, 1:] > net[:, :-1]).all()):
             net = image
-    raise _unsettled("saving rule", problem, history)
+    raise _not_converged("saving rule", problem, history)
 
 
 def _distribution(problem: Problem, saving: Array, masses: Array) -> Array:
-    lottery, inflow = placed(problem.grid, saving), problem.inflow
-    mixer, history = Mixer(12, masses.size), []
+    lottery, inflow = locate_on_grid(problem.grid, saving), problem.inflow
+    accelerator, history = AndersonAcceleration(12, masses.size), []
     for count in range(_MASS_ROUNDS + 10):
         if count == _MASS_ROUNDS:
             masses = _stationary(problem, *lottery, masses)
-            mixer.forget()
+            accelerator.restart()
         image = steps.advance(masses, *lottery, inflow, _MASS_YEARS)
         change = image - masses
         history.append(float(np.abs(change).sum()))
         if history[-1] < _TOLERANCE:
             image = np.maximum(image, 0)
             return image / image.sum()
-        masses = mixer(image, change)
-    raise _unsettled("distribution of assets", problem, history)
+        masses = accelerator(image, change)
+    raise _not_converged("distribution of assets", problem, history)
 
 
 def _stationary(problem: Problem, lower: steps.Nodes, share: Array, masses: Array) -> Array:
@@ -151,7 +153,7 @@ def _stationary(problem: Problem, lower: steps.Nodes, share: Array, masses: Arra
     return (flat / flat.sum()).reshape(masses.shape)
 
 
-def _unsettled(what: str, problem: Problem, history: list[float]) -> NotConverged:
+def _not_converged(what: str, problem: Problem, history: list[float]) -> NotConverged:
     return NotConverged(
         f"The {what} did not settle at a discount factor of {problem.discount:.6g} and an interest "
         f"rate of {problem.payout / problem.price - 1:.4%}: its last change was {history[-1]:.1e}. "

@@ -11,7 +11,7 @@ from scipy.linalg import lu_factor, lu_solve
 
 from mirrlees_models.insurance import linear_steps
 from mirrlees_models.insurance.equilibrium import Schedule, State
-from mirrlees_models.insurance.households import Households, placed
+from mirrlees_models.insurance.households import Households, locate_on_grid
 from mirrlees_models.values import Array
 
 
@@ -44,15 +44,15 @@ class Responses:
         marginal = p.payout * households.marginal_utility
         expected = p.transition @ marginal
         self._planned = (p.discount * expected / p.price) ** (-1 / p.curvature)
-        lower, share = placed(p.grid, households.saving)
+        lower, share = locate_on_grid(p.grid, households.saving)
         self._rows = np.arange(p.income.size)[:, None]
         needed = self._planned + p.price * p.grid
         rise = needed[self._rows, lower + 1] - needed[self._rows, lower]
         self._lower, self._share = lower, (p.cash - needed[self._rows, lower]) / rise
         self._slope = np.where(self._share > 0, np.diff(p.grid)[lower] / rise, 0.0)
-        self._bend = -p.curvature * marginal / households.net
-        reach = -self._planned / (p.curvature * expected)
-        self._year = reach, lower, self._share, self._slope, self._bend, p.price
+        self._marginal_slope = -p.curvature * marginal / households.net
+        cash_slope = -self._planned / (p.curvature * expected)
+        self._year = cash_slope, lower, self._share, self._slope, self._marginal_slope, p.price
         effects = np.empty((horizon, *marginal.shape))
         linear_steps.later_effects(
             households.saving, households.masses, p.grid, p.transition, lower, share, effects
@@ -68,18 +68,18 @@ class Responses:
         return news, lasting
 
     def lasting(self, shock: Shock) -> Array:
-        """Return saving in each year for a shock in every year."""
+        """Return the change in each year's saving under a permanent shock."""
         return (self._effects @ self._anticipations(shock).sum(axis=0)).cumsum()
 
-    def worth_of_income(self, weights: Array) -> Array:
+    def weighted_income_response(self, weights: Array) -> Array:
         """Return ``weights @ lasting(shock)`` for a unit of each type's income, in one pass."""
         problem = self._households.problem
         direct = (weights[::-1].cumsum()[::-1] @ self._effects).reshape(self._slope.shape)
-        later = linear_steps.earlier_worth(
+        later = linear_steps.adjoint_responses(
             direct.copy(), problem.inflow, *self._year, self._horizon - 1
         )
         spent = 1 - problem.price * self._slope
-        return (direct * self._slope + later * self._bend * spent).sum(axis=1)
+        return (direct * self._slope + later * self._marginal_slope * spent).sum(axis=1)
 
     def _anticipations(self, shock: Shock) -> Array:
         """Return the change in the saving rule s years before the shock, as flat rows."""
@@ -90,7 +90,7 @@ class Responses:
         saving = np.empty((self._horizon, *cash.shape))
         saving[0] = self._slope * (cash - below - self._share * (above - below))
         net = cash - p.price * saving[0] - shock.price * households.saving
-        marginal = shock.payout * households.marginal_utility + self._bend * net
+        marginal = shock.payout * households.marginal_utility + self._marginal_slope * net
         linear_steps.earlier_responses(marginal, p.transition, *self._year, saving[1:])
         return saving.reshape(self._horizon, -1)
 
@@ -129,7 +129,7 @@ class MarketJacobian:
         earned = model.labor.chain.masses * state.earnings
         demand = -model.labor.frisch * earned / earned.sum() / (1 - rates)
         demand *= model.capital(state.schedule, state.interest)
-        return self._responses.worth_of_income(of_saving) @ incomes - worth.sum() * demand
+        return self._responses.weighted_income_response(of_saving) @ incomes - worth.sum() * demand
 
     def _supplied(self, saving: Array) -> Array:
         return np.concatenate([0 * saving[:1], saving[:-1]]) if self._lagged else saving

@@ -1,8 +1,9 @@
-"""Kernels for the exact derivatives of a year of `steps`, at a steady state.
+"""Kernels for the exact derivatives of one year of the household's problem, at a steady state.
 
-Next year's marginal value moves the cash needed to reach each node, by `reach` times its
-expectation. Saving moves by `slope` times the gap between cash in hand and the cash needed,
-interpolated at `lower` and `share`. Net consumption moves the marginal value by `bend`.
+`cash_slope` is the derivative of the cash needed to reach each asset node in next year's expected
+marginal value. `slope` is the derivative of saving in the gap between cash in hand and the cash
+needed, which is interpolated at the node `lower` with the weight `share`. `marginal_slope` is the
+derivative of the marginal value in net consumption.
 """
 
 import numpy as np
@@ -16,11 +17,11 @@ from mirrlees_models.values import Array
 def earlier_responses(
     marginal: Array,
     transition: Array,
-    reach: Array,
+    cash_slope: Array,
     lower: Nodes,
     share: Array,
     slope: Array,
-    bend: Array,
+    marginal_slope: Array,
     price: float,
     saving: Array,
 ) -> None:
@@ -32,28 +33,29 @@ def earlier_responses(
             for k in range(marginal.shape[1]):
                 low = lower[i, k]
                 below, above = (
-                    reach[i, low] * expected[i, low],
-                    reach[i, low + 1] * expected[i, low + 1],
+                    cash_slope[i, low] * expected[i, low],
+                    cash_slope[i, low + 1] * expected[i, low + 1],
                 )
                 saving[s, i, k] = -slope[i, k] * (below + share[i, k] * (above - below))
-                marginal[i, k] = -bend[i, k] * price * saving[s, i, k]
+                marginal[i, k] = -marginal_slope[i, k] * price * saving[s, i, k]
 
 
 @kernel
-def earlier_worth(
+def adjoint_responses(
     worth: Array,
     inflow: Array,
-    reach: Array,
+    cash_slope: Array,
     lower: Nodes,
     share: Array,
     slope: Array,
-    bend: Array,
+    marginal_slope: Array,
     price: float,
     years: int,
 ) -> Array:
-    """Return the worth of a lasting change in marginal values, given that of a change in saving.
+    """Apply the transpose of `earlier_responses`, summed over the years.
 
-    This is the transpose of `earlier_responses`, summed over the years.
+    Given the value of a change in saving in each state, return the value of a permanent change in
+    each state's marginal value.
     """
     total, spread = np.zeros(worth.shape), np.empty(worth.shape)
     for _ in range(years):
@@ -62,13 +64,13 @@ def earlier_worth(
                 spread[i, k] = 0.0
             for k in range(worth.shape[1]):
                 low, whole = lower[i, k], -slope[i, k] * worth[i, k]
-                spread[i, low] += reach[i, low] * (1 - share[i, k]) * whole
-                spread[i, low + 1] += reach[i, low + 1] * share[i, k] * whole
+                spread[i, low] += cash_slope[i, low] * (1 - share[i, k]) * whole
+                spread[i, low + 1] += cash_slope[i, low + 1] * share[i, k] * whole
         mix(inflow, spread, worth)
         for i in range(worth.shape[0]):
             for k in range(worth.shape[1]):
                 total[i, k] += worth[i, k]
-                worth[i, k] *= -bend[i, k] * price
+                worth[i, k] *= -marginal_slope[i, k] * price
     return total
 
 

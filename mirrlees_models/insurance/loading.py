@@ -1,17 +1,15 @@
 """An economy, to and from the sections of its file."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
-from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.files import PathLike
 from mirrlees_models.insurance.economy import RIVALS, SECTIONS, Economy
 from mirrlees_models.readers.economy_file import check_format
-from mirrlees_models.readers.loading import parse_toml, presets
+from mirrlees_models.readers.loading import read_preset_or_file
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table, build, check_keys, folded, section, table_of
-from mirrlees_models.values import choice, shown, suggestion
+from mirrlees_models.values import choice
 
 FORMAT = 1
 
@@ -34,16 +32,7 @@ def load(
     >>> load("huggett", types=20, overrides={"wages.persistence": 0.8})
     <Economy: huggett, 20 types>
     """
-    if not isinstance(economy, str | os.PathLike):
-        raise InvalidEconomy(f"economy is {shown(economy)}. Give a preset's name or a path.")
-    known = presets("insurance")
-    if economy not in known and not os.path.exists(economy):
-        raise InvalidEconomy(
-            f"There is no preset or file named {os.fspath(economy)!r}. Check the path, or name "
-            f"a preset. {suggestion(os.fspath(economy), known)}"
-        )
-    text = known[str(economy)] if economy in known else read_text(economy)
-    document = with_overrides(parse_toml(text, economy), overrides or {})
+    document = with_overrides(read_preset_or_file(economy, "insurance")[0], overrides or {})
     _drop_rivals(document, overrides or {})
     return _read(document if types is None else with_overrides(document, {"wages.types": types}))
 

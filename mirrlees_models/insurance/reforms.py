@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.insurance.diagnostics import Diagnostics, grid_doubts, horizon_doubts
+from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
 from mirrlees_models.insurance.jacobians import MarketJacobian
 from mirrlees_models.insurance.loading import FORMAT, economy_document
 from mirrlees_models.insurance.status_quo import StatusQuo
@@ -129,13 +129,13 @@ class Reform(Study):
             "constrained."
         )
 
-    def _doubts(self) -> list[str]:
+    def _warnings(self) -> list[str]:
         end, gap = self._path.end, self._path.interest[-1] - self._path.end.interest
-        return grid_doubts(end, self.diagnostics) + horizon_doubts(end, gap)
+        return grid_warnings(end, self.diagnostics) + horizon_warnings(end, gap)
 
     def _findings(self) -> list[str]:
         summaries = [f"The reform {self._summary()}", self.status_quo._summary()]
-        return [*summaries, str(self.diagnostics), *self._doubts()]
+        return [*summaries, str(self.diagnostics), *self._warnings()]
 
     def _figures(self) -> dict[str, Any]:
         state = self.steady_state

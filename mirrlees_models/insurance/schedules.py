@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.insurance.diagnostics import Diagnostics, grid_doubts, horizon_doubts
+from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
 from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.loading import FORMAT, economy_document
 from mirrlees_models.insurance.reforms import Reform
@@ -112,11 +112,11 @@ class Schedules(Study):
         cells |= {name.capitalize(): table[name].map(lambda x: figure(x, 3)) for name in TERMS}
         return pd.DataFrame(cells)
 
-    def _doubts(self) -> list[str]:
-        """Each kind of doubt once, where it is worst."""
+    def _warnings(self) -> list[str]:
+        """Return each kind of warning once, for the schedule where it is worst."""
         state, paths = self.steady_state._state, [r._path for r in self.reforms.values()]
         gap = max((abs(path.interest[-1] - path.end.interest) for path in paths), default=0.0)
-        return grid_doubts(state, self.diagnostics) + horizon_doubts(state, gap)
+        return grid_warnings(state, self.diagnostics) + horizon_warnings(state, gap)
 
     def _findings(self) -> list[str]:
         return [
@@ -127,7 +127,7 @@ class Schedules(Study):
             self.status_quo._summary(),
             str(self.diagnostics),
             *self.notes,
-            *self._doubts(),
+            *self._warnings(),
         ]
 
     def _document(self) -> dict[str, Any]:
@@ -147,7 +147,7 @@ class Schedules(Study):
             "diagnostics": asdict(self.diagnostics),
             "schedules": schedules,
             "status_quo": self.status_quo._figures(),
-            "notes": [*self.notes, *self._doubts()],
+            "notes": [*self.notes, *self._warnings()],
             "seconds": self.seconds,
             "economy": economy_document(self.economy),
         }

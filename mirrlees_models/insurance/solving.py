@@ -12,7 +12,7 @@ import numpy as np
 
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.insurance import formula
-from mirrlees_models.insurance.diagnostics import falling_earnings, top_matters, warn_of_grids
+from mirrlees_models.insurance.diagnostics import falling_earnings, grid_top_binds, warn_of_grids
 from mirrlees_models.insurance.economy import MAX_NODES, MAX_STATES, Economy
 from mirrlees_models.insurance.equilibrium import Schedule, steady_state
 from mirrlees_models.insurance.reforms import Reform
@@ -44,8 +44,8 @@ def calibrate(economy: Economy, *, progress: bool = True) -> StatusQuo:
     0.902
     """
     with showing_progress(progress):
-        found = _on_enough_assets(economy, lambda status_quo: status_quo)
-    warn_of_grids(found._doubts())
+        found = _with_growing_asset_grid(economy, lambda status_quo: status_quo)
+    warn_of_grids(found._warnings())
     return found
 
 
@@ -79,8 +79,8 @@ def reform(
         return _reform(status_quo, SteadyState(steady_state(start.model, schedule, start)))
 
     with showing_progress(progress):
-        found = _on_enough_assets(economy, adopt)
-    warn_of_grids(found._doubts())
+        found = _with_growing_asset_grid(economy, adopt)
+    warn_of_grids(found._warnings())
     for note in falling_earnings("these rates", found.steady_state._state.earnings):
         warnings.warn(note, stacklevel=2)
     return found
@@ -111,8 +111,8 @@ def solve(economy: Economy | StatusQuo, *, progress: bool = True) -> Schedules:
     """
     began = time.perf_counter()
     with showing_progress(progress):
-        found = _on_enough_assets(economy, _schedules)
-    warn_of_grids(found._doubts())
+        found = _with_growing_asset_grid(economy, _schedules)
+    warn_of_grids(found._warnings())
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     return replace(found, seconds=time.perf_counter() - began)
@@ -149,7 +149,9 @@ def _reform(status_quo: StatusQuo, end: SteadyState) -> Reform:
     return Reform(status_quo, end, transition(status_quo.steady_state._state, end._state))
 
 
-def _on_enough_assets(given: Economy | StatusQuo, work: Callable[[StatusQuo], Result]) -> Result:
+def _with_growing_asset_grid(
+    given: Economy | StatusQuo, work: Callable[[StatusQuo], Result]
+) -> Result:
     """Do the work again on a longer asset grid, for as long as households gather at its top."""
     economy = _economy_of(given)
     status_quo = given if isinstance(given, StatusQuo) else None
@@ -160,9 +162,9 @@ def _on_enough_assets(given: Economy | StatusQuo, work: Callable[[StatusQuo], Re
         top, nodes = numerics.asset_top * _GROWTH, numerics.asset_nodes * _GROWTH ** (1 / 3)
         most = min(MAX_NODES, MAX_STATES // (economy.wages.types * numerics.horizon))
         last = not left or nodes > most or top >= 1e7
-        if last or not top_matters(state, status_quo.diagnostics.top_mass):
+        if last or not grid_top_binds(state, status_quo.diagnostics.top_mass):
             found = work(status_quo)
-            if last or not top_matters(state, found.diagnostics.top_mass):
+            if last or not grid_top_binds(state, found.diagnostics.top_mass):
                 break
         _LOGGER.info("Growing the asset grid to %g times output", top)
         numerics = replace(numerics, asset_top=top, asset_nodes=round(nodes))

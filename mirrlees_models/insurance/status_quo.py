@@ -7,7 +7,7 @@ import pandas as pd
 
 from mirrlees_models.economy import economy as static
 from mirrlees_models.economy.types import Types
-from mirrlees_models.insurance.diagnostics import Diagnostics, grid_doubts
+from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings
 from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.equilibrium import Model
 from mirrlees_models.insurance.loading import FORMAT, economy_document
@@ -139,15 +139,15 @@ class StatusQuo(Study):
             f"{state.constrained_share:.1%} constrained, propensity to consume {state.mpc:.3f}."
         )
 
-    def _doubts(self) -> list[str]:
-        return grid_doubts(self.steady_state._state, self.diagnostics)
+    def _warnings(self) -> list[str]:
+        return grid_warnings(self.steady_state._state, self.diagnostics)
 
     def _findings(self) -> list[str]:
         meaning = (
             "Gain is the rise in welfare, in percent of consumption, from raising that type's "
             "marginal rate by one point for good. The last four columns add up to it."
         )
-        return [meaning, self._summary(), str(self.diagnostics), *self._doubts()]
+        return [meaning, self._summary(), str(self.diagnostics), *self._warnings()]
 
     def _figures(self) -> dict[str, Any]:
         own = ("discount_factor", "borrowing_limit", "natural_limit", "tax_level", "spending")

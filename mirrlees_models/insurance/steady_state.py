@@ -1,4 +1,4 @@
-"""A stationary equilibrium, as its user sees it."""
+"""The public view of a stationary equilibrium."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,7 +10,7 @@ import pandas as pd
 from mirrlees_models.insurance.diagnostics import Diagnostics, diagnose
 from mirrlees_models.insurance.equilibrium import State
 from mirrlees_models.insurance.formula import Terms, terms
-from mirrlees_models.insurance.households import Households, settle
+from mirrlees_models.insurance.households import Households, solve_households
 from mirrlees_models.values import Array
 
 PARTS = ("standard", "insurance", "pecuniary", "distortion")
@@ -102,7 +102,7 @@ class SteadyState:
         """The gain for each unit of a rise in one rate, as a share of consumption, by part."""
         state, found = self._state, self._terms
         worth = state.households.mean(state.households.marginal_utility * state.consumption)
-        parts = {part: found.stakes * getattr(found, part) / worth for part in PARTS}
+        parts = {part: found.weighted_masses * getattr(found, part) / worth for part in PARTS}
         return pd.DataFrame({"gain": found.gradient / worth, **parts})
 
     @cached_property
@@ -116,7 +116,10 @@ def columns_of(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _propensity(households: Households, size: float) -> float:
-    """Add a draw of 0 or twice `size` to income, since a loss could break the natural limit."""
+    """Return the mean propensity to consume out of a transitory shock.
+
+    The shock is 0 or twice `size`, because a negative one could breach the natural debt limit.
+    """
     p = households.problem
     problem = replace(
         p,
@@ -128,6 +131,6 @@ def _propensity(households: Households, size: float) -> float:
         net=np.tile(households.net, (2, 1)),
         masses=np.tile(households.masses / 2, (2, 1)),
     )
-    shocked = settle(problem, start.masses.sum(axis=1), start)
+    shocked = solve_households(problem, start.masses.sum(axis=1), start)
     (low, high), masses = np.split(shocked.net, 2), sum(np.split(shocked.masses, 2))
     return float((masses * (high - low)).sum() / (2 * size))

@@ -9,7 +9,7 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.equilibrium import CLEARED, Model, Schedule, State
 from mirrlees_models.insurance.incomes import Labor
-from mirrlees_models.insurance.searches import NoRoot, rising_root
+from mirrlees_models.insurance.root_finding import NoRoot, rising_root
 
 _LOGGER = logging.getLogger(__name__)
 _INTEREST, _CONSTRAINED = 0.04, 0.10
@@ -30,7 +30,10 @@ def _natural_limit(model: Model, schedule: Schedule, interest: float) -> float:
 
 
 def calibrated(economy: Economy) -> State:
-    """Return the status quo, by nested roots: patience inside, the borrowing limit outside."""
+    """Return the status quo that meets the targets.
+
+    An outer root search finds the borrowing limit, and an inner one the discount factor.
+    """
     market, search = economy.market, _Search(economy)
     if market.constrained_share is None and (market.borrowing_limit or market.has_capital):
         return search.with_limit(market.borrowing_limit or 0.0)
@@ -38,7 +41,10 @@ def calibrated(economy: Economy) -> State:
 
 
 class _Search:
-    """Limits are multiples of output. Each solve starts from the last."""
+    """The nested root searches, in which each solve starts from the last.
+
+    Borrowing limits are multiples of output.
+    """
 
     def __init__(self, economy: Economy) -> None:
         market, labor = economy.market, Labor.of(economy)
@@ -133,7 +139,11 @@ class _Search:
         return self.roots[near] + move, min(max(0.1 * abs(move), 1e-9), _STEP)
 
     def _highest(self, model: Model) -> float:
-        """The wage level is 1 at whatever rate clears the market, so incomes do not move."""
+        """Return the highest interest rate to try.
+
+        The wage level is 1 at whatever rate clears the market, so incomes do not depend on the
+        rate.
+        """
         lowest = float(model.income(self.schedule, model.base_interest).min())
         owed = lowest / model.limit if model.limit else np.inf
         if not model.economy.market.has_capital:

@@ -10,9 +10,9 @@ from mirrlees_models.economy.preferences import crra
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.insurance import steps
 from mirrlees_models.insurance.equilibrium import State
-from mirrlees_models.insurance.households import placed
+from mirrlees_models.insurance.households import locate_on_grid
 from mirrlees_models.insurance.jacobians import MarketJacobian
-from mirrlees_models.insurance.searches import Mixer
+from mirrlees_models.insurance.root_finding import AndersonAcceleration
 from mirrlees_models.values import Array
 
 # Tight enough for finite differences in the rate of a type that earns very little.
@@ -50,7 +50,11 @@ def transition(start: State, end: State, jacobian: MarketJacobian | None = None)
     model, factors = end.model, lu_factor((jacobian or MarketJacobian(end)).matrix)
     years = model.economy.numerics.horizon
     rules = np.empty((2, years, *end.households.net.shape))
-    interest, mixer, history = np.full(years, end.interest), Mixer(8, years), []
+    interest, accelerator, history = (
+        np.full(years, end.interest),
+        AndersonAcceleration(8, years),
+        [],
+    )
     for _ in range(_ITERATIONS):
         path = _follow(start, end, interest, rules)
         history.append(float(np.abs(path.excess).max()))
@@ -59,7 +63,7 @@ def transition(start: State, end: State, jacobian: MarketJacobian | None = None)
         newton = -lu_solve(factors, path.excess * model.base_output, check_finite=False)
         if not np.isfinite(newton).all():
             break
-        step = mixer(interest + newton, newton) - interest
+        step = accelerator(interest + newton, newton) - interest
         step *= min(1, _LARGEST_STEP / np.abs(step).max())
         while not _affordable(end, interest + step):
             step /= 2
@@ -117,7 +121,7 @@ def _follow(start: State, end: State, interest: Array, rules: Array) -> Path:
     for t in range(interest.size):
         saved[t], felt[t] = np.vdot(masses, saving[t]), np.vdot(masses, utility[t])
         constrained[t], top[t] = masses[:, 0].sum(), masses[:, -1].sum()
-        masses = steps.advance(masses, *placed(p.grid, saving[t]), inflow, 1)
+        masses = steps.advance(masses, *locate_on_grid(p.grid, saving[t]), inflow, 1)
     if model.economy.market.has_capital:
         saved = np.r_[start.households.mean(p.grid), saved[:-1]]
     excess = (saved - model.capital(end.schedule, interest)) / model.base_output

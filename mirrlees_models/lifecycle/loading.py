@@ -5,14 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.files import PathLike
 from mirrlees_models.lifecycle.household import Household
 from mirrlees_models.readers.economy_file import check_format
-from mirrlees_models.readers.loading import parse_toml, presets
+from mirrlees_models.readers.loading import read_preset_or_file
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table, build, check_keys, keys_of, section, table_of
 from mirrlees_models.readers.tax_sections import read_tax, tax_section
-from mirrlees_models.values import shown, suggestion
 
 FORMAT = 1
 _TAXES = ("tax", "payroll_tax")
@@ -31,16 +30,8 @@ def load(household: PathLike, *, overrides: Mapping[str, Any] | None = None) -> 
     >>> load("income+fica", overrides={"household.wage": 130_000}).wage
     130000.0
     """
-    if not (isinstance(household, str) or hasattr(household, "__fspath__")):
-        raise InvalidEconomy(f"household is {shown(household)}. Give an example's name or a path.")
-    examples = presets("lifecycle")
-    try:
-        text = examples.get(household) if isinstance(household, str) else None
-        text = text or read_text(household)
-    except InvalidEconomy as error:
-        names = suggestion(str(household), examples)
-        raise InvalidEconomy(f"{error} Or name an example. {names}") from None
-    return _read(with_overrides(parse_toml(text, household), overrides or {}))
+    document, _ = read_preset_or_file(household, "lifecycle", argument="household")
+    return _read(with_overrides(document, overrides or {}))
 
 
 def household_document(household: Household) -> Table:

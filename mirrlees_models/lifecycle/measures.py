@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.lifecycle.household import Household
-from mirrlees_models.lifecycle.linked import Base, tax_bases, variables
+from mirrlees_models.lifecycle.local_search import Base, tax_bases, variables
 from mirrlees_models.lifecycle.model import LUMP_SUM, PRICE, Model, model_of
 from mirrlees_models.lifecycle.paths import Path, equivalent_rise, smoothed
 from mirrlees_models.lifecycle.polish import bound_and_plan
@@ -35,15 +35,21 @@ def distortions(household: Household, model: Model, path: Path) -> dict[str, Any
 
 
 def behaviour(model: Model, path: Path) -> dict[str, int]:
-    """Count the working years at a breakpoint, and those across a non-convexity from the rest."""
+    """Count the working years of bunching and of flipping.
+
+    A year bunches if its earnings are at a kink or notch. It flips if a non-convex part of the
+    budget set lies between its earnings and those of the other years.
+    """
     point, working = variables(model, path), model.working
     bunched, sides = np.zeros(working, dtype=bool), [np.zeros(working, dtype=np.intp)]
     for base in (base for base in tax_bases(model) if base.years[0] < working):
         incomes, (kinks, divides) = base.rows @ point, _breaks(model, base)
         bunched |= (np.abs(incomes[:, None] - kinks) <= _NEAR * kinks).any(axis=1)
         sides.append(np.searchsorted(divides * (1 + _NEAR), incomes))
-    if model.offers.size:
-        sides = list(np.abs(model.offers - path.earnings.T[:working, :, None]).argmin(axis=2).T)
+    if model.allowed_earnings.size:
+        sides = list(
+            np.abs(model.allowed_earnings - path.earnings.T[:working, :, None]).argmin(axis=2).T
+        )
     usual = np.unique(sides, axis=1, return_counts=True)[1].max()
     return {"bunching_years": int(bunched.sum()), "flipping_years": int(working - usual)}
 

@@ -28,12 +28,12 @@ class Model(NamedTuple):
     The taxes are in the form of `taxes.pieces`. `payroll` falls on each adult's earnings, `own`
     on each adult's income, and `pooled` and `retired` on income per adult. Unless `linked`, when
     interest is income, `payroll` is part of `own`, and so is a single person's `pooled`.
-    `offers` holds the earnings that discrete labour allows, by year, adult and level. `unit` is
-    a typical year's earnings, and `drift` the log of the yearly fall in marginal utility.
+    `allowed_earnings` holds the earnings that discrete labour allows, by year, adult and level.
+    `unit` is a typical year's earnings, and `drift` the log of the yearly fall in marginal utility.
     """
 
     years: Array
-    offers: Array
+    allowed_earnings: Array
     payroll: Array
     own: Array
     pooled: Array
@@ -61,7 +61,7 @@ def model_of(household: Household) -> Model:
     tables = _tables(household, adults)
     model = Model(
         years,
-        _offers(household, tables),
+        _allowed_earnings(household, tables),
         tables[0],
         tables[1],
         tables[2],
@@ -94,8 +94,8 @@ def typical_earnings(model: Model) -> Array:
     log_skill = model.power * np.log(wages) - math.log(model.labor_weight)
     curvature = 0.0 if model.ghh else model.curvature
     earnings[: model.adults] = np.exp(log_skill / (model.power - 1 + curvature))
-    if model.offers.any():
-        earnings[: model.adults] = model.offers[:, : model.adults, -1].T
+    if model.allowed_earnings.any():
+        earnings[: model.adults] = model.allowed_earnings[:, : model.adults, -1].T
     return earnings
 
 
@@ -121,19 +121,19 @@ def _tables(household: Household, adults: int) -> list[Array]:
     return [added([part.pieces for part in group or [Linear()]]) for group in groups]
 
 
-def _offers(household: Household, tables: list[Array]) -> Array:
+def _allowed_earnings(household: Household, tables: list[Array]) -> Array:
     adults, working = household.wages.shape
     levels = np.empty(0) if household.labor_levels is None else household.labor_levels
-    offers = np.zeros((working, 2, levels.size))
-    offers[:, :adults] = household.wages.T[:, :, None] * levels
+    allowed_earnings = np.zeros((working, 2, levels.size))
+    allowed_earnings[:, :adults] = household.wages.T[:, :, None] * levels
     # Rounding in wage x labour must not cost someone a benefit.
     for limit in np.concatenate([table[:, START] for table in tables]) if levels.size else ():
-        offers[np.abs(offers - limit) <= 1e-14 * limit] = limit
-    return offers
+        allowed_earnings[np.abs(allowed_earnings - limit) <= 1e-14 * limit] = limit
+    return allowed_earnings
 
 
 @leaf_kernel
-def levy(pieces: Array, income: float) -> float:
+def quick_tax(pieces: Array, income: float) -> float:
     """Return the tax at one income: `tax_at`, with a short cut for a few straight lines."""
     if pieces.shape[1] > TERMS or pieces.shape[0] > 24:
         return tax_at(pieces, income)
@@ -149,15 +149,15 @@ def tax_due(model: Model, year: int, first: float, second: float, assets: float)
     adults, tax = model.adults, model.years[year, LUMP_SUM]
     interest = max(model.interest * max(assets, 0.0), 0.0) / adults if model.linked else 0.0
     if year >= model.working:
-        return tax + adults * (levy(model.retired, interest) - levy(model.retired, 0.0))
-    tax += levy(model.payroll, first) + levy(model.own, first + interest)
+        return tax + adults * (quick_tax(model.retired, interest) - quick_tax(model.retired, 0.0))
+    tax += quick_tax(model.payroll, first) + quick_tax(model.own, first + interest)
     if adults == 2:
-        tax += levy(model.payroll, second) + levy(model.own, second + interest)
-    return tax + adults * levy(model.pooled, (first + second) / adults + interest)
+        tax += quick_tax(model.payroll, second) + quick_tax(model.own, second + interest)
+    return tax + adults * quick_tax(model.pooled, (first + second) / adults + interest)
 
 
 @kernel
-def raised(base: float, power: float) -> float:
+def quick_power(base: float, power: float) -> float:
     """Return a power, quickly at the usual Frisch elasticities."""
     if power == 1 or power == 2:
         return base if power == 1 else base * base
@@ -167,14 +167,14 @@ def raised(base: float, power: float) -> float:
 @leaf_kernel
 def work_cost(model: Model, year: int, first: float, second: float) -> float:
     """Return the cost of both adults' work in a year."""
-    cost = raised(first / model.years[year, 0], model.power)
+    cost = quick_power(first / model.years[year, 0], model.power)
     if second > 0:
-        cost += raised(second / model.years[year, 1], model.power)
+        cost += quick_power(second / model.years[year, 1], model.power)
     return model.labor_weight * cost / model.power
 
 
 @kernel
-def enjoyment(spending: float, adults: int, curvature: float) -> float:
+def spending_utility(spending: float, adults: int, curvature: float) -> float:
     """Return the utility of a year's spending."""
     if not spending > 0:
         return -np.inf
@@ -184,11 +184,11 @@ def enjoyment(spending: float, adults: int, curvature: float) -> float:
 
 
 @leaf_kernel
-def nearest_offer(offers: Array, year: int, adult: int, earnings: float) -> float:
+def nearest_allowed(allowed_earnings: Array, year: int, adult: int, earnings: float) -> float:
     """Return the earnings nearest to these that discrete labour allows, if it applies."""
     nearest, distance = earnings, np.inf
-    for level in range(offers.shape[2]):
-        if abs(offers[year, adult, level] - earnings) < distance:
-            nearest = offers[year, adult, level]
+    for level in range(allowed_earnings.shape[2]):
+        if abs(allowed_earnings[year, adult, level] - earnings) < distance:
+            nearest = allowed_earnings[year, adult, level]
             distance = abs(nearest - earnings)
     return nearest

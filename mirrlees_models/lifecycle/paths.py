@@ -94,8 +94,8 @@ def equivalent_rise(model: Model, path: Path, utility: float) -> float:
 def affordable_earnings(model: Model) -> Array:
     """Return earnings that allow some consumption in every year, or say why there are none."""
     typical, working = typical_earnings(model), model.working
-    if model.offers.size:
-        typical = model.offers[:, :, -1].T
+    if model.allowed_earnings.size:
+        typical = model.allowed_earnings[:, :, -1].T
     if (net_earnings(model, typical)[:working] > 0).all():
         return typical
     limits = np.concatenate([model.own[:, START], model.pooled[:, START], model.payroll[:, START]])
@@ -103,9 +103,14 @@ def affordable_earnings(model: Model) -> Array:
     grid = np.append(limits, model.unit * np.geomspace(1e-4, 1e3, 400 // model.adults**2))
     modest, most, nets = np.zeros((2, working)), np.zeros((2, working)), np.zeros(working)
     for year in range(working):
-        offers = model.offers[year] if model.offers.size else (grid, grid)
+        allowed_earnings = (
+            model.allowed_earnings[year] if model.allowed_earnings.size else (grid, grid)
+        )
         tried = np.reshape(
-            np.meshgrid(offers[0], offers[1][: None if model.adults > 1 else 1]), (2, -1)
+            np.meshgrid(
+                allowed_earnings[0], allowed_earnings[1][: None if model.adults > 1 else 1]
+            ),
+            (2, -1),
         )
         years = np.full(tried.shape[1], year)
         net = _net(model, years, tried)
@@ -118,7 +123,7 @@ def affordable_earnings(model: Model) -> Array:
     short = np.flatnonzero(np.cumsum(nets * model.years[:working, PRICE]) <= 0)
     if short.size == 0:
         return most
-    choices = "level of labour in labor_levels" if model.offers.size else "income"
+    choices = "level of labour in labor_levels" if model.allowed_earnings.size else "income"
     what = "the tax and the cost of work take" if model.ghh else "the tax takes"
     raise InvalidEconomy(
         f"No plan is feasible: in year {short[0] + 1} {what} the whole of income or more, at "

@@ -1,16 +1,22 @@
-"""From a good life to the best one nearby: change the regions of one year, or of two.
+"""Improve a life plan by moving one or two years' earnings to other regions of the tax.
 
-Crossing a notch in one year pays only if consumption moves in every year, which the search's two
-coordinates cannot do. Here each trial is solved exactly. A change can gain no more than it adds
-to the bound at the present prices, so few changes need a trial.
+Crossing a notch in one year pays only if consumption changes in every year, and the global search
+moves only two coordinates at a time. Here each trial is solved exactly. A change can gain no more
+than it adds to the dual bound at the present prices, so few changes need a trial.
 """
 
 import numpy as np
 
 from mirrlees_models.kernels import kernel
+from mirrlees_models.lifecycle.dual_bound import (
+    EXACT,
+    FREE,
+    earnings_at,
+    least_bound,
+    region_values,
+)
 from mirrlees_models.lifecycle.model import Model, utility_scale
 from mirrlees_models.lifecycle.paths import Path, smoothed
-from mirrlees_models.lifecycle.prices import EXACT, FREE, earnings_at, least_bound, region_values
 from mirrlees_models.lifecycle.regions import Choice, highest_earnings
 from mirrlees_models.values import Array
 
@@ -18,7 +24,7 @@ from mirrlees_models.values import Array
 _LEAST_GAIN = 1e-11
 # Utility is flat in prices at their optimum, so a trial needs them only roughly.
 _ROUGH = 1e-7
-_RIVALS = 4
+_CANDIDATES = 4
 _MOST_TRIALS = 20_000
 # Working lives up to this long are also searched by branch and bound, within a number of nodes.
 _SHORT, _MOST_NODES = 15, 8000
@@ -40,7 +46,7 @@ def has_bound(model: Model, regions: Array) -> bool:
 
 
 def bound_and_plan(model: Model, regions: Array) -> tuple[float, Path]:
-    """Return the upper bound, and the polish of what the household chooses at its prices."""
+    """Return the dual bound, and the best plan found from the choices made at its prices."""
     free, logs = np.full(model.working, FREE), np.empty(len(model.years))
     bound = least_bound(model, regions, free, logs, EXACT, -np.inf)
     # A little to each side of the prices, a household that flips takes each of its two earnings.
@@ -49,7 +55,7 @@ def bound_and_plan(model: Model, regions: Array) -> tuple[float, Path]:
     best = max(paths, key=lambda path: path.utility)
     if model.working <= _SHORT:
         values = region_values(model, regions, logs)
-        best = _branched(model, regions, best, bound, values.max(axis=1)[:, None] - values)
+        best = _branch_and_bound(model, regions, best, bound, values.max(axis=1)[:, None] - values)
     return bound, best
 
 
@@ -60,7 +66,9 @@ def best_within(model: Model, regions: Array, choice: Choice) -> Path:
     return smoothed(model, earnings_at(model, regions, choice, logs))
 
 
-def _branched(model: Model, regions: Array, best: Path, bound: float, losses: Array) -> Path:
+def _branch_and_bound(
+    model: Model, regions: Array, best: Path, bound: float, losses: Array
+) -> Path:
     """Fix one year after another, and drop each branch whose bound is no better than `best`."""
     margin, logs = _LEAST_GAIN * utility_scale(model), np.empty(len(model.years))
     waiting = [(np.full(model.working, FREE), 0, bound)]
@@ -68,13 +76,13 @@ def _branched(model: Model, regions: Array, best: Path, bound: float, losses: Ar
         if not waiting:
             break
         choice, year, ceiling = waiting.pop()
-        bar = best.utility + margin
-        if ceiling <= bar or least_bound(model, regions, choice, logs, _ROUGH, bar) <= bar:
+        cutoff = best.utility + margin
+        if ceiling <= cutoff or least_bound(model, regions, choice, logs, _ROUGH, cutoff) <= cutoff:
             continue
         if year == model.working:
             best = max(best, best_within(model, regions, choice), key=lambda path: path.utility)
             continue
-        hopeful = np.flatnonzero(ceiling - losses[year] > bar)
+        hopeful = np.flatnonzero(ceiling - losses[year] > cutoff)
         for k in hopeful[np.argsort(-losses[year, hopeful])]:
             child = choice.copy()
             child[year] = k
@@ -87,8 +95,10 @@ def _improve(model: Model, regions: Array, choice: Choice, margin: float) -> Non
     logs, scratch = np.empty(model.years.shape[0]), np.empty(model.years.shape[0])
     trials, improved, start = 0, True, 0
     while improved:
-        bar = least_bound(model, regions, choice, logs, _ROUGH / 100, -np.inf) + margin
-        years, rivals, gains = _rivals(region_values(model, regions, logs), choice, margin)
+        cutoff = least_bound(model, regions, choice, logs, _ROUGH / 100, -np.inf) + margin
+        years, rivals, gains = _candidate_regions(
+            region_values(model, regions, logs), choice, margin
+        )
         count, improved = years.size, False
         # An offset of 0 changes one year, so all single changes come before any pair.
         for move in range(count * (count // 2 + 1)):
@@ -99,21 +109,23 @@ def _improve(model: Model, regions: Array, choice: Choice, margin: float) -> Non
                 continue
             trials, before = trials + 1, (choice[s], choice[t])
             choice[s], choice[t] = rivals[a], rivals[b]
-            if least_bound(model, regions, choice, scratch, _ROUGH / 100, bar) > bar:
+            if least_bound(model, regions, choice, scratch, _ROUGH / 100, cutoff) > cutoff:
                 improved, start = True, a
                 break
             choice[s], choice[t] = before
 
 
 @kernel
-def _rivals(values: Array, choice: Choice, margin: float) -> tuple[Choice, Choice, Array]:
+def _candidate_regions(
+    values: Array, choice: Choice, margin: float
+) -> tuple[Choice, Choice, Array]:
     """Return the most promising other regions of each year, and what each adds to the bound."""
-    size, count = _RIVALS * choice.size, 0
+    size, count = _CANDIDATES * choice.size, 0
     years, rivals, gains = np.empty(size, np.int64), np.empty(size, np.int64), np.empty(size)
     # Late years come first, since work is given up there without borrowing.
     for t in range(choice.size - 1, -1, -1):
         held = values[t, choice[t]]
-        for _ in range(_RIVALS):
+        for _ in range(_CANDIDATES):
             best, most = -1, -np.inf
             for k in range(values.shape[1]):
                 # Regions that meet at the present earnings offer nothing new.

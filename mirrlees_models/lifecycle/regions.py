@@ -32,7 +32,7 @@ def regions_of(model: Model) -> Array | None:
     """Return the regions, or None if years are linked or a couple's tax is curved."""
     if model.linked:
         return None
-    if count := model.offers.shape[2]:
+    if count := model.allowed_earnings.shape[2]:
         levels = itertools.product(range(count), range(count if model.adults == 2 else 1))
         return np.array([[LEVEL, 0, 0, 0, 0, 0, 0, *pair, 0] for pair in levels], dtype=float)
     if model.own.shape[1] == model.pooled.shape[1] == TERMS:
@@ -48,8 +48,8 @@ def highest_earnings(model: Model) -> float:
 def regions_holding(model: Model, regions: Array, earnings: Array) -> Choice:
     """Return the region that holds each working year's earnings, or is nearest to them."""
     earnings = earnings[:, : model.working]
-    if model.offers.size:
-        levels = np.abs(model.offers - earnings.T[:, :, None]).argmin(axis=2)
+    if model.allowed_earnings.size:
+        levels = np.abs(model.allowed_earnings - earnings.T[:, :, None]).argmin(axis=2)
         return np.abs(levels[:, None] - regions[:, KEPT : KEPT + 2]).sum(axis=2).argmin(axis=1)
     sought = np.vstack([earnings, earnings.sum(axis=0)]).T[:, None]
     inside = np.clip(sought, regions[:, LOW:HIGH], regions[:, HIGH:KEPT])

@@ -8,13 +8,13 @@ import numpy as np
 from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.glo.search import from_each_start
 from mirrlees_models.lifecycle import measures
+from mirrlees_models.lifecycle.dynamic_programming import best_on_grids
 from mirrlees_models.lifecycle.household import Household, check_household
-from mirrlees_models.lifecycle.linked import locally_best
+from mirrlees_models.lifecycle.local_search import local_optimum
 from mirrlees_models.lifecycle.model import Model, model_of, utility_scale
 from mirrlees_models.lifecycle.paths import Path, affordable_earnings, equivalent_rise, smoothed
 from mirrlees_models.lifecycle.plan import Plan
 from mirrlees_models.lifecycle.polish import bound_and_plan, has_bound, polished
-from mirrlees_models.lifecycle.recursion import programmed
 from mirrlees_models.lifecycle.regions import highest_earnings, regions_holding, regions_of
 from mirrlees_models.lifecycle.starts import Start, one_start
 from mirrlees_models.taxes.pieces import SLOPE, TERMS
@@ -84,7 +84,7 @@ def solve(
         bound, guided = None, smoothed(model, affordable)
         # The second pass has grids that fit the first one's plan.
         for _ in range(2 * polish):
-            guided = _best([guided, locally_best(model, programmed(model, guided))])
+            guided = _best([guided, local_optimum(model, best_on_grids(model, guided))])
     best = _best([guided, *paths] if polish else paths)
     _check(model, best)
     if bound is not None and 0 < best.utility - bound < 1e-12 * (utility_scale(model) + abs(bound)):
@@ -116,7 +116,7 @@ def _best(paths: list[Path]) -> Path:
 
 def _polished(model: Model, regions: Array | None, path: Path) -> Path:
     if regions is None:
-        return locally_best(model, path)
+        return local_optimum(model, path)
     found = polished(model, regions, regions_holding(model, regions, path.earnings))
     # The search may have found earnings between two regions, which can be best in a short life.
     return _best([found, smoothed(model, path.earnings)])
@@ -134,7 +134,7 @@ def _check_top_rate(model: Model) -> None:
 
 
 def _check(model: Model, path: Path) -> None:
-    if not model.offers.size and path.earnings.max() >= 0.999 * highest_earnings(model):
+    if not model.allowed_earnings.size and path.earnings.max() >= 0.999 * highest_earnings(model):
         raise InvalidEconomy(
             "Under this tax the household would work without limit, since pay grows faster than "
             "the cost of work. Raise the rates on high incomes."

@@ -1,12 +1,12 @@
-"""One start of the search: the paper's settings, a random life, and its repair."""
+"""One start of the global search: its settings, a random plan, and making the result feasible."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mirrlees_models.glo.search import Settings
+from mirrlees_models.lifecycle.glo_poll import run_search, unpacked
 from mirrlees_models.lifecycle.model import PRICE, Model, typical_earnings
-from mirrlees_models.lifecycle.moves import climb, unpacked
 from mirrlees_models.lifecycle.paths import Path, net_earnings, path_of, smoothed
 from mirrlees_models.values import Array
 
@@ -37,9 +37,9 @@ def random_point(model: Model, affordable: Array, random: np.random.Generator) -
     """Draw labour, and spending below the flat level that it pays for."""
     years, price = len(model.years), model.years[:, PRICE]
     drawn = typical_earnings(model) * random.uniform(0.2, 1.4, (2, model.working))
-    if model.offers.size:
-        levels = random.integers(model.offers.shape[2], size=(model.working, 2, 1))
-        drawn = np.take_along_axis(model.offers, levels, axis=2)[:, :, 0].T
+    if model.allowed_earnings.size:
+        levels = random.integers(model.allowed_earnings.shape[2], size=(model.working, 2, 1))
+        drawn = np.take_along_axis(model.allowed_earnings, levels, axis=2)[:, :, 0].T
     if not (np.cumsum(price * net_earnings(model, drawn)) > 0).all():
         drawn = affordable
     flat = price @ net_earnings(model, drawn) / price.sum()
@@ -60,7 +60,7 @@ def one_start(
         random_point(model, affordable, random),
         settings_of(model, max_iterations),
     )
-    iterations, converged = climb(model, penalty, x, settings, random)
+    iterations, converged = run_search(model, penalty, x, settings, random)
     earnings, assets = unpacked(model, x)
     path = path_of(model, earnings, assets)
     if not path.utility > -np.inf:

@@ -36,21 +36,30 @@ def load(
     >>> load("mwy-2007", overrides={"preferences.frisch": 0.25}).preferences.frisch
     0.25
     """
-    if not isinstance(economy, str | os.PathLike):
-        raise InvalidEconomy(f"economy is {shown(economy)}. Give a preset's name or a path.")
-    known = presets()
-    if isinstance(economy, str) and economy in known:
-        text, folder = known[economy], Path()
-    elif os.path.exists(economy):
-        text, folder = read_text(economy), Path(economy).parent
-    else:
-        raise InvalidEconomy(
-            f"There is no preset or file named {os.fspath(economy)!r}. Check the path, or name "
-            f"a preset. {suggestion(os.fspath(economy), known)}"
-        )
-    document = with_overrides(parse_toml(text, economy), overrides or {})
-    loaded = read_economy(document, folder)
+    document, folder = read_preset_or_file(economy)
+    loaded = read_economy(with_overrides(document, overrides or {}), folder)
     return loaded if types is None else loaded.with_types(types)
+
+
+def read_preset_or_file(
+    source: PathLike, collection: str = "presets", *, argument: str = "economy"
+) -> tuple[Table, Path]:
+    """Return the sections of a preset or a TOML file, and the folder that its paths start from.
+
+    `collection` is the folder of the data that holds the presets. `argument` is what an error
+    calls `source`.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InvalidEconomy(f"{argument} is {shown(source)}. Give a preset's name or a path.")
+    known = presets(collection)
+    if isinstance(source, str) and source in known:
+        return parse_toml(known[source], source), Path()
+    if not os.path.lexists(source):
+        raise InvalidEconomy(
+            f"There is no preset or file named {os.fspath(source)!r}. Check the path, or name "
+            f"a preset. {suggestion(os.fspath(source), known)}"
+        )
+    return parse_toml(read_text(source), source), Path(source).parent
 
 
 def presets(folder: str = "presets") -> dict[str, str]:

@@ -7,22 +7,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from awkward_economies import awkward_economy
+from awkward_economies import awkward_economy, economy_of
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.methods import run
 from mirrlees_models.readers.loading import presets
-
-
-def economy_of(wages, masses, preferences=None, spending=0.0, **welfare):
-    return mm.Economy(
-        types=mm.Types(wages=wages, masses=masses),
-        preferences=preferences or mm.Separable(),
-        welfare=mm.Welfare(**welfare),
-        government=mm.Government(spending=spending),
-    )
 
 
 def solved(economy):

@@ -41,12 +41,14 @@ def test_it_agrees_with_sequence_jacobian(state):
 def test_the_adjoint_pass_is_the_transpose_of_the_direct_one(state):
     responses, weights = Responses(state.households, 60), np.random.default_rng(0).normal(size=60)
     direct = [weights @ responses.lasting(Shock(income)) for income in np.eye(5)]
-    assert responses.worth_of_income(weights) == pytest.approx(direct, rel=1e-9)
+    assert responses.weighted_income_response(weights) == pytest.approx(direct, rel=1e-9)
 
 
 def test_a_lasting_shock_ends_at_the_new_steady_state(state):
     old, step = state.households, 1e-6
-    new = block.settle(replace(old.problem, price=old.problem.price + step), old.masses.sum(1), old)
+    new = block.solve_households(
+        replace(old.problem, price=old.problem.price + step), old.masses.sum(1), old
+    )
     lasting = Responses(old, 1500).lasting(Shock(np.zeros(5), price=1.0))
     moved = (new.mean(new.saving) - old.mean(old.saving)) / step
     assert lasting[-1] == pytest.approx(moved, rel=1e-3)
@@ -54,7 +56,7 @@ def test_a_lasting_shock_ends_at_the_new_steady_state(state):
 
 def test_solving_for_the_distribution_gives_what_iterating_does(state, monkeypatch):
     monkeypatch.setattr(block, "_MASS_ROUNDS", 0)
-    direct = block.settle(state.households.problem, state.model.labor.chain.masses)
+    direct = block.solve_households(state.households.problem, state.model.labor.chain.masses)
     assert np.abs(direct.masses - state.households.masses).sum() < 1e-8
 
 

@@ -85,7 +85,7 @@ def test_the_formula_is_the_gradient_of_welfare_in_the_status_quo(preset):
 @pytest.mark.parametrize("preset", PRESETS)
 def test_no_small_reform_of_the_optimum_gains(preset):
     state, types = solved(preset).steady_state._state, [0, 5, 9]
-    assert np.abs(differences(state, types) / terms(state).stakes[types]).max() < 1e-3
+    assert np.abs(differences(state, types) / terms(state).weighted_masses[types]).max() < 1e-3
 
 
 def test_doubling_the_grid_and_the_horizon_moves_no_rate():

@@ -3,18 +3,10 @@
 import numpy as np
 import pytest
 from all_pairs import solve_all_pairs
+from awkward_economies import economy_of
 from corner_economies import corner_economy
 
 import mirrlees_models as mm
-
-
-def economy(wages, masses, preferences=None, spending=0.0, **welfare):
-    return mm.Economy(
-        types=mm.Types(wages=wages, masses=masses),
-        preferences=preferences or mm.Separable(),
-        welfare=mm.Welfare(**welfare),
-        government=mm.Government(spending=spending),
-    )
 
 
 def check_against_all_pairs(solution):
@@ -28,55 +20,55 @@ def check_against_all_pairs(solution):
 
 CORNERS = {
     "bunching at the bottom": (
-        economy([0.9, 1, 3], [0.6, 0.02, 0.38]),
+        economy_of([0.9, 1, 3], [0.6, 0.02, 0.38]),
         lambda s: s.bunches == [(0, 1)],
     ),
     "bunching in the middle": (
-        economy([0.5, 1, 1.1, 3], [0.3, 0.4, 0.01, 0.29]),
+        economy_of([0.5, 1, 1.1, 3], [0.3, 0.4, 0.01, 0.29]),
         lambda s: s.bunches == [(1, 2)],
     ),
     "a type that cannot work": (
-        economy([0, 1, 2], [0.1, 0.5, 0.4], mm.Separable(risk_aversion=5)),
+        economy_of([0, 1, 2], [0.1, 0.5, 0.4], mm.Separable(risk_aversion=5)),
         lambda s: s.income[0] == 0 and np.isnan(s.marginal_rate[0]) and s.consumption[0] > 0,
     ),
     "two that cannot work": (
-        economy([0, 0, 2], [0.1, 0.2, 0.7], mm.GHH(risk_aversion=2), weights=[1, 3, 1]),
+        economy_of([0, 0, 2], [0.1, 0.2, 0.7], mm.GHH(risk_aversion=2), weights=[1, 3, 1]),
         lambda s: s.consumption[0] == s.consumption[1],
     ),
     "upward constraints": (
-        economy([1, 1.2, 1.5], [1, 1, 1], weights=[0.1, 1, 6]),
+        economy_of([1, 1.2, 1.5], [1, 1, 1], weights=[0.1, 1, 6]),
         lambda s: (s.multipliers["upward"] > 0).all() and s.marginal_rate[2] < 0,
     ),
     "maximin": (
-        economy([1, 2, 3], [1, 1, 1], mm.GHH(risk_aversion=3), criterion="maximin"),
+        economy_of([1, 2, 3], [1, 1, 1], mm.GHH(risk_aversion=3), criterion="maximin"),
         lambda s: s.welfare == s.economy.preferences.utility(s.consumption[0], s.income[0], 1),
     ),
     "zero masses": (
-        economy([0.5, 1, 1.01, 2, 5], [0, 0.5, 0, 0.5, 0]),
+        economy_of([0.5, 1, 1.01, 2, 5], [0, 0.5, 0, 0.5, 0]),
         lambda s: list(s.income[[0, 2, 4]]) == list(s.income[[1, 1, 3]]),
     ),
     "equal wages": (
-        economy([1, 2, 2, 3], [1, 1, 1, 1], weights=[1, 2, 0.5, 1]),
+        economy_of([1, 2, 2, 3], [1, 1, 1, 1], weights=[1, 2, 0.5, 1]),
         lambda s: s.income[1] == s.income[2] and not s.bunches,
     ),
     "nearly equal wages": (
-        economy([1, 2, 2 + 1e-6, 3], [1, 1, 1, 1]),
+        economy_of([1, 2, 2 + 1e-6, 3], [1, 1, 1, 1]),
         lambda s: s.bunches == [(1, 2)],
     ),
     "unsorted input": (
-        economy([3, 1, 2], [0.2, 0.5, 0.3], weights=[1, 3, 2]),
+        economy_of([3, 1, 2], [0.2, 0.5, 0.3], weights=[1, 3, 2]),
         lambda s: list(s.table["mass"]) == [0.5, 0.3, 0.2] and s.economy.weights[0] == 3,
     ),
     "one type": (
-        economy([2], [1], spending=0.5),
+        economy_of([2], [1], spending=0.5),
         lambda s: abs(s.marginal_rate[0]) < 1e-12,
     ),
     "the floor on consumption": (
-        economy([1, 2], [0.5, 0.5], mm.GHH(risk_aversion=0), weights=[0.2, 2.2]),
+        economy_of([1, 2], [0.5, 0.5], mm.GHH(risk_aversion=0), weights=[0.2, 2.2]),
         lambda s: s.consumption[0] < 1e-12,
     ),
     "outside revenue": (
-        economy([1, 2], [0.5, 0.5], mm.Separable(risk_aversion=0.5), spending=-3),
+        economy_of([1, 2], [0.5, 0.5], mm.Separable(risk_aversion=0.5), spending=-3),
         lambda s: s.consumption.mean() == pytest.approx(s.income.mean() + 3),
     ),
 }
@@ -108,13 +100,13 @@ def test_tiny_masses_and_near_ties_beside_slack_constraints(seed):
 
 
 def test_bunched_types_of_tiny_wage_are_told_apart():
-    solution = mm.solve(economy([1e-6, 1.1e-6, 1, 2], [1, 0.01, 1, 1]))
+    solution = mm.solve(economy_of([1e-6, 1.1e-6, 1, 2], [1, 0.01, 1, 1]))
     assert solution.bunches == [(0, 1)]
     assert solution.certificate.rate_error < 1e-10
 
 
 def test_quasi_linear_utility_with_equal_weights_says_consumption_is_not_unique():
-    solution = mm.solve(economy([1, 2], [1, 1], mm.GHH(risk_aversion=0)))
+    solution = mm.solve(economy_of([1, 2], [1, 1], mm.GHH(risk_aversion=0)))
     assert solution.income == pytest.approx([1, 2**1.5])
     assert "not unique" in solution.notes[0]
 
@@ -122,20 +114,20 @@ def test_quasi_linear_utility_with_equal_weights_says_consumption_is_not_unique(
 def test_ghh_cannot_pay_more_than_its_most():
     # One type's surplus is at most w**(1 + e) / (1 + e).
     most = 2**1.5 / 1.5
-    assert mm.solve(economy([2], [1], mm.GHH(), spending=0.999 * most)).certificate.passed
+    assert mm.solve(economy_of([2], [1], mm.GHH(), spending=0.999 * most)).certificate.passed
     for method in ("mirrlees", "first-best"):
         with pytest.raises(mm.Infeasible, match=r"at most 1\.885"):
-            mm.solve(economy([2], [1], mm.GHH(), spending=1.001 * most), method)
+            mm.solve(economy_of([2], [1], mm.GHH(), spending=1.001 * most), method)
 
 
 def test_separable_utility_pays_for_anything_that_can_be_computed():
-    assert mm.solve(economy([1, 2], [1, 1], spending=10)).certificate.passed
+    assert mm.solve(economy_of([1, 2], [1, 1], spending=10)).certificate.passed
     with pytest.raises(mm.InvalidEconomy, match="too small to compute"):
-        mm.solve(economy([1, 2], [1, 1], spending=1000))
+        mm.solve(economy_of([1, 2], [1, 1], spending=1000))
 
 
 def test_a_problem_with_no_optimum_is_refused_by_name():
     with pytest.raises(mm.InvalidEconomy, match="wage 0 have a welfare weight of 0"):
-        mm.solve(economy([0, 1], [1, 1], weights=[0, 1]))
+        mm.solve(economy_of([0, 1], [1, 1], weights=[0, 1]))
     with pytest.raises(mm.InvalidEconomy, match="first-best does not apply to quasi-linear"):
-        mm.solve(economy([1, 2], [1, 1], mm.GHH(risk_aversion=0), weights=[2, 1]), "first-best")
+        mm.solve(economy_of([1, 2], [1, 1], mm.GHH(risk_aversion=0), weights=[2, 1]), "first-best")

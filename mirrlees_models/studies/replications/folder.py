@@ -2,9 +2,7 @@
 
 import logging
 import os
-import tomllib
 from collections.abc import Mapping, Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +14,7 @@ from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.figures.canvas import save_figure
 from mirrlees_models.figures.panels import Panel, draw_panels
 from mirrlees_models.files import PathLike, write_text
+from mirrlees_models.readers.loading import read_preset_or_file
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import figure, paragraphs
 from mirrlees_models.results.tables import csv_table, latex_table, text_table
@@ -25,8 +24,7 @@ _LOGGER = logging.getLogger(__name__)
 
 def published(name: str) -> dict[str, Any]:
     """Return the figures that ship in data/published."""
-    file = resources.files("mirrlees_models.data") / "published" / f"{name}.toml"
-    return tomllib.loads(file.read_text(encoding="utf-8"))
+    return read_preset_or_file(name, "published")[0]
 
 
 def certified(economy: Economy, method: str, **options: Any) -> Solution:

@@ -4,15 +4,14 @@ import itertools
 import json
 import math
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.files import PathLike
 from mirrlees_models.methods import METHODS
 from mirrlees_models.readers.economy_file import economy_document
-from mirrlees_models.readers.loading import load, parse_toml, presets
+from mirrlees_models.readers.loading import load, read_preset_or_file
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.type_sections import read_types, types_section
@@ -34,10 +33,10 @@ def base_document(
         document, count = economy_document(economy)
         return with_overrides(document, overrides), count
     load(economy, overrides=overrides)
-    text = presets().get(economy) if isinstance(economy, str) else None
-    document = with_overrides(parse_toml(text or read_text(economy), economy), overrides)
+    document, folder = read_preset_or_file(economy)
+    document = with_overrides(document, overrides)
     if "file" in document["types"]:
-        document["types"] = types_section(read_types(document["types"], Path(economy).parent))
+        document["types"] = types_section(read_types(document["types"], folder))
     return document, None
 
 

@@ -1,4 +1,4 @@
-"""Anderson mixing, and the root of a rising function that is costly near its bounds."""
+"""Anderson acceleration, and a root finder for a rising function that is slow near its bounds."""
 
 from collections.abc import Callable
 from functools import cache
@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from mirrlees_models.values import Array
 
 
-class Mixer:
+class AndersonAcceleration:
     """Anderson's acceleration of ``x <- image(x)``, from the last few images and residuals."""
 
     def __init__(self, memory: int, size: int) -> None:
@@ -34,7 +34,7 @@ class Mixer:
         weights = np.linalg.solve(products, known @ residual)
         return (flat - weights @ self._images[:used]).reshape(image.shape)
 
-    def forget(self) -> None:
+    def restart(self) -> None:
         """Start afresh, after a step that had to be refused."""
         self._last, self._count = None, 0
 

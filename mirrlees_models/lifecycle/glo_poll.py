@@ -1,8 +1,9 @@
-"""The household's problem as a poll for the global search.
+"""The household's problem in the form that the global search needs: a poll of candidate moves.
 
-A point holds each year's spending, then each adult's earnings in each working year. The last
-year spends what is left, and a quadratic penalty stands for the borrowing limit. A move is valued
-by its change alone, and the penalty is worked out only for a move that could still be the best.
+A point holds each year's spending, and then each adult's earnings in each working year. The last
+year spends what is left, and a quadratic penalty on debt replaces the borrowing limit. Only the
+change that a move makes to utility is computed, and the penalty only for a move that could still be
+the best.
 """
 
 import numpy as np
@@ -13,10 +14,10 @@ from mirrlees_models.lifecycle.model import (
     PRICE,
     WEIGHT,
     Model,
-    enjoyment,
-    levy,
-    nearest_offer,
-    raised,
+    nearest_allowed,
+    quick_power,
+    quick_tax,
+    spending_utility,
     tax_due,
     work_cost,
 )
@@ -24,13 +25,13 @@ from mirrlees_models.values import Array
 
 # What is kept for each year: both earnings as worked, spending, its utility, the cost of work,
 # earnings net of tax, and closing assets.
-_FIRST, _SECOND, _SPENDING, _JOY, _COST, _NET, _ASSETS = range(7)
+_FIRST, _SECOND, _SPENDING, _UTILITY, _COST, _NET, _ASSETS = range(7)
 # Smaller gains than this share of the last year's marginal utility of wealth are rounding.
 _ROUNDING = 1e-14
 
 
 @kernel
-def climb(
+def run_search(
     model: Model, penalty: float, x: Array, settings: Settings, random: np.random.Generator
 ) -> tuple[int, bool]:
     """Run the search from `x`, in place."""
@@ -39,35 +40,41 @@ def climb(
 
 def unpacked(model: Model, x: Array) -> tuple[Array, Array]:
     """Return a point's earnings and assets. The last entry of assets is what is left to spend."""
-    book = _book(model, x)
-    return book[:, :2].T, book[:, _ASSETS]
+    accounts = _accounts(model, x)
+    return accounts[:, :2].T, accounts[:, _ASSETS]
 
 
 @kernel
-def _book(model: Model, x: Array) -> Array:
+def _accounts(model: Model, x: Array) -> Array:
+    """Return a point's earnings, spending, utility and assets, with one row for each year."""
     years = model.years.shape[0]
-    book, assets = np.zeros((years, 7)), 0.0
+    accounts, assets = np.zeros((years, 7)), 0.0
     for t in range(years):
         for adult in range(model.adults if t < model.working else 0):
             wanted = x[years + adult * model.working + t]
-            book[t, adult] = nearest_offer(model.offers, t, adult, wanted)
-        first, second = book[t, _FIRST], book[t, _SECOND]
-        book[t, _SPENDING] = x[t] if t < years - 1 else 0.0
-        book[t, _JOY] = enjoyment(x[t], model.adults, model.curvature)
-        book[t, _COST] = work_cost(model, t, first, second)
-        book[t, _NET] = first + second - tax_due(model, t, first, second, assets)
-        assets += model.interest * assets + book[t, _NET] - book[t, _SPENDING]
-        book[t, _ASSETS] = assets = assets - model.ghh * book[t, _COST]
-    return book
+            accounts[t, adult] = nearest_allowed(model.allowed_earnings, t, adult, wanted)
+        first, second = accounts[t, _FIRST], accounts[t, _SECOND]
+        accounts[t, _SPENDING] = x[t] if t < years - 1 else 0.0
+        accounts[t, _UTILITY] = spending_utility(x[t], model.adults, model.curvature)
+        accounts[t, _COST] = work_cost(model, t, first, second)
+        accounts[t, _NET] = first + second - tax_due(model, t, first, second, assets)
+        assets += model.interest * assets + accounts[t, _NET] - accounts[t, _SPENDING]
+        accounts[t, _ASSETS] = assets = assets - model.ghh * accounts[t, _COST]
+    return accounts
 
 
 @kernel
 def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> bool:
     """Make the best of the moves, if any raises utility less the penalty."""
     model, penalty = problem
-    book, table, own, offers = _book(model, x), model.years, model.own, model.offers
+    accounts, table, own, allowed_earnings = (
+        _accounts(model, x),
+        model.years,
+        model.own,
+        model.allowed_earnings,
+    )
     years, working, adults, curvature = table.shape[0], model.working, model.adults, model.curvature
-    simple = adults == 1 and offers.shape[2] == 0 and not model.linked
+    simple = adults == 1 and allowed_earnings.shape[2] == 0 and not model.linked
 
     def year_of(k: int) -> int:
         return k if k < years else k - years if k < years + working else k - years - working
@@ -77,14 +84,17 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
         if first < 0 or second < 0:
             return -np.inf, 0.0
         if simple:
-            cost = model.labor_weight * raised(first / table[t, 0], model.power) / model.power
-            net = first - levy(own, first)
+            cost = model.labor_weight * quick_power(first / table[t, 0], model.power) / model.power
+            net = first - quick_tax(own, first)
         else:
-            first, second = nearest_offer(offers, t, 0, first), nearest_offer(offers, t, 1, second)
+            first, second = (
+                nearest_allowed(allowed_earnings, t, 0, first),
+                nearest_allowed(allowed_earnings, t, 1, second),
+            )
             cost = work_cost(model, t, first, second)
-            opening = book[t - 1, _ASSETS] if t else 0.0
+            opening = accounts[t - 1, _ASSETS] if t else 0.0
             net = first + second - tax_due(model, t, first, second, opening)
-        cost, net = cost - book[t, _COST], net - book[t, _NET]
+        cost, net = cost - accounts[t, _COST], net - accounts[t, _NET]
         if model.ghh:
             return 0.0, table[t, PRICE] * (net - cost)
         return -table[t, WEIGHT] * cost, table[t, PRICE] * net
@@ -92,14 +102,14 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
     # Row 0 is for the whole mesh, which every first step takes. The second step is row 1.
     effects = np.empty((2, x.size, 2, 2))
     known = np.zeros(x.size, np.bool_)
-    left, last_price = book[years - 1, _ASSETS], table[years - 1, PRICE]
-    last_weight, last_joy = table[years - 1, WEIGHT], enjoyment(left, adults, curvature)
+    left, last_price = accounts[years - 1, _ASSETS], table[years - 1, PRICE]
+    last_weight, last_utility = table[years - 1, WEIGHT], spending_utility(left, adults, curvature)
     slope = last_weight * (left / adults) ** -curvature / last_price
-    fine = penalty * _debts(book, table, 0, 0.0, 0, 0.0)
+    penalty_now = penalty * _debts(accounts, table, 0, 0.0, 0, 0.0)
     # Utility less the penalty is concave in what is saved, so its tangents rule most moves out.
-    slopes, relief = np.full(years, slope), fine if model.linked else 0.0
+    slopes, relief = np.full(years, slope), penalty_now if model.linked else 0.0
     for t in range(-1 if model.linked else years - 2, -1, -1):
-        slopes[t] = slopes[t + 1] - 2 * penalty * min(book[t, _ASSETS], 0.0) / table[t, PRICE]
+        slopes[t] = slopes[t + 1] - 2 * penalty * min(accounts[t, _ASSETS], 0.0) / table[t, PRICE]
     most, best = _ROUNDING * slope * last_price * left, -1
     for row in range(pairs.shape[0]):
         i, j = pairs[row, 0], pairs[row, 1]
@@ -110,11 +120,14 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
                 step, gain, saved = steps[row, side] * (1 - 2 * sign), 0.0, 0.0
                 if k >= years:
                     mine = k < years + working
-                    first = x[k] + step if mine else book[t, _FIRST]
-                    gain, saved = earning(t, first, book[t, _SECOND] if mine else x[k] + step)
+                    first = x[k] + step if mine else accounts[t, _FIRST]
+                    gain, saved = earning(t, first, accounts[t, _SECOND] if mine else x[k] + step)
                 elif k < years - 1:
-                    joy = enjoyment(x[k] + step, adults, curvature)
-                    gain, saved = table[t, WEIGHT] * (joy - book[t, _JOY]), -step * table[t, PRICE]
+                    utility = spending_utility(x[k] + step, adults, curvature)
+                    gain, saved = (
+                        table[t, WEIGHT] * (utility - accounts[t, _UTILITY]),
+                        -step * table[t, PRICE],
+                    )
                 effects[side, k, sign, 0], effects[side, k, sign, 1] = gain, saved
         known[i] = True
         s, t = year_of(i), year_of(j)
@@ -128,14 +141,16 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
             debts = 0.0
             if model.linked and gain > -np.inf:
                 a, b = signed(steps, row, corner)
-                end, debts = _replayed(model, book, x, i, a, j, b, min(s, t))
+                end, debts = _resimulate(model, accounts, x, i, a, j, b, min(s, t))
                 one, other = (end - left) * last_price, 0.0
             if not gain + slopes[s] * one + slopes[t] * other + relief > most:
                 continue
-            joy = enjoyment(left + (one + other) / last_price, adults, curvature)
-            gain += last_weight * (joy - last_joy) + fine
+            utility = spending_utility(left + (one + other) / last_price, adults, curvature)
+            gain += last_weight * (utility - last_utility) + penalty_now
             if gain > most:
-                gain -= penalty * (debts if model.linked else _debts(book, table, s, one, t, other))
+                gain -= penalty * (
+                    debts if model.linked else _debts(accounts, table, s, one, t, other)
+                )
                 if gain > most:
                     most, best = gain, 4 * row + corner
     if best >= 0:
@@ -146,36 +161,36 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
 
 
 @leaf_kernel
-def _debts(book: Array, table: Array, s: int, one: float, t: int, other: float) -> float:
+def _debts(accounts: Array, table: Array, s: int, one: float, t: int, other: float) -> float:
     """Return the sum of squared debts, with two present values saved in the years s and t."""
     total = 0.0
-    for year in range(book.shape[0] - 1):
+    for year in range(accounts.shape[0] - 1):
         saved = (one if year >= s else 0.0) + (other if year >= t else 0.0)
-        if book[year, _ASSETS] * table[year, PRICE] + saved < 0:
-            total += (book[year, _ASSETS] + saved / table[year, PRICE]) ** 2
+        if accounts[year, _ASSETS] * table[year, PRICE] + saved < 0:
+            total += (accounts[year, _ASSETS] + saved / table[year, PRICE]) ** 2
     return total
 
 
 @leaf_kernel
-def _replayed(
-    model: Model, book: Array, x: Array, i: int, a: float, j: int, b: float, start: int
+def _resimulate(
+    model: Model, accounts: Array, x: Array, i: int, a: float, j: int, b: float, start: int
 ) -> tuple[float, float]:
     """Return what is left and the squared debts after a move, when tax depends on assets."""
-    years, working = book.shape[0], model.working
-    assets, debts = book[start - 1, _ASSETS] if start else 0.0, 0.0
+    years, working = accounts.shape[0], model.working
+    assets, debts = accounts[start - 1, _ASSETS] if start else 0.0, 0.0
     for t in range(start):
-        debts += min(book[t, _ASSETS], 0.0) ** 2
+        debts += min(accounts[t, _ASSETS], 0.0) ** 2
     for t in range(start, years):
-        first, second, cost = book[t, _FIRST], book[t, _SECOND], book[t, _COST]
-        spending = book[t, _SPENDING]
+        first, second, cost = accounts[t, _FIRST], accounts[t, _SECOND], accounts[t, _COST]
+        spending = accounts[t, _SPENDING]
         for k, step in ((i, a), (j, b)):
             if k == t and t < years - 1:
                 spending += step
             elif t < working and k == years + t:
-                first = nearest_offer(model.offers, t, 0, x[k] + step)
+                first = nearest_allowed(model.allowed_earnings, t, 0, x[k] + step)
                 cost = work_cost(model, t, first, second)
             elif t < working and k == years + working + t:
-                second = nearest_offer(model.offers, t, 1, x[k] + step)
+                second = nearest_allowed(model.allowed_earnings, t, 1, x[k] + step)
                 cost = work_cost(model, t, first, second)
         net = first + second - tax_due(model, t, first, second, assets)
         assets += model.interest * assets + net - spending

@@ -1,6 +1,7 @@
-"""A first life by dynamic programming, for households whose problem has no bound.
+"""A starting plan by dynamic programming, for households to which the dual bound does not apply.
 
-The grids only have to find which side of each notch and kink to be on. `linked.py` does the rest.
+The grids only have to find which side of each notch and kink to be on. `local_search.py` then finds
+the exact plan.
 """
 
 import math
@@ -11,7 +12,7 @@ from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.lifecycle.model import (
     WEIGHT,
     Model,
-    enjoyment,
+    spending_utility,
     tax_due,
     typical_earnings,
     work_cost,
@@ -26,7 +27,7 @@ _MOST_BREAKPOINTS = 24
 _HOPELESS = -1e250
 
 
-def programmed(model: Model, guess: Path) -> Path:
+def best_on_grids(model: Model, guess: Path) -> Path:
     """Return the best life on grids that reach well beyond a rough one."""
     states, levels = _POINTS[model.adults]
     typical = typical_earnings(model)
@@ -88,9 +89,9 @@ def _best_saving(
 ) -> tuple[float, int]:
     most, best = _HOPELESS, first
     for k in range(first, last + 1 if last >= 0 else assets.size):
-        joy = enjoyment(cash - assets[k], model.adults, model.curvature)
-        if model.years[t, WEIGHT] * joy + future[k] > most:
-            most, best = model.years[t, WEIGHT] * joy + future[k], k
+        utility = spending_utility(cash - assets[k], model.adults, model.curvature)
+        if model.years[t, WEIGHT] * utility + future[k] > most:
+            most, best = model.years[t, WEIGHT] * utility + future[k], k
     return most, best
 
 
@@ -101,7 +102,7 @@ def _best_work(
     """Return the value of a year's best earnings, those earnings, and the cash that they give."""
     top, shares, payroll, own, pooled = grids
     interest = max(model.interest * held, 0.0) / model.adults if model.linked else 0.0
-    offered = model.offers.shape[2]
+    offered = model.allowed_earnings.shape[2]
     count = offered or shares.size + payroll.size + own.size + pooled.size
 
     def tried(adult: int, k: int, other: float) -> float:
@@ -109,7 +110,7 @@ def _best_work(
         if t >= model.working or adult >= model.adults:
             return 0.0
         if offered:
-            return model.offers[t, adult, k]
+            return model.allowed_earnings[t, adult, k]
         if k < shares.size:
             return top[adult, t] * shares[k]
         k -= shares.size

@@ -1,8 +1,8 @@
-"""The polish for households whose problem has no bound.
+"""Local optimisation of a life plan, for households to which the dual bound does not apply.
 
-Every taxed income is held to its piece of the tax. The problem is then smooth, with linear
-constraints on earnings and assets, and SLSQP solves it. An income that ends against a kink goes on
-to the next piece.
+Every taxed income is held to its piece of the tax schedule. The problem is then smooth, with linear
+constraints on earnings and assets, and SLSQP solves it. An income that ends at a kink is moved to
+the next piece, and the problem is solved again.
 """
 
 from dataclasses import dataclass
@@ -23,7 +23,7 @@ _MOST_ROUNDS = 4
 
 @dataclass(frozen=True)
 class Base:
-    """Incomes that one schedule taxes: `rows` times the `variables`, due `times` in `years`."""
+    """A tax base: the incomes ``rows @ variables``, each taxed `times` times in its year."""
 
     pieces: Array
     rows: Array
@@ -54,7 +54,7 @@ def tax_bases(model: Model) -> list[Base]:
     return [Base(read_only(b[0].copy()), *b[1:]) for b in bases if b[0][:, 1:].any() and b[2].size]
 
 
-def locally_best(model: Model, path: Path) -> Path:
+def local_optimum(model: Model, path: Path) -> Path:
     """Return a life at least as good as `path`, that no small change improves."""
     bases = tax_bases(model)
     for round_ in range(_MOST_ROUNDS if path.utility > -np.inf else 0):
@@ -70,7 +70,10 @@ def locally_best(model: Model, path: Path) -> Path:
 
 
 def _ranges(model: Model, base: Base, incomes: Array, *, onward: bool) -> tuple[Array, Array]:
-    """Return the ends of each income's piece, or if `onward` of the piece that it presses on."""
+    """Return the ends of each income's piece of the tax.
+
+    If `onward`, an income at the end of its piece gets the neighbouring piece instead.
+    """
     edges, near = np.append(base.pieces[:, START], np.inf), 100 * _INSIDE * model.unit
     piece = np.maximum(np.searchsorted(edges, incomes) - 1, 0)
     if onward:
@@ -127,7 +130,7 @@ def _within(model: Model, path: Path, bases: list[Base], ranges: list[tuple[Arra
         return (path.utility - value - worth @ (spending - floored)) / scale, -slope * unit / scale
 
     low, high = np.zeros(start.size), np.full(start.size, np.inf)
-    if model.offers.size:
+    if model.allowed_earnings.size:
         low[:count] = high[:count] = start[:count] / unit
     constraints = []
     for base, (bottom, top) in zip(bases, ranges, strict=True):

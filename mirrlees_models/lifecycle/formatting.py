@@ -14,7 +14,7 @@ def amounts(values: Iterable[float]) -> list[str]:
 
 
 def fixed(value: float | None, places: int) -> str:
-    """Return a number to so many decimals, or a dash if there is none."""
+    """Return a number to so many decimals, with no exponent however large, or else a dash."""
     return "-" if value is None or pd.isna(value) else f"{round(value, places) + 0.0:,.{places}f}"
 
 

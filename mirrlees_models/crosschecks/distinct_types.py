@@ -1,4 +1,4 @@
-"""The distinct types of an economy, and the way back to all of its rows."""
+"""An economy's types with equal wages merged, and how to map results back to its rows."""
 
 from dataclasses import dataclass
 
@@ -14,32 +14,36 @@ _SAME_WAGE = 1e-12
 
 
 @dataclass(frozen=True)
-class Groups:
-    """Types with mass, those of one wage merged. `stakes` are mass x welfare weight.
+class DistinctTypes:
+    """The types that have mass, with those of equal wage merged into one.
 
-    `rows` are the economy's rows that have mass, and `starts` says where in them each group begins.
+    `weighted_masses` are mass x welfare weight. `rows` are the economy's rows that have mass, and
+    `starts` gives the position in `rows` at which each distinct wage begins.
     """
 
     economy: Economy
     wages: Array
     masses: Array
-    stakes: Array
+    weighted_masses: Array
     rows: NDArray[np.intp]
     starts: NDArray[np.intp]
 
     @classmethod
-    def of(cls, economy: Economy) -> "Groups":
+    def of(cls, economy: Economy) -> "DistinctTypes":
         rows = np.flatnonzero(economy.masses)
-        columns = [economy.wages, economy.masses, stakes_of(economy)]
-        wages, masses, stakes = (
+        columns = [economy.wages, economy.masses, weighted_masses_of(economy)]
+        wages, masses, weighted_masses = (
             columns if rows.size == columns[0].size else (c[rows] for c in columns)
         )
         starts = np.flatnonzero(np.append(True, wages[1:] > wages[:-1] * (1 + _SAME_WAGE)))
         if starts.size < rows.size:
-            masses, stakes = np.add.reduceat(masses, starts), np.add.reduceat(stakes, starts)
+            masses, weighted_masses = (
+                np.add.reduceat(masses, starts),
+                np.add.reduceat(weighted_masses, starts),
+            )
             wages = wages[starts]
         # Writable copies, so that numba compiles each kernel for one kind of array.
-        return cls(economy, wages.copy(), masses.copy(), stakes.copy(), rows, starts)
+        return cls(economy, wages.copy(), masses.copy(), weighted_masses.copy(), rows, starts)
 
     def spread(self, values: Array) -> Array:
         """Return one value for each row of the economy: NaN for a type with no mass."""
@@ -58,10 +62,10 @@ class Groups:
         return bundles
 
 
-def stakes_of(economy: Economy) -> Array:
+def weighted_masses_of(economy: Economy) -> Array:
     """Return mass x weight. Under maximin, incentives make the lowest wage the worst off."""
     if not economy.welfare.maximin:
         return economy.masses * economy.weights
-    stakes = np.zeros(economy.wages.size)
-    stakes[np.argmax(economy.masses > 0)] = 1.0
-    return stakes
+    weighted_masses = np.zeros(economy.wages.size)
+    weighted_masses[np.argmax(economy.masses > 0)] = 1.0
+    return weighted_masses

@@ -1,11 +1,12 @@
-"""The planner's problem as a poll for the global search.
+"""The planner's problem in the form that the global search needs: a poll of candidate moves.
 
-A point lists log incomes in rising order: each type's own, and between two types the one whose
-effort sets the rise in surplus (`chain.py` calls it t). Every such list meets all incentive
-constraints, and the lowest surplus closes the budget. A coordinate that moves pushes along those
-that it would pass, so a bunch can move as one, or part.
+A point lists log incomes in rising order. It has each type's own income and, between two types, the
+income whose effort sets the rise in surplus (`chain.py` calls that effort t). Every rising list
+meets all incentive constraints, and the lowest type's surplus is then set to balance the budget. A
+coordinate that moves pushes along those that it would pass, so bunched types can move together or
+separate.
 
-If the first type cannot work, its income is left out, and the first coordinate is that rise in
+If the first type cannot work, its income is left out. The first coordinate is then the rise in
 surplus itself, which need only be 0 or more.
 """
 
@@ -18,7 +19,7 @@ from mirrlees_models.glo.search import Pairs, Settings, search, signed
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
 
-# A point that cannot pay for spending is worth less than this, and the less the larger its deficit.
+# The value of a point that cannot pay for spending is below this, and falls with its deficit.
 UNAFFORDABLE = -1e200
 # Rounding must never overspend, so this share of resources is kept back.
 _RESERVE = 1e-11
@@ -29,20 +30,20 @@ _LOG, _INCOME, _EFFORT = range(3)
 class Problem(NamedTuple):
     """A `Chain`, with the length of each coordinate's step at a mesh of 1."""
 
-    burden: Array
-    fall: Array
+    effort_cost: Array
+    cost_drop: Array
     masses: Array
-    stakes: Array
+    weighted_masses: Array
     spending: float
     inner: float
     outer: float
     power: float
-    idle: int
+    has_nonworker: int
     scales: Array
 
 
 @kernel
-def climb(
+def run_search(
     problem: Problem, x: Array, settings: Settings, random: np.random.Generator
 ) -> tuple[int, bool]:
     """Run the search from `x`, in place."""
@@ -55,8 +56,8 @@ def allocation(problem: Problem, x: Array) -> tuple[float, Array, Array]:
     point, work = _expanded(problem, x), np.zeros((3, problem.masses.size))
     welfare = _welfare(problem, point, work)
     income = np.zeros(problem.masses.size)
-    for i in range(problem.idle, income.size):
-        income[i] = point[_INCOME, 2 * i - problem.idle]
+    for i in range(problem.has_nonworker, income.size):
+        income[i] = point[_INCOME, 2 * i - problem.has_nonworker]
     return welfare, work[1].copy(), income
 
 
@@ -84,7 +85,7 @@ def _poll(problem: Problem, x: Array, pairs: Pairs, steps: Array) -> bool:
             for side in range(2):
                 k = pairs[row, side]
                 step = min(max(both[side] * problem.scales[k], -_LONGEST_STEP), _LONGEST_STEP)
-                _push(trial, k, step, problem.power, problem.idle)
+                _push(trial, k, step, problem.power, problem.has_nonworker)
             welfare = _welfare(problem, trial, work)
             if welfare > most:
                 most, moved = welfare, True
@@ -94,13 +95,13 @@ def _poll(problem: Problem, x: Array, pairs: Pairs, steps: Array) -> bool:
 
 
 @kernel
-def _push(point: Array, k: int, step: float, power: float, idle: int) -> None:
+def _push(point: Array, k: int, step: float, power: float, has_nonworker: int) -> None:
     log = point[_LOG, k] + step
-    if k < idle:
+    if k < has_nonworker:
         point[_LOG, k] = max(log, 0.0)
         return
     income, effort = math.exp(log), math.exp(power * log) / power
-    while idle <= k < point.shape[1] and (log - point[_LOG, k]) * step > 0:
+    while has_nonworker <= k < point.shape[1] and (log - point[_LOG, k]) * step > 0:
         point[_LOG, k], point[_INCOME, k], point[_EFFORT, k] = log, income, effort
         k += 1 if step > 0 else -1
 
@@ -112,19 +113,24 @@ def _welfare(problem: Problem, point: Array, work: Array) -> float:
     The rows of `work` get u(c), consumption and surplus, the first and last above the lowest
     type's surplus.
     """
-    masses, stakes, idle, size = problem.masses, problem.stakes, problem.idle, problem.masses.size
+    masses, weighted_masses, has_nonworker, size = (
+        problem.masses,
+        problem.weighted_masses,
+        problem.has_nonworker,
+        problem.masses.size,
+    )
     rise, resources, mean_rise = 0.0, -problem.spending, 0.0
     for i in range(size):
         work[0, i] = work[2, i] = rise
-        mean_rise += stakes[i] * rise
-        if i < idle:
+        mean_rise += weighted_masses[i] * rise
+        if i < has_nonworker:
             rise += point[_LOG, 0]
             continue
-        k = 2 * i - idle
-        work[0, i] += problem.burden[i] * point[_EFFORT, k]
+        k = 2 * i - has_nonworker
+        work[0, i] += problem.effort_cost[i] * point[_EFFORT, k]
         resources += masses[i] * point[_INCOME, k]
         if i + 1 < size:
-            rise += problem.fall[i] * point[_EFFORT, k + 1]
+            rise += problem.cost_drop[i] * point[_EFFORT, k + 1]
     resources *= 1 - _RESERVE
     lowest, deficit = _lowest_surplus(masses, work, resources, problem.inner)
     if problem.outer > 0 and deficit == 0 and lowest <= 0:
@@ -135,9 +141,11 @@ def _welfare(problem: Problem, point: Array, work: Array) -> float:
         return lowest + mean_rise
     total, power = 0.0, 1 - problem.outer
     for i in range(size):
-        if stakes[i] > 0:
+        if weighted_masses[i] > 0:
             surplus = lowest + work[2, i]
-            total += stakes[i] * (math.log(surplus) if power == 0 else surplus**power / power)
+            total += weighted_masses[i] * (
+                math.log(surplus) if power == 0 else surplus**power / power
+            )
     return total
 
 

@@ -1,4 +1,4 @@
-"""The certificate of a published method, which aims near the discrete optimum and not at it."""
+"""The result of a published method, which only approximates the discrete optimum."""
 
 from collections.abc import Sequence
 from typing import Any
