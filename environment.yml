@@ -9,6 +9,7 @@ dependencies:
   - cyipopt>=1.4
   - ipopt>=3.14
   - casadi>=3.6.5
+  - lazy-loader>=0.4
   - loky>=3.4
   - matplotlib-base>=3.8
   - numba>=0.60
@@ -19,7 +20,8 @@ dependencies:
   - pyomo>=6.8
   - rich>=13
   - scipy>=1.12
-  - typer>=0.15
+  - tomli-w>=1.0
+  - typer>=0.18
   - xlrd>=2
   - hypothesis
   - psutil

@@ -2,20 +2,42 @@
 
 import codecs
 import os
+import shutil
+import stat
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import shown
 
 PathLike = str | os.PathLike[str]
+
+
+def checked_path(path: PathLike) -> Path:
+    """Return `path` as a `Path`, if a file could have that name."""
+    try:
+        valid = b"\0" not in os.fsencode(Path(path))
+    except (TypeError, UnicodeError):
+        valid = False
+    if not valid:
+        given = os.fspath(path) if isinstance(path, os.PathLike) else path
+        raise InvalidEconomy(
+            f"{shown(given)} cannot name a file. Give a path as text, with no NUL character."
+        )
+    return Path(path)
+
+
+def real_path(path: PathLike) -> Path:
+    """Return the absolute path with links followed. Unlike `Path.resolve`, it survives a loop."""
+    return Path(os.path.realpath(checked_path(path)))
 
 
 def read_text(path: PathLike) -> str:
     """Return a file's text, in any encoding that a text editor saves by default."""
     try:
-        raw = Path(path).read_bytes()
+        raw = checked_path(path).read_bytes()
     except OSError as error:
         raise InvalidEconomy(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     utf16 = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
@@ -28,33 +50,66 @@ def read_text(path: PathLike) -> str:
 
 def check_writable(path: PathLike) -> None:
     """Refuse a destination now, so that a long solve is not lost to a typing slip."""
-    target = Path(path)
-    if target.exists() and not target.is_file():
-        raise InvalidEconomy(f"Cannot write {path}: it is a folder or a device. Name a file.")
-    if not target.parent.is_dir():
-        raise InvalidEconomy(f"Cannot write {path}: there is no folder {target.parent}. Create it.")
-    if not os.access(target.parent, os.W_OK):
+    folder = real_path(path).parent
+    try:
+        if not stat.S_ISREG(os.stat(Path(path)).st_mode):
+            raise InvalidEconomy(f"Cannot write {path}: it is a folder or a device. Name a file.")
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise InvalidEconomy(
+            f"Cannot write {path}: {error.strerror}. Choose another name."
+        ) from None
+    if not os.path.isdir(folder):
+        raise InvalidEconomy(f"Cannot write {path}: there is no folder {folder}. Create it.")
+    if not os.access(folder, os.W_OK):
         raise InvalidEconomy(f"Cannot write {path}: its folder is read-only. Choose another.")
 
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
-    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds."""
+    """Yield a scratch path with the same suffix, which replaces `path` if the block succeeds.
+
+    A file that is replaced keeps its permissions, since results can hold private wages.
+    """
     check_writable(path)
-    target = Path(path).resolve()
-    scratch = target.with_name(f".{uuid.uuid4().hex}{Path(path).suffix}")
+    target = real_path(path)
+    scratch = target.with_name(f".{uuid.uuid4().hex}{Path(path).suffix[:16]}")
     try:
+        replacing = target.exists()
+        # Until it has the old file's permissions, only its owner may read the new one.
+        scratch.touch(0o600 if replacing else 0o666, exist_ok=False)
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        if replacing:
+            _copy_permissions(target, scratch)
         scratch.replace(target)
     except OSError as error:
-        raise InvalidEconomy(f"Cannot write {path}: {error.strerror}.") from None
+        raise InvalidEconomy(
+            f"Cannot write {path}: {error.strerror or error}. Check its disk, or choose another."
+        ) from None
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):
+            scratch.unlink()
 
 
 def write_text(path: PathLike, text: str) -> None:
-    """Write UTF-8 text atomically."""
+    """Write UTF-8 text atomically. An undecodable byte, as in a quoted file name, becomes "?"."""
     with atomic(path) as scratch:
-        scratch.write_text(text, encoding="utf-8")
+        scratch.write_text(text, encoding="utf-8", errors="replace")
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    before = old.stat()
+    if hasattr(os, "chown"):
+        # Only root may change the owner, but anyone may choose among their own groups.
+        for owner in (-1, before.st_uid):
+            with suppress(OSError):
+                os.chown(new, owner, before.st_gid)
+    # Some file systems have no permissions to set.
+    with suppress(OSError):
+        shutil.copystat(old, new)
+        if new.stat().st_gid != before.st_gid:
+            new.chmod(stat.S_IMODE(before.st_mode) & ~stat.S_IRWXG)
+    os.utime(new)

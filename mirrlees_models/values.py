@@ -6,7 +6,7 @@ import math
 import numbers
 import reprlib
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 from mirrlees_models.errors import InvalidEconomy
 
 Array = NDArray[np.float64]
+# Our own files nest six levels deep. Python's stack would overflow at a few hundred.
+_DEEPEST = 32
 
 
 class Value:
@@ -81,6 +83,13 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def valid_text(name: str, value: str) -> str:
+    """Return text from the command line, unless it has a byte that could not be decoded."""
+    if any("\ud800" <= character <= "\udfff" for character in value):
+        raise InvalidEconomy(f"{name} is {shown(value)}, which is not text. Type it in UTF-8.")
+    return value
+
+
 def array(name: str, values: Any, *, at_least: float | None = None) -> Array:
     """Return a read-only copy of a list of finite numbers, or name its first wrong entry."""
     if isinstance(values, str | bytes | dict | set) or not isinstance(values, Iterable):
@@ -115,7 +124,8 @@ def choice(name: str, value: Any, known: Iterable[str]) -> str:
     """Return `value` if it is one of `known`."""
     known = list(known)
     if not isinstance(value, str) or value not in known:
-        raise InvalidEconomy(f"{name} is {shown(value)}. {suggestion(str(value), known)}")
+        advice = suggestion(value if isinstance(value, str) else shown(value), known)
+        raise InvalidEconomy(f"{name} is {shown(value)}. {advice}")
     return value
 
 
@@ -139,6 +149,51 @@ def amount_text(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
 
 
+def check_size(name: str, data: Any, depth: int = 0) -> None:
+    """Refuse data that nests too deeply to be copied, or has an integer that no float holds."""
+    if depth > _DEEPEST:
+        raise _too_deep(name)
+    if isinstance(data, int) and abs(data) > sys.float_info.max:
+        raise _too_long(name)
+    if isinstance(data, Mapping | list | tuple):
+        for item in data.values() if isinstance(data, Mapping) else data:
+            if type(item) is not float:
+                check_size(name, item, depth + 1)
+
+
+def parse_data(name: str, parser: Callable[[str], Any], text: str) -> Any:
+    """Return what a TOML or JSON parser makes of a text, if that passes `check_size`."""
+    try:
+        data = parser(text)
+    except RecursionError:
+        raise _too_deep(name) from None
+    except ValueError as error:
+        # A syntax error has the parser's own class. A bare one is Python's limit on digits.
+        if type(error) is ValueError:
+            raise _too_long(name) from None
+        raise
+    check_size(name, data)
+    return data
+
+
+def _too_deep(name: str) -> InvalidEconomy:
+    return InvalidEconomy(
+        f"{name} nests lists or sections more than {_DEEPEST} deep. Remove the extra levels."
+    )
+
+
+def _too_long(name: str) -> InvalidEconomy:
+    return InvalidEconomy(f"{name} has an integer of over 300 digits. Give a number below 1e308.")
+
+
+class _ShortRepr(reprlib.Repr):
+    def repr_int(self, x: int, level: int) -> str:
+        # Python refuses to print an integer of some thousands of digits.
+        if abs(x) > sys.float_info.max:
+            return "an integer of over 300 digits"
+        return super().repr_int(x, level)
+
+
 def shown(value: object) -> str:
     """Return a value as a message shows it: short, and without NumPy's wrapping."""
-    return reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+    return _ShortRepr().repr(value.item() if isinstance(value, np.generic) else value)

@@ -1,10 +1,12 @@
 """The `mirrlees` command. Each command's file imports the numerics only when it runs."""
 
+import io
 import os
 import sys
 import warnings
+from contextlib import suppress
 from importlib import import_module
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
@@ -23,22 +25,50 @@ _COMMANDS = {
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 for success, 1 for no solution or 2 for bad input."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    _prepare_streams()
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = _one_line
-            _application()(args=arguments, prog_name="mirrlees", obj=arguments)
+        try:
+            with warnings.catch_warnings():
+                warnings.showwarning = _one_line
+                _application()(args=arguments, prog_name="mirrlees", obj=arguments)
+        finally:
+            sys.stdout.flush()
     except MirrleesError as error:
-        print(f"{type(error).__name__}: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InvalidEconomy) else 1)
+        _stop(2 if isinstance(error, InvalidEconomy) else 1, f"{type(error).__name__}: {error}")
     except MemoryError:
-        print("Out of memory. Use fewer types.", file=sys.stderr)
-        sys.exit(1)
+        _stop(1, "Out of memory. Use fewer types.")
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:
-        # The reader, such as `head`, has gone. Python's last flush must not complain of it.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(1)
+        # The reader, such as `head`, has gone.
+        _stop(1)
+    except OSError as error:
+        # The files that users name have errors of their own, so this is most often standard output.
+        action = f"use {error.filename}" if error.filename else "write the output"
+        _stop(2, f"Cannot {action}: {error.strerror or error}. Check its disk and permissions.")
+
+
+def _prepare_streams() -> None:
+    """Make redirected output UTF-8, and let no character that a terminal lacks stop a command."""
+    for name in ("stdout", "stderr"):
+        stream = getattr(sys, name)
+        if stream is None:
+            setattr(sys, name, io.StringIO())
+        elif isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding=None if stream.isatty() else "utf-8", errors="replace")
+
+
+def _stop(status: int, message: str | None = None) -> NoReturn:
+    if message is not None:
+        with suppress(OSError):
+            print(message, file=sys.stderr)
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            # Python's last flush would fail again, and print its own complaint.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    sys.exit(status)
 
 
 def _application() -> typer.Typer:

@@ -9,7 +9,8 @@ import typer
 from mirrlees_models.cli import options
 from mirrlees_models.cli.output import destination
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import check_writable
+from mirrlees_models.files import check_writable, real_path
+from mirrlees_models.values import valid_text
 
 _DATA, _TAX, _ECONOMY = "Reading the data", "The present tax", "The economy"
 
@@ -80,10 +81,11 @@ def calibrate(
 ) -> None:
     """Make an economy from microdata, a percentile table or income brackets."""
     given = dict(locals())
+    valid_text("--currency", currency)
     economy_file = output if output and output.suffix.lower() in (".toml", "") else None
     if economy_file:
         check_writable(economy_file)
-    if output and output.resolve() in {path.resolve() for path in (file, tax) if path}:
+    if output and real_path(output) in {real_path(path) for path in (file, tax) if path}:
         raise InvalidEconomy(f"--output would overwrite {output}, which is an input. Name another.")
     target = destination(style, None if economy_file else output, plot)
 

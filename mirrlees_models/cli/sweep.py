@@ -11,8 +11,9 @@ import typer
 from mirrlees_models.cli import options
 from mirrlees_models.cli.output import destination, parse_percentiles
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files import real_path
 from mirrlees_models.methods import METHODS
-from mirrlees_models.values import choice, number, whole_number
+from mirrlees_models.values import choice, number, valid_text, whole_number
 
 
 @options.with_method_options
@@ -70,7 +71,7 @@ def sweep(
         journal = journal or output.with_name(f"{output.name}.sweep")
     parquet = output if output is not None and is_parquet(output) else None
     target = destination(style, None if parquet else output, plot)
-    if journal is not None and journal.resolve() in [p.resolve() for p in (output, plot) if p]:
+    if journal is not None and real_path(journal) in [real_path(p) for p in (output, plot) if p]:
         raise InvalidEconomy(f"--journal is {journal}, which is a result's file too. Name another.")
     # Dask logs a traceback when it loses its scheduler, and the findings say so in a line.
     logging.getLogger("distributed.client").disabled = True
@@ -115,6 +116,7 @@ def parse_vary(texts: list[str]) -> dict[str, list[Any]]:
             )
         if key in axes:
             raise InvalidEconomy(f"--vary names {key} twice. Give its values in one list.")
+        valid_text(key, values)
         axes[key] = _range(key, values) if ":" in values else _listed(values)
     return axes
 

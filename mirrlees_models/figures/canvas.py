@@ -1,10 +1,9 @@
 """Making and saving figures, with no change to matplotlib's global state."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, atomic, check_writable
+from mirrlees_models.files import PathLike, atomic, check_writable, checked_path
 from mirrlees_models.values import shown
 
 if TYPE_CHECKING:
@@ -38,7 +37,7 @@ def new_figure(size: tuple[float, float] = _SIZE) -> "Figure":
 
 def check_figure_path(path: PathLike) -> None:
     """Refuse a place or a format in which a figure cannot be saved."""
-    if Path(path).suffix.lower() not in _SUFFIXES:
+    if checked_path(path).suffix.lower() not in _SUFFIXES:
         raise InvalidEconomy(f"Cannot draw {path}: end its name in {', '.join(_SUFFIXES)}.")
     check_writable(path)
 
@@ -51,8 +50,8 @@ def save_figure(figure: Any, path: PathLike) -> None:
 
 
 def escape_math(label: str) -> str:
-    """Return a label that matplotlib will not read as mathematics."""
-    return label.replace("$", r"\$")
+    """Return a label that matplotlib can draw, and will not read as mathematics."""
+    return label.encode(errors="replace").decode().replace("$", r"\$")
 
 
 def style_axes(ax: "Axes") -> "Axes":

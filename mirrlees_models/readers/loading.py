@@ -13,7 +13,7 @@ from mirrlees_models.files import PathLike, read_text
 from mirrlees_models.readers.economy_file import read_economy
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
-from mirrlees_models.values import shown, suggestion
+from mirrlees_models.values import parse_data, shown, suggestion
 
 
 def load(
@@ -76,7 +76,7 @@ def presets(folder: str = "presets") -> dict[str, str]:
 def parse_toml(text: str, source: PathLike) -> Table:
     """Parse TOML, and name the file and the line if it is not valid."""
     try:
-        return tomllib.loads(text)
+        return parse_data(str(source), tomllib.loads, text)
     except tomllib.TOMLDecodeError as error:
         if text.lstrip().startswith("{"):
             raise InvalidEconomy(

@@ -8,7 +8,7 @@ from typing import Any
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.type_sections import WAYS
-from mirrlees_models.values import shown
+from mirrlees_models.values import check_size, parse_data, shown, valid_text
 
 # Keys that say one thing in different ways. Setting one removes the file's others.
 _RIVALS = {
@@ -28,7 +28,7 @@ def parse_settings(settings: Iterable[str]) -> Table:
             raise InvalidEconomy(
                 f"--set got {setting!r}. Write KEY=VALUE, such as preferences.frisch=0.25."
             )
-        overrides[key] = parse_value(text)
+        overrides[key] = parse_value(text if key == "types.file" else valid_text(key, text))
     return overrides
 
 
@@ -38,6 +38,8 @@ def with_overrides(document: Table, overrides: Mapping[str, Any]) -> Table:
         raise InvalidEconomy(
             f'overrides is {shown(overrides)}. Give a dict, such as {{"preferences.frisch": 0.25}}.'
         )
+    for key, value in overrides.items():
+        check_size(f"The override {shown(key)}", value, depth=key.count("."))
     document = copy.deepcopy(document)
     # All removals come first, so that two overrides which conflict are reported.
     for key, value in overrides.items():
@@ -53,7 +55,7 @@ def parse_value(text: str) -> Any:
     if text.lower() == "none":
         return None
     try:
-        return tomllib.loads(f"value = {text}")["value"]
+        return parse_data(f"The value {shown(text)}", tomllib.loads, f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
         pass
     try:
@@ -99,8 +101,8 @@ def _assign(document: Table, key: str, value: Any) -> None:
 
 def _place(node: Any, part: str, key: str) -> tuple[Any, Any]:
     """Return the container and index that one part of a dotted key names."""
-    if isinstance(node, list) and part.isdecimal() and int(part) < len(node):
-        return node, int(part)
+    if isinstance(node, list) and part.isdecimal() and float(part) < len(node):
+        return node, int(float(part))
     if isinstance(node, list) and len(node) == 1 and isinstance(node[0], dict):
         return node[0], part
     if isinstance(node, list):

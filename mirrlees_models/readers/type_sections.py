@@ -1,5 +1,6 @@
 """The `[types]` section: lists, a file, or a distribution."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -87,7 +88,19 @@ def _read_distribution(value: Any) -> Distribution:
     for shape in keys[:-2]:
         if shape not in table:
             raise InvalidEconomy(f"{where}.{shape} is missing, and {name} needs it. Add it.")
-    return families[name](**{k: number(f"{where}.{k}", table[k]) for k in keys if k in table})
+    shapes = {k: _read_shape(f"{where}.{k}", table[k]) for k in keys[:-2]}
+    placement = {k: number(f"{where}.{k}", table[k]) for k in keys[-2:] if k in table}
+    return families[name](**shapes, **placement)
+
+
+def _read_shape(name: str, value: Any) -> float:
+    """Return a shape parameter, which may be infinite, as an end of a truncated normal is."""
+    if value is None:
+        # The first release saved either infinity as null. Only a lower end, `a`, is negative.
+        return -math.inf if name.endswith(".a") else math.inf
+    if isinstance(value, str | float) and str(value) in ("inf", "-inf"):
+        return float(value)
+    return number(name, value)
 
 
 def _scipy_section(frozen: Any) -> Table | None:
@@ -98,7 +111,9 @@ def _scipy_section(frozen: Any) -> Table | None:
     if family is None or type(getattr(stats, name, None)) is not type(family):
         return None
     given = dict(zip(_scipy_keys(family), frozen.args, strict=False)) | frozen.kwds
-    return {"kind": "scipy", "name": name, **{k: float(v) for k, v in given.items()}}
+    # JSON has no infinity, so it is written as text.
+    values = {k: str(float(v)) if math.isinf(v) else float(v) for k, v in given.items()}
+    return {"kind": "scipy", "name": name, **values}
 
 
 def _scipy_keys(family: Any) -> list[str]:

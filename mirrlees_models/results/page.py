@@ -3,11 +3,10 @@
 import base64
 from collections.abc import Iterable, Mapping
 from html import escape
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, check_writable
+from mirrlees_models.files import PathLike, check_writable, checked_path
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,7 +35,7 @@ img { display: block; width: 46rem; max-width: 100%; }
 
 def check_page_path(path: PathLike) -> None:
     """Refuse a place or a name under which a page cannot be saved."""
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+    if checked_path(path).suffix.lower() not in (".html", ".htm"):
         raise InvalidEconomy(f"Cannot write the report {path}: end its name in .html.")
     check_writable(path)
 

@@ -13,6 +13,7 @@ from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.tax_sections import read_tax, tax_section
 from mirrlees_models.results.certificate import FIELDS, Certificate
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.values import parse_data
 
 FORMAT = 1
 _SCALARS = ("method", "backend", "converged", "welfare", "welfare_gain_pct", "spending", "seconds")
@@ -46,7 +47,7 @@ def load_solution(path: PathLike) -> Solution:
     """Open a result that `Solution.save` or `mirrlees solve --output FILE.json` wrote."""
     text = read_text(path)
     try:
-        document = json.loads(text)
+        document = parse_data("it", json.loads, text)
         check_format(document["format"], FORMAT)
         return _read_solution(document)
     except InvalidEconomy as error:

@@ -4,33 +4,23 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike
+from mirrlees_models.files import PathLike, checked_path
+from mirrlees_models.results.latex import latex_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "table"}
-_LATEX = {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    **{character: "\\" + character for character in "&%$#_{}"},
-}
 
 
 def format_of(path: PathLike) -> str | None:
     """Return the format that a file's suffix asks for, or None if it has no suffix."""
-    suffix = Path(path).suffix.lower()
+    suffix = checked_path(path).suffix.lower()
     if suffix and suffix not in SUFFIXES:
         raise InvalidEconomy(f"Cannot write {path}: end its name in {', '.join(SUFFIXES)}.")
     return SUFFIXES.get(suffix)
@@ -47,7 +37,7 @@ def latex_table(cells: "pd.DataFrame") -> str:
     """Return cells that are already formatted as a booktabs `tabular`."""
 
     def line(row: Any) -> str:
-        texts = (str(cell).translate(str.maketrans(_LATEX)) for cell in row)
+        texts = (latex_text(str(cell)) for cell in row)
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", text) for text in texts) + r" \\"
 
     body = [line(row) for row in cells.itertuples(index=False)]

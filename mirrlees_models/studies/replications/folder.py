@@ -3,7 +3,6 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,7 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.figures.canvas import save_figure
 from mirrlees_models.figures.panels import Panel, draw_panels
-from mirrlees_models.files import PathLike, write_text
+from mirrlees_models.files import PathLike, check_writable, checked_path, write_text
 from mirrlees_models.readers.loading import read_preset_or_file
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import figure, paragraphs
@@ -45,18 +44,22 @@ class Folder:
     """Tables and figures, held back until all are computed so that a failure writes nothing."""
 
     def __init__(self, path: PathLike, title: str) -> None:
-        self._path, self._summary = Path(path), [f"{title}\n"]
+        self._path, self._summary = checked_path(path), [f"{title}\n"]
         self._texts: dict[str, str] = {}
         self._figures: dict[str, tuple[str, Sequence[Panel]]] = {}
         self._pdfs: list[str] = []
         nearest = next(
             p for p in (self._path, *self._path.absolute().parents) if os.path.lexists(p)
         )
-        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        if not (os.path.isdir(nearest) and os.access(nearest, os.W_OK)):
             raise InvalidEconomy(
                 f"Cannot write into {path}: {nearest} is not a folder that can be written to. "
                 "Give another with --output."
             )
+        # A name that is too long would otherwise be found only after all the work.
+        for name in self._path.absolute().relative_to(nearest.absolute()).parts:
+            if not os.path.lexists(nearest / name):
+                check_writable(nearest / name)
 
     def table(
         self, name: str, caption: str, table: pd.DataFrame, digits: Mapping[str, int]

@@ -7,11 +7,10 @@ import json
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from pathlib import Path
 from typing import Any
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files import PathLike, check_writable
+from mirrlees_models.files import PathLike, check_writable, real_path
 from mirrlees_models.studies.sweeps.job import Row
 from mirrlees_models.studies.sweeps.points import as_text
 
@@ -40,7 +39,7 @@ def open_journal(path: PathLike, settings: Mapping[str, Any]) -> Iterator[Journa
     check_writable(path)
     texts = {name: as_text(name, value) for name, value in settings.items()}
     try:
-        connection = sqlite3.connect(Path(path).resolve(), timeout=0, isolation_level=None)
+        connection = sqlite3.connect(real_path(path), timeout=0, isolation_level=None)
         with closing(connection) as database:
             _claim(database, path, texts)
             yield Journal(database)

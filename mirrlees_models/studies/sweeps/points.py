@@ -15,7 +15,7 @@ from mirrlees_models.readers.loading import load, read_preset_or_file
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.type_sections import read_types, types_section
-from mirrlees_models.values import shown, suggestion
+from mirrlees_models.values import check_size, shown, suggestion
 
 MAX_POINTS = 100_000
 # A point holds the varied keys that matter to its method, and "method".
@@ -87,6 +87,7 @@ def is_option(key: str) -> bool:
 
 def as_text(name: str, value: Any) -> str:
     """Return JSON that is the same whenever the value is."""
+    check_size(name, value)
     try:
         return json.dumps(value, sort_keys=True, allow_nan=False, default=lambda v: v.tolist())
     except (AttributeError, TypeError, ValueError):
