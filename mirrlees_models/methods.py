@@ -3,11 +3,12 @@
 import inspect
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack, get_args
 
+from mirrlees_models import method_options as opt
 from mirrlees_models.errors import CertificateWarning, GridWarning, InvalidEconomy
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.values import choice, shown, suggestion
@@ -18,78 +19,74 @@ if TYPE_CHECKING:
 BACKENDS = ("cyipopt", "casadi")
 
 
+# The properties of the standard problem, by their names in `economy.feature.Property`.
+STANDARD = (
+    *("COMMON_UTILITY", "ADDITIVE_WELFARE", "ONE_SCHEDULE", "NO_FIXED_COST", "FREE_HOURS"),
+    *("FREE_RATES", "FREE_TRANSFERS"),
+)
+
+
 @dataclass(frozen=True)
 class Method:
     """A row of the table.
 
-    `home` is "module:function". The function takes an economy and keyword-only options, and
-    returns a `Solution`. `options` take a value at the command line and `switches` do not;
-    each maps a keyword to its help. `grid_matters` is whether a coarse grid biases the rates.
+    Attributes
+    ----------
+    home
+        "module:function". The function takes an economy and options, and returns a `Solution`.
+    declared
+        Its options, from `method_options`.
+    needs
+        The properties that the economy must have.
+    model_home
+        The function that solves its Pyomo model, if it has one.
+    grid_matters
+        Whether a coarse grid biases its rates.
     """
 
     home: str
-    options: Mapping[str, str] = field(default_factory=dict)
-    switches: Mapping[str, str] = field(default_factory=dict)
+    declared: type = opt.NoOptions
+    needs: tuple[str, ...] = ()
+    model_home: str | None = None
     grid_matters: bool = False
 
-    def function(self) -> Callable[..., "Solution"]:
-        module, name = self.home.split(":")
-        return getattr(import_module(f"mirrlees_models.{module}"), name)
+    @property
+    def options(self) -> dict[str, str]:
+        """The help of each option that takes a value at the command line."""
+        return self._helps(switches=False)
+
+    @property
+    def switches(self) -> dict[str, str]:
+        return self._helps(switches=True)
+
+    def _helps(self, *, switches: bool) -> dict[str, str]:
+        hints = {name: get_args(hint) for name, hint in self.declared.__annotations__.items()}
+        return {name: text for name, (kind, text) in hints.items() if (kind is bool) == switches}
 
 
-_ITERATIONS = {"max_iterations": "Give up after this many iterations."}
-_TOLERANCE = {
-    "tolerance": "Stop when an iteration, or halving the step, changes less than this.",
-    **_ITERATIONS,
-}
-_STARTS = {"starts": "The number of starting points.", "seed": "The seed of the random numbers."}
-_WARM_START = {"warm_start": "Start from coarser grids' solutions (the default), or cold."}
-
+_PLANNER = "planner.solving:solve_model"
 METHODS = {
     "mirrlees": Method(
-        "planner.solving:solve_mirrlees", _ITERATIONS | _STARTS, _WARM_START, grid_matters=True
+        "planner.solving:solve_mirrlees", opt.PlannerOptions, (), _PLANNER, grid_matters=True
     ),
-    "first-best": Method("planner.solving:solve_first_best", _ITERATIONS, _WARM_START),
+    "first-best": Method("planner.solving:solve_first_best", opt.PlannerOptions, (), _PLANNER),
     "ramsey": Method(
         "planner.ramsey.search:solve_ramsey",
-        {
-            "family": "The family of taxes: linear, hsv, polylog or brackets.",
-            "degree": "The degree of a polylog tax.",
-            "thresholds": "The brackets' fixed thresholds, such as 0,0.5,2.",
-            "brackets": "The number of brackets, whose thresholds are then free.",
-            **_STARTS,
-        },
+        opt.RamseyOptions,
+        (),
+        "planner.ramsey.model:solve_model",
     ),
     "status-quo": Method("results.evaluation:solve_status_quo"),
     "fixed-point": Method(
-        "crosschecks.fixed_point:solve_fixed_point", _TOLERANCE, grid_matters=True
+        "crosschecks.fixed_point:solve_fixed_point", opt.Iterations, STANDARD, grid_matters=True
     ),
-    "mwy": Method("crosschecks.mwy:solve_mwy", _TOLERANCE),
+    "mwy": Method("crosschecks.mwy:solve_mwy", opt.Iterations, STANDARD),
     "tax-formula": Method(
-        "crosschecks.tax_formula:solve_tax_formula",
-        {
-            "formula": "The tax formula: discrete or continuous.",
-            "interpolation": "The tax between types: linear or quadratic.",
-            **_TOLERANCE,
-        },
+        "crosschecks.tax_formula:solve_tax_formula", opt.TaxFormulaOptions, STANDARD
     ),
-    "lockwood": Method(
-        "crosschecks.lockwood:solve_lockwood",
-        {
-            "specification": "The welfare weights: baseline, weak, strong or status-quo.",
-            **_TOLERANCE,
-        },
-        {"accelerate": "Accelerate the iteration (the default), or follow the published one."},
-    ),
-    "ode": Method(
-        "crosschecks.ode:solve_ode",
-        {
-            "form": "The differential equation's form: q, mirrlees or saez.",
-            "steps": "The number of Runge-Kutta steps.",
-            **_TOLERANCE,
-        },
-    ),
-    "glo": Method("crosschecks.glo:solve_glo", _STARTS),
+    "lockwood": Method("crosschecks.lockwood:solve_lockwood", opt.LockwoodOptions, STANDARD),
+    "ode": Method("crosschecks.ode:solve_ode", opt.OdeOptions, STANDARD),
+    "glo": Method("crosschecks.glo:solve_glo", opt.Starts, STANDARD),
 }
 
 
@@ -99,7 +96,7 @@ def solve(
     *,
     backend: str | None = None,
     progress: bool = True,
-    **options: Any,
+    **options: Unpack[opt.AnyOptions],
 ) -> "Solution":
     """Solve an economy by a method, or solve a model that this package built.
 
@@ -140,6 +137,8 @@ def evaluate(economy: Any, tax: Any, *, close_budget: str | None = None) -> "Sol
 
     Parameters
     ----------
+    tax
+        A schedule. With tags it may also be a dict that has one for each group.
     close_budget
         "grant" or "level": the part of the tax that is changed to pay for spending. By
         default the tax is taken as it is, and its surplus or deficit is reported.
@@ -162,6 +161,8 @@ def run(
     method, function = _choose(problem, method)
     parameters = inspect.signature(function).parameters.values()
     known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+    if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        known = ["backend", *METHODS[method].declared.__annotations__]
     for name in options:
         if name not in known:
             advice = suggestion(name, known) if known else "It has no options."
@@ -175,12 +176,13 @@ def run(
 
 
 def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solution"]]:
-    from mirrlees_models.economy.economy import Economy, check_economy
+    from mirrlees_models.economy.economy import Economy, require_supported
+    from mirrlees_models.economy.feature import Property
 
     if isinstance(problem, Economy):
         method = choice("method", "mirrlees" if method is None else method, METHODS)
-        check_economy(problem, None if method == "mirrlees" else method)
-        return method, METHODS[method].function()
+        require_supported(problem, method, [Property[name] for name in METHODS[method].needs])
+        return method, _function(METHODS[method].home)
     # The package's models carry what is needed to read a solution from them.
     declared = getattr(problem, "_problem", None)
     if declared is None:
@@ -193,7 +195,12 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
             f"method is {shown(method)}, but this is a {declared.method} model. Leave the method "
             "out, or give the economy in place of the model."
         )
-    return declared.method, declared.solve
+    return declared.method, _function(METHODS[declared.method].model_home or "")
+
+
+def _function(home: str) -> Callable[..., "Solution"]:
+    module, name = home.split(":")
+    return getattr(import_module(f"mirrlees_models.{module}"), name)
 
 
 def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any) -> "Solution":

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-
-import mirrlees_models as mm
 from mirrlees_models.planner.extensions.model import incentive
 from mirrlees_models.planner.extensions.tightening import SOFT_CONSTRAINTS
+
+import mirrlees_models as mm
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from judd_su import MASSES, PROBLEMS, WAGES, judd_su

@@ -12,12 +12,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from mirrlees_models.planner.ramsey.scouting import balanced, starting_taxes
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
 from mirrlees_models.equilibrium.baseline import welfare_gain_pct
 from mirrlees_models.planner.ramsey.options import choose_family
-from mirrlees_models.planner.ramsey.scouting import balanced, starting_taxes
 from mirrlees_models.planner.ramsey.search import STARTS
 
 

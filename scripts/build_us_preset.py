@@ -5,7 +5,7 @@ from dataclasses import replace
 import pandas as pd
 
 import mirrlees_models as mm
-from mirrlees_models.equilibrium.budget import closed
+from mirrlees_models.equilibrium.budget import close_budget
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.studies.replications.folder import published
 
@@ -30,7 +30,7 @@ def preset() -> str:
     # published iteration of `lockwood` too slow to run.
     types = replace(economy.types, count=1100, lowest=250.0, nonworker_share=0.05)
     economy = replace(economy, types=types, government=mm.Government(spending=0))
-    economy = replace(economy, status_quo=closed(economy, economy.status_quo, "grant", 0.0))
+    economy = replace(economy, status_quo=close_budget(economy, economy.status_quo, "grant", 0.0))
     text = economy_text(economy, COMMENTS)
     return text.replace('criterion = "utilitarian"', "consumption_power = -1.0")
 

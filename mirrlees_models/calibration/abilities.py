@@ -13,7 +13,7 @@ from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.percentiles import WagePercentiles
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.economy.types import Types
-from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
+from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.pieces import TERMS
 from mirrlees_models.taxes.schedule import Tax
@@ -70,7 +70,7 @@ def _across_kinks(
     choices = replace(preferences, risk_aversion=preferences.inner_curvature)
     probe = Economy(types=Types(wages=wages, masses=np.ones(wages.size)), preferences=choices)
     try:
-        chosen = np.maximum.accumulate(best_responses(probe, tax)[1])
+        chosen = np.maximum.accumulate(best_response(probe, tax).income)
     except NoEquilibrium as error:
         raise InvalidEconomy(f"The present tax cannot be the status quo. {error}") from None
     chosen = np.log(np.maximum(chosen, 1e-300))

@@ -22,7 +22,7 @@ from mirrlees_models.economy.economy import Economy, Government, Units
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.preferences import Preferences, Separable
 from mirrlees_models.equilibrium.baseline import baseline
-from mirrlees_models.equilibrium.budget import closed, lacks_level
+from mirrlees_models.equilibrium.budget import close_budget, lacks_level
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.taxes.hsv import HSV
@@ -248,4 +248,4 @@ def _balanced(economy: Economy) -> Economy:
         present = baseline(economy)
         consumed = float(economy.masses @ present.consumption)
         return replace(economy, government=Government(spending_share=1 - consumed / present.output))
-    return replace(economy, status_quo=closed(economy, tax, "grant", 0.0, share))
+    return replace(economy, status_quo=close_budget(economy, tax, "grant", 0.0, share))

@@ -53,7 +53,7 @@ class Destination:
         self, solution: "Solution", percentiles: Any = None, *, explained: bool = False
     ) -> None:
         """Write and draw a solution, and exit with 1 if it failed its certificate."""
-        from mirrlees_models.results.display import render
+        from mirrlees_models.results.study import render
 
         if explained:
             from mirrlees_models.results.explaining import explain

@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import judge
+from mirrlees_models.certificate.checks import measure
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
-from mirrlees_models.results.checks import measure
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array
 
 
@@ -35,9 +37,7 @@ def approximate_solution(
         size = f"up to {100 * error:.3g} points" if error < 1 else "100 points or more"
         distance = f"This is not the discrete optimum: a rate misses its conditions by {size}."
     return make_solution(
-        economy,
-        consumption,
-        income,
+        Allocation(economy, consumption, income),
         converged=converged,
         certificate=judge(claim, measured, {}, failures),
         notes=(distance, *notes),

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mirrlees_models.crosschecks.distinct_types import DistinctTypes
-from mirrlees_models.economy.preferences import crra, inverse_crra
+from mirrlees_models.economy.arithmetic import crra, inverse_crra
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.values import Array
 

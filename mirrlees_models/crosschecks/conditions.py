@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.chain_newton import newton_step
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
 

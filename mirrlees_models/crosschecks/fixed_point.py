@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
+from mirrlees_models.certificate.certificate import judge
+from mirrlees_models.certificate.checks import measure
 from mirrlees_models.crosschecks.barrier import follow_central_path
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import (
@@ -18,11 +20,11 @@ from mirrlees_models.crosschecks.conditions import (
     required_product,
 )
 from mirrlees_models.crosschecks.distinct_types import DistinctTypes, weighted_masses_of
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
-from mirrlees_models.results.checks import measure
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array, number, whole_number
 
 # Grids shrink by this factor until they have no more than `_COARSEST` types.
@@ -145,9 +147,7 @@ def _solution(
             "other transfers give the same welfare."
         )
     return make_solution(
-        economy,
-        consumption,
-        income,
+        Allocation(economy, consumption, income),
         method="fixed-point",
         converged=converged,
         certificate=judge(

@@ -2,15 +2,17 @@
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import judge
+from mirrlees_models.certificate.checks import measure
 from mirrlees_models.crosschecks.chain import Chain
 from mirrlees_models.crosschecks.distinct_types import DistinctTypes
 from mirrlees_models.crosschecks.glo_poll import UNAFFORDABLE, Problem, allocation, run_search
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable, NotConverged
 from mirrlees_models.glo.search import Settings, from_each_start
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
-from mirrlees_models.results.checks import measure
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array
 
 MOST_TYPES = 100
@@ -55,9 +57,7 @@ def solve_glo(economy: Economy, *, starts: int = 2, seed: int = 0) -> Solution:
     consumption, income = distinct.allocation(consumption * chain.unit, income * chain.unit)
     certificate = judge("global optimum", measure(economy, consumption, income), _LIMITS)
     solution = make_solution(
-        economy,
-        consumption,
-        income,
+        Allocation(economy, consumption, income),
         method="glo",
         converged=certificate.passed,
         certificate=certificate,

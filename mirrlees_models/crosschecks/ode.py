@@ -9,8 +9,8 @@ from mirrlees_models.crosschecks.continuum import Continuum, Mesh
 from mirrlees_models.crosschecks.fixed_point import solve_fixed_point
 from mirrlees_models.crosschecks.runge_kutta import FORMS
 from mirrlees_models.crosschecks.shooting import Guess, Shot, solve_by_shooting
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.economy.preferences import crra
 from mirrlees_models.errors import NotApplicable, NotConverged
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.values import choice, number, whole_number

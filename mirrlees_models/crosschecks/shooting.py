@@ -14,7 +14,7 @@ from scipy.optimize import isotonic_regression
 
 from mirrlees_models.crosschecks import runge_kutta as rk
 from mirrlees_models.crosschecks.continuum import Continuum, Mesh
-from mirrlees_models.economy.preferences import crra, inverse_crra
+from mirrlees_models.economy.arithmetic import crra, inverse_crra
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.values import Array
 

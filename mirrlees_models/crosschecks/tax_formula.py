@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
+from mirrlees_models.certificate.feasibility import as_share, local_slacks
 from mirrlees_models.crosschecks.deviations import deviation_gains
 from mirrlees_models.crosschecks.formula import Formula
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
-from mirrlees_models.results.feasibility import as_share, local_slacks
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.values import Array, choice, number, whole_number
 

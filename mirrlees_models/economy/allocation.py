@@ -1,25 +1,27 @@
-"""An allocation in an extended economy, and what adds up from it."""
+"""An allocation, and what adds up from it. Every method and every check uses this one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
+from mirrlees_models.economy.accounting import accounts_of, social_value, welfare_offset
+from mirrlees_models.economy.derivatives import derivative
+from mirrlees_models.economy.feature import Accounts
 from mirrlees_models.economy.population import Rows
-from mirrlees_models.economy.tastes import NUMPY
+from mirrlees_models.tolerances import LEAST_CONSUMPTION
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy
 
-# Consumption can be 0, so a share of it is never taken of less than this share of output.
-LEAST_CONSUMPTION = 1e-3
+_ALL: Any = slice(None)
 
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
-    """Each type's bundle if it works, and the grant that its group gets with no income, if any."""
+    """Each type's bundle if it works, and the grant that it gets with no income, if any."""
 
     economy: "Economy"
     consumption: Array
@@ -31,25 +33,29 @@ class Allocation:
         return np.arange(self.income.size)
 
     @cached_property
-    def surplus(self) -> Array:
-        return self.economy.tastes.surplus(self.rows, self.consumption, self.income)
+    def choice_utility(self) -> Array:
+        return self.economy.utility.choice_utility(_ALL, self.consumption, self.income)
 
     @cached_property
     def marginal_rate(self) -> Array:
-        rates = 1 - self.economy.tastes.slope(self.rows, self.consumption, self.income)
-        return np.where(self.economy.wages > 0, rates, np.nan)
+        """The rate at which each type would choose its bundle. A wage of 0 has none."""
+        utility = self.economy.utility
+        mrs = utility.at(utility.mrs_formula, _ALL, self.consumption, self.income)
+        return np.where(self.economy.wages > 0, 1 - mrs, np.nan)
 
     @cached_property
+    def accounts(self) -> Accounts:
+        return accounts_of(self.economy, _ALL, self.consumption, self.income, self.grants)
+
+    @property
     def employment(self) -> Array:
         """The share of each type that takes its own bundle rather than the grant."""
-        costs = self.economy.costs_of_working
-        if not costs.any():
-            return np.ones(costs.size)
-        working, idle = self._utilities
-        with np.errstate(all="ignore"):
-            gain = np.where(working > idle, working - idle, 0.0)
-            shares = np.where(costs > 0, -np.expm1(-gain / costs), working >= idle - 1e-9)
-        return shares * (self.economy.wages > 0)
+        return np.maximum(self.accounts.employment, np.zeros(self.income.size))
+
+    @cached_property
+    def utility(self) -> Array:
+        """Each type's mean utility, net of the costs of working that its workers bear."""
+        return _or_minus_infinity(self.accounts.utility)
 
     @cached_property
     def fully_employed(self) -> list[int]:
@@ -63,48 +69,64 @@ class Allocation:
         ]
 
     @cached_property
-    def utility(self) -> Array:
-        """Each type's mean utility, net of the costs of working that its workers bear."""
-        working, idle = self._utilities
-        costs = self.economy.costs_of_working
-        return np.maximum(working, idle) - costs * self.employment if costs.any() else working
-
-    @property
     def output(self) -> float:
-        return float(self.economy.masses @ (self.employment * self.income))
+        return float(self.economy.masses @ self.accounts.earned)
 
     @property
     def revenue(self) -> float:
-        grants = 0.0 if self.grants is None else self.grants
-        consumed = self.employment * self.consumption + (1 - self.employment) * grants
-        return self.output - float(self.economy.masses @ consumed)
+        return float(self.economy.masses @ (self.accounts.earned - self.accounts.spent))
 
-    @np.errstate(all="ignore")
+    @property
+    def least_consumption(self) -> float:
+        return LEAST_CONSUMPTION * float(self.economy.masses @ self.income)
+
     def welfare(self) -> float:
         """Return the planner's objective."""
-        economy, tastes = self.economy, self.economy.tastes
+        return self.centred_welfare + welfare_offset(self.economy)
+
+    @cached_property
+    def centred_welfare(self) -> float:
+        """Welfare without `welfare_offset`. Compare allocations by this."""
+        economy = self.economy
         stakes = economy.masses * economy.weights
-        rows = np.flatnonzero(stakes)
+        rows = _ALL if stakes.all() else np.flatnonzero(stakes)
         if economy.welfare.maximin:
-            lowest = np.where(economy.costs_of_working > 0, self._utilities[1], self.utility)
-            return float(lowest[rows].min())
-        values = {name: getattr(self, name)[rows] for name in ("consumption", "income", "utility")}
-        total = np.sum(
-            stakes[rows] * tastes.evaluate(tastes.welfare_formula, rows, NUMPY, **values)
-        )
-        return -np.inf if np.isnan(total) else float(total)
+            lowest = self.accounts.lowest_utility + (
+                economy.utility.offset - welfare_offset(economy)
+            )
+            return float(_or_minus_infinity(lowest[rows]).min())
+        bundle = self.consumption[rows], self.income[rows]
+        with np.errstate(all="ignore"):
+            total = stakes[rows] @ social_value(economy, rows, bundle, self.utility[rows])
+        return float(_or_minus_infinity(total))
+
+    def scaled(self, factor: float) -> Self:
+        """Return the allocation with all consumption and grants multiplied by a factor."""
+        grants = None if self.grants is None else factor * self.grants
+        return replace(self, consumption=factor * self.consumption, grants=grants)
 
     @cached_property
     def units(self) -> Array:
-        """The surplus that each type would gain from its consumption again, to first order."""
-        base = self.consumption
-        slope = self.economy.tastes.marginal_surplus(self.rows, base, self.income)
-        least = LEAST_CONSUMPTION * float(self.economy.masses @ self.income)
-        floor = self.economy.tastes.marginal_surplus(self.rows, base + least, self.income) * least
-        return np.fmax(slope * base, floor)
+        """Each type's consumption times its marginal choice utility: the unit of its errors."""
+        return self._units(self.economy.utility.choice_formula)
 
     @cached_property
-    def _utilities(self) -> tuple[Array, Array]:
-        tastes, grants = self.economy.tastes, -1.0 if self.grants is None else self.grants
-        working = tastes.utility(self.rows, self.consumption, self.income)
-        return working, tastes.utility(self.rows, grants, np.zeros(self.rows.size))
+    def utility_units(self) -> Array:
+        """The same in utility."""
+        return self._units(self.economy.utility.formula)
+
+    @np.errstate(all="ignore")
+    def _units(self, formula: Any) -> Array:
+        slope, base, least = (
+            derivative(formula, "consumption"),
+            self.consumption,
+            self.least_consumption,
+        )
+        own, floor = (
+            self.economy.utility.at(slope, _ALL, c, self.income) for c in (base, base + least)
+        )
+        return np.fmax(own * base, floor * least)
+
+
+def _or_minus_infinity(values: Any) -> Array:
+    return np.where(values < np.inf, values, -np.inf)

@@ -48,8 +48,8 @@ def coarse_grid_warning(economy: Economy) -> str | None:
 
 
 def _for_extended(economy: Economy) -> str | None:
-    """Judge the wages as they were given. Under other tastes the rule is not known to hold."""
-    if not economy.tastes.standard or (economy.tagging and economy.tagging.shares is None):
+    """Judge the wages as they were given. Under another utility the rule is not known to hold."""
+    if not economy.utility.is_common or (economy.tagging and economy.tagging.shares is None):
         return None
     warning = coarse_grid_warning(Economy(types=economy.types, preferences=economy.preferences))
     return warning and f"{warning.partition(';')[0]}."

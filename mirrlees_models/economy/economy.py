@@ -1,5 +1,6 @@
 """The economy that every method solves."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Self
@@ -7,14 +8,18 @@ from typing import Any, Self
 import numpy as np
 
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.economy.extensions import CustomUtility, Limits, Participation, Tagging, Traits
+from mirrlees_models.economy.feature import Feature, Features, Property
 from mirrlees_models.economy.grid import Regridded, WageGrid
-from mirrlees_models.economy.population import Population, one_for_each_type, populate
-from mirrlees_models.economy.preferences import Preferences
-from mirrlees_models.economy.tastes import Tastes
+from mirrlees_models.economy.population import Population
+from mirrlees_models.economy.preferences import CustomUtility, Preferences
 from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.utility import Utility
 from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.features.limits import Limits
+from mirrlees_models.features.participation import Participation
+from mirrlees_models.features.tagging import Tagging
+from mirrlees_models.features.traits import Traits
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, Value, at_most_one, number, read_only, shown
 
@@ -86,7 +91,7 @@ class Economy(Value):
     status_quo
         The present tax, against which gains are measured.
     limits, tagging, participation, traits
-        Extensions, which only the method "mirrlees" solves.
+        Features, which take the economy beyond the standard problem. They can be combined.
 
     Attributes
     ----------
@@ -132,41 +137,52 @@ class Economy(Value):
             raise InvalidEconomy(
                 "welfare.weights are 0 for everyone. Give a type with some mass a weight above 0."
             )
-        if self.extensions:
-            self._check_extensions()
+        _ = self.utility
+        for feature in self.features:
+            feature.validate(self)
 
     def __repr__(self) -> str:
         parts = [f"{self.wages.size:,} types", str(self.preferences), *self.extensions]
         return f"<Economy: {', '.join(parts)}>"
 
     @cached_property
+    def features(self) -> Features:
+
+        sections = self.limits, self.tagging, self.participation, self.traits
+        found = [feature for section in sections if section for feature in section._features()]
+        if isinstance(self.preferences, CustomUtility):
+            found.append(
+                Feature("preferences.expression", Property.COMMON_UTILITY, Property.CONVEX)
+            )
+        if self.welfare.expression:
+            found.append(Feature("welfare.expression", Property.ADDITIVE_WELFARE, Property.CONVEX))
+        return Features(found)
+
+    @cached_property
     def extensions(self) -> tuple[str, ...]:
-        """The keys of whatever takes this economy beyond the standard problem."""
-        declared = {
-            **{f"limits.{name}": True for name in self.limits.given},
-            **{name: getattr(self, name) for name in ("tagging", "participation", "traits")},
-            "preferences.expression": isinstance(self.preferences, CustomUtility),
-            "welfare.expression": self.welfare.expression,
-        }
-        return tuple(name for name, value in declared.items() if value)
+        """The keys of the economy's features."""
+        return tuple(feature.key for feature in self.features)
 
     @cached_property
     def population(self) -> Population:
-        return populate(self.types, self.tagging, self.traits)
+        population = Population.of(self.types)
+        # Traits split before tags, which settles the order of types of one wage.
+        for feature in reversed(self.features):
+            population = feature.split(population)
+        return population.take(np.argsort(population.wages, kind="stable"))
 
     @cached_property
-    def tastes(self) -> Tastes:
-        return Tastes(
-            self.preferences, self.population, self.participation, self.welfare.expression
-        )
+    def utility(self) -> Utility:
+        return Utility(self.preferences, self.population, self.welfare.expression)
 
-    @cached_property
+    @property
+    def tastes(self) -> Utility:
+        return self.utility
+
+    @property
     def costs_of_working(self) -> Array:
         """Each type's mean fixed cost of working."""
-        costs = self.participation.mean_cost if self.participation else 0.0
-        if not isinstance(costs, np.ndarray):
-            return np.full(self.wages.size, costs)
-        return self._from_own_grid("participation.mean_cost", costs)
+        return self.population.costs
 
     @cached_property
     def wages(self) -> Array:
@@ -180,7 +196,7 @@ class Economy(Value):
     def weights(self) -> Array:
         if isinstance(self.welfare.weights, np.ndarray):
             listed = self.welfare.weights_at(self.own_grid.types.wages)
-            return self._from_own_grid("welfare.weights", listed)
+            return self.population.spread("welfare.weights", listed)
         return read_only(self.welfare.weights_at(self.wages))
 
     @cached_property
@@ -203,51 +219,26 @@ class Economy(Value):
 
     def social_welfare(self, consumption: Array, income: Array) -> float:
         """Return the planner's objective at an allocation given in wage order."""
-        if self.extensions:
-            return Allocation(self, consumption, income).welfare()
-        utility = self.preferences.utility(consumption, income, self.wages)
-        stakes = self.masses * self.weights
-        counted = stakes > 0
-        if self.welfare.maximin:
-            return float(utility[counted].min())
-        return float(stakes[counted] @ utility[counted])
+        bundles = np.asarray(consumption, dtype=float), np.asarray(income, dtype=float)
+        return Allocation(self, *bundles).welfare()
 
     @cached_property
     def _derived(self) -> dict[str, Any]:
         """What other modules have worked out from this instance. `replace` does not copy it."""
         return {}
 
-    def _from_own_grid(self, name: str, values: Array) -> Array:
-        """Return values that were listed for the given types, one for each type in wage order."""
-        own = self.own_grid.types
-        values = one_for_each_type(name, values, own.count)
-        if own is not self.types:
-            values = np.interp(self.types.wages, own.wages, values)
-        return read_only(values[self.population.sources])
 
-    def _check_extensions(self) -> None:
-        _ = self.tastes, self.costs_of_working
-        if self.limits.pareto_improving and self.status_quo is None:
-            raise InvalidEconomy(
-                "limits.pareto_improving needs a present tax to improve on. Add a status_quo."
-            )
-        rates = [name for name in self.limits.given if name.endswith("rate")]
-        if rates and self.participation and self.participation.hours:
-            raise InvalidEconomy(
-                f"limits.{rates[0]} limits a choice of hours, which participation.hours fixes. "
-                "Remove one of the two."
-            )
-
-
-def check_economy(economy: object, user: str | None = "This method") -> None:
-    """Refuse what is not an economy, and one with extensions unless `user` is None."""
+def require_supported(economy: object, user: str = "", needs: Iterable[Property] = ()) -> None:
+    """Refuse what is not an economy, and one that lacks a property that `user` needs."""
     if not isinstance(economy, Economy):
         raise InvalidEconomy(
             f"economy is {shown(economy)}. Give an Economy: mm.load makes one from a preset's "
             "name or a file."
         )
-    if user and economy.extensions:
-        raise NotApplicable(
-            f"{user} cannot handle {', '.join(economy.extensions)}. Solve by the method mirrlees, "
-            f"or remove {'it' if len(economy.extensions) == 1 else 'them'} from the economy."
-        )
+    for wanted in needs:
+        if keys := [feature.key for feature in economy.features if wanted in feature.removes]:
+            raise NotApplicable(
+                f"{user} cannot handle {', '.join(keys)}, since it needs {wanted.value}. Solve by "
+                f"the method mirrlees, or remove {'it' if len(keys) == 1 else 'them'} from the "
+                "economy."
+            )

@@ -2,45 +2,65 @@
 
 import ast
 import inspect
+import keyword
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
+from mirrlees_models.economy.arithmetic import Arithmetic
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import number, shown
 
-# Each function, with its number of arguments.
+# Each function that a user may call, with its number of arguments.
 FUNCTIONS = {"log": 1, "exp": 1, "sqrt": 1, "crra": 2}
 _SIGNS = {ast.Add: "add", ast.Sub: "sub", ast.Mult: "mul", ast.Div: "truediv", ast.Pow: "pow"}
-_LONGEST = 1000
-# "number" or "name" with its value, or an operation with its number of arguments.
-Step = tuple[str, Any]
+_LONGEST, _DEEPEST = 1000, 200
+# Names that formulas, or a result's columns, already use.
+_TAKEN = {
+    *FUNCTIONS,
+    *("consumption", "income", "hours", "wage", "mass", "utility", "group", "grant"),
+    *("marginal_rate", "average_rate", "employment", "participation_tax_rate"),
+}
 
 
 @dataclass(frozen=True)
 class Expression:
-    """A formula in postfix order."""
+    """A formula as a tree. A leaf's `kind` is "number" or "name", and any other is an operation."""
 
-    steps: tuple[Step, ...]
+    kind: str
+    arguments: tuple["Expression", ...] = ()
+    leaf: Any = None
 
-    @property
+    def nodes(self) -> Iterator["Expression"]:
+        """Yield every part of the formula, each after its arguments."""
+        for argument in self.arguments:
+            yield from argument.nodes()
+        yield self
+
+    @cached_property
     def names(self) -> list[str]:
-        return list(dict.fromkeys(value for kind, value in self.steps if kind == "name"))
+        return list(dict.fromkeys(node.leaf for node in self.nodes() if node.kind == "name"))
 
-    def evaluate(self, values: Mapping[str, Any], functions: Mapping[str, Callable]) -> Any:
-        """Return the formula in any arithmetic: NumPy's or Pyomo's. `functions` has "number"."""
-        stack = []
-        for kind, value in self.steps:
-            if kind == "name":
-                stack.append(values[value])
-            elif kind == "number":
-                stack.append(functions["number"](value))
-            else:
-                operation = functions.get(kind) or getattr(operator, kind)
-                stack[-value:] = [operation(*stack[-value:])]
-        return stack[0]
+    def evaluate(self, values: Mapping[str, Any], arithmetic: Arithmetic) -> Any:
+        """Return the formula's value, as NumPy arrays or as a Pyomo expression."""
+        if self.kind == "name":
+            return values[self.leaf]
+        if self.kind == "number":
+            return arithmetic["number"](self.leaf)
+        operation = arithmetic.get(self.kind) or getattr(operator, self.kind)
+        return operation(*[argument.evaluate(values, arithmetic) for argument in self.arguments])
+
+    def rewritten(self, rule: Callable[["Expression"], "Expression"]) -> "Expression":
+        """Return the formula with `rule` applied to each part, from the leaves up."""
+        arguments = tuple(argument.rewritten(rule) for argument in self.arguments)
+        return rule(Expression(self.kind, arguments, self.leaf))
+
+
+def constant(value: float) -> Expression:
+    """Return the formula that is one number."""
+    return Expression("number", leaf=float(value))
 
 
 def expression_text(given: Any) -> str:
@@ -52,13 +72,23 @@ def expression_text(given: Any) -> str:
     return text
 
 
+def named_values(key: str, table: Any, example: str) -> Mapping[str, Any]:
+    """Return a table of parameters or traits, if a formula can use each of its names."""
+    if not isinstance(table, Mapping):
+        raise InvalidEconomy(f"{key} is {shown(table)}. Give values by name, such as {example}.")
+    for name in table:
+        if not str(name).isidentifier() or keyword.iskeyword(name) or name in _TAKEN:
+            raise InvalidEconomy(f"{key} has the name {shown(name)}. Give another, of one word.")
+    return table
+
+
 @lru_cache(maxsize=64)
 def parse(text: str) -> Expression:
     """Return a formula, or say which part of it is not arithmetic."""
     if len(text) > _LONGEST:
         raise InvalidEconomy(f"expression is longer than {_LONGEST:,} characters. Shorten it.")
     try:
-        return Expression(tuple(_steps(ast.parse(" ".join(text.split()), mode="eval").body)))
+        return _tree(ast.parse(" ".join(text.split()), mode="eval").body, 0)
     except InvalidEconomy:
         raise
     except (SyntaxError, ValueError, RecursionError, MemoryError) as error:
@@ -69,21 +99,25 @@ def parse(text: str) -> Expression:
         ) from None
 
 
-def _steps(node: ast.expr) -> Iterator[Step]:
+def _tree(node: ast.expr, depth: int) -> Expression:
+    def applied(kind: str, *arguments: ast.expr) -> Expression:
+        return Expression(kind, tuple([_tree(argument, depth + 1) for argument in arguments]))
+
+    if depth > _DEEPEST:
+        raise RecursionError
     match node:
         case ast.Constant(value=int() | float() as value):
-            yield "number", number("a number in the expression", value)
+            return constant(number("a number in the expression", value))
         case ast.Name(id=name):
-            yield "name", name
+            return Expression("name", leaf=name)
         case ast.UnaryOp(op=ast.UAdd(), operand=operand):
-            yield from _steps(operand)
+            return _tree(operand, depth + 1)
         case ast.UnaryOp(op=ast.USub(), operand=operand):
-            yield from (*_steps(operand), ("neg", 1))
+            return applied("neg", operand)
         case ast.BinOp(left=left, op=sign, right=right) if type(sign) in _SIGNS:
-            yield from (*_steps(left), *_steps(right), (_SIGNS[type(sign)], 2))
+            return applied(_SIGNS[type(sign)], left, right)
         case ast.Call(ast.Name(id=name), arguments, []) if FUNCTIONS.get(name) == len(arguments):
-            yield from (step for argument in arguments for step in _steps(argument))
-            yield name, len(arguments)
+            return applied(name, *arguments)
         case _:
             raise InvalidEconomy(
                 f"expression has {shown(ast.unparse(node))}. Use only numbers, names, + - * / and "

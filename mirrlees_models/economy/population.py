@@ -1,39 +1,56 @@
-"""Every type of an economy, once tags and traits have split the types that were given."""
+"""Every type of an economy, once its features have split the types that were given."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mirrlees_models.economy.extensions import Tagging, Traits
+from mirrlees_models.economy.grid import Regridded
 from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.values import Array, read_only
+from mirrlees_models.tolerances import SAME_WAGE
+from mirrlees_models.values import Array, array, read_only, shown
 
 Rows = NDArray[np.int64]
 
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """One entry for each type, in wage order.
+    """One entry for each type. An economy's population is in wage order.
 
     Attributes
     ----------
+    given
+        The types as they were declared.
     sources
         The place of the given type that each comes from.
     groups
         The place of its group in `group_names`.
+    costs
+        Its mean fixed cost of working.
+    hours
+        Every worker's hours, if they are fixed.
     """
 
+    given: Any
     sources: Rows
     wages: Array
     masses: Array
     groups: Rows
     group_names: list[str]
     traits: dict[str, Array]
+    costs: Array
+    hours: float | None = None
+
+    @classmethod
+    def of(cls, types: Any) -> Self:
+        """Return the given types, as one group with no traits."""
+        sources = np.arange(types.count)
+        return cls(
+            types, sources, types.wages, types.masses, 0 * sources, ["all"], {}, 0.0 * sources
+        )
 
     @cached_property
     def members(self) -> list[Rows]:
@@ -42,62 +59,82 @@ class Population:
 
     @cached_property
     def kinds(self) -> Rows:
-        """A label that types share if they differ only in the wage."""
+        """A label that types share if they are in one group and have the same traits."""
+        if not self.traits:
+            return self.groups
         features = np.column_stack([self.groups, *self.traits.values()])
         return np.unique(features, axis=0, return_inverse=True)[1].ravel()
+
+    @cached_property
+    def chains(self) -> list[Rows]:
+        """The rows of each kind that have mass, in wage order."""
+        rows = np.flatnonzero(self.masses)
+        rows = rows[np.argsort(self.kinds[rows], kind="stable")]
+        return np.split(rows, np.flatnonzero(np.diff(self.kinds[rows])) + 1)
+
+    def owners(self, *, merge_ties: bool) -> Rows:
+        """Return, for each type, the row of the type whose bundle it takes in a planner's model.
+
+        Local incentive constraints are not enough where wages tie, so tied types of one kind may
+        share the first one's bundle. A type of mass 0 has no unique optimal bundle, and borrows a
+        neighbour's.
+        """
+        found = np.full(self.wages.size, self.masses.argmax())
+        for rows in self.chains:
+            alike, wages = np.flatnonzero(self.kinds == self.kinds[rows[0]]), self.wages[rows]
+            if merge_ties:
+                rows = rows[np.append(True, np.diff(wages) > SAME_WAGE * wages[1:])]
+            found[alike] = rows[np.maximum(np.searchsorted(rows, alike, side="right") - 1, 0)]
+        return found
 
     @property
     def labels(self) -> NDArray[np.str_]:
         """The name of each type's group."""
         return np.array(self.group_names)[self.groups]
 
+    def take(self, rows: Any) -> Self:
+        """Return these rows, in this order."""
+        columns = ("sources", "wages", "masses", "groups", "costs")
+        taken: dict[str, Any] = {name: read_only(getattr(self, name)[rows]) for name in columns}
+        traits = {name: read_only(values[rows]) for name, values in self.traits.items()}
+        return replace(self, traits=traits, **taken)
 
-def populate(types: Any, tagging: Tagging | None, traits: Traits | None) -> Population:
-    """Return all combinations of the given types, the groups and the independent traits."""
-    independent, given_shares = (traits.independent, traits.shares) if traits else ({}, {})
-    shares = [given_shares.get(name, [1.0] * len(values)) for name, values in independent.items()]
-    shares.append([1.0] if tagging is None or tagging.shares is None else tagging.shares)
-    shape = types.count, *map(len, shares)
-    if math.prod(shape) > MAX_TYPES:
+    def split(self, shares: Any) -> tuple[Self, Rows]:
+        """Return each type cut into parts with these shares, and which part each new type is."""
+        if (count := self.wages.size * len(shares)) > MAX_TYPES:
+            raise InvalidEconomy(
+                f"traits and tagging make {count:,} types, and the limit is {MAX_TYPES:,}. "
+                "Give fewer wages, or fewer values."
+            )
+        rows, parts = np.divmod(np.arange(count), len(shares))
+        whole = self.take(rows)
+        return replace(whole, masses=whole.masses * (np.array(shares) / sum(shares))[parts]), parts
+
+    def spread(self, name: str, values: Any) -> NDArray[Any]:
+        """Return values that were listed for the given types, one for each of these types."""
+        regridded = isinstance(self.given, Regridded)
+        own, values = self.given.own if regridded else self.given, np.array(values)
+        if len(values) != own.count:
+            raise InvalidEconomy(
+                f"{name} has {len(values):,} entries for {own.count:,} types. Give one for each "
+                "type, in the order of the types."
+            )
+        if regridded and values.dtype.kind != "f":
+            raise InvalidEconomy(
+                f"{name} labels each of the {own.count:,} types, so it fits no other grid. Keep "
+                "that number of types, or give shares in place of labels."
+            )
+        if regridded:
+            values = np.interp(self.given.wages, own.wages, values)
+        return read_only(values[self.sources])
+
+
+def shares_of(name: str, values: Any, count: int, what: str) -> Array:
+    """Return a list that has one number above 0 for each of `count` things."""
+    values = array(name, values)
+    if values.size != count or values.min() <= 0:
         raise InvalidEconomy(
-            f"traits and tagging make {math.prod(shape):,} types, and the limit is {MAX_TYPES:,}. "
-            "Give fewer wages, or fewer values."
+            f"{name} is {shown(values.tolist())}. Give a number above 0 for each of the {count} "
+            f"{what}."
         )
-    sources, *places = np.indices(shape).reshape(len(shape), -1)
-    wages, masses, groups = types.wages[sources], types.masses[sources], places[-1]
-    for share, place in zip(shares, places, strict=True):
-        masses = masses * (np.array(share) / sum(share))[place]
-    columns = {
-        name: one_for_each_type(f"traits.by_type.{name}", values, types.count)[sources]
-        for name, values in (traits.by_type if traits else {}).items()
-    }
-    for (name, values), place in zip(independent.items(), places, strict=False):
-        columns[name] = np.array(values)[place]
-    names = tagging.names if tagging else ["all"]
-    if tagging and tagging.shares is None:
-        code = {name: place for place, name in enumerate(names)}
-        listed = [code[name] for name in tagging.groups]
-        groups = one_for_each_type("tagging.groups", listed, types.count)[sources]
-    elif tagging and tagging.wage_factors is not None:
-        wages = wages * tagging.wage_factors[groups]
-    for empty in np.flatnonzero(np.bincount(groups, masses) == 0):
-        raise InvalidEconomy(f"tagging.groups has {names[empty]!r}, whose mass is 0. Remove it.")
-    order = np.argsort(wages, kind="stable")
-    return Population(
-        sources[order],
-        read_only(wages[order]),
-        read_only(masses[order]),
-        groups[order],
-        names,
-        {name: read_only(values[order]) for name, values in columns.items()},
-    )
-
-
-def one_for_each_type(name: str, values: Any, count: int) -> NDArray[Any]:
-    """Return a list that must have an entry for each given type."""
-    if len(values) != count:
-        raise InvalidEconomy(
-            f"{name} has {len(values):,} entries for {count:,} types. Give one for each type, in "
-            "the order of the types."
-        )
-    return np.array(values)
+    return values

@@ -1,33 +1,46 @@
-"""Utility functions over consumption and labour."""
+"""The kinds of utility over consumption and labour. Each is written once, as a formula."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from mirrlees_models.economy.arithmetic import NUMPY
+from mirrlees_models.economy.derivatives import derivative
+from mirrlees_models.economy.expressions import Expression, expression_text, named_values, parse
+from mirrlees_models.errors import NotApplicable
 from mirrlees_models.values import Array, Value, number
 
+_WORK = "labor_weight / (1 + 1 / frisch) * hours ** (1 + 1 / frisch)"
+_MARGINAL_WORK = "labor_weight / wage * hours ** (1 / frisch)"
+# The parameters of separable and GHH utility, which traits may vary, with the values they allow.
+PARAMETER_RANGES: dict[str, dict[str, float]] = {
+    "risk_aversion": {"at_least": 0},
+    "frisch": {"above": 0},
+    "labor_weight": {"above": 0},
+    "basic_needs": {},
+}
 
-def crra(amount: Any, curvature: float) -> Array:
-    """Return ``amount**(1 - curvature) / (1 - curvature)``, or the logarithm at curvature 1."""
-    amount = np.asarray(amount, dtype=float)
-    if curvature == 0:
-        return amount
-    with np.errstate(all="ignore"):
-        value = np.log(amount) if curvature == 1 else amount ** (1 - curvature) / (1 - curvature)
-    return np.where(amount < 0, -np.inf, value)
 
+@dataclass(frozen=True)
+class Formulas:
+    """A utility function, in terms of consumption, income, hours, the wage and parameters.
 
-def inverse_crra(value: Any, curvature: float) -> Array:
-    """Return the amount whose `crra` is `value`: zero or infinity outside its range."""
-    value = np.asarray(value, dtype=float)
-    if curvature == 0:
-        return value
-    with np.errstate(all="ignore"):
-        if curvature == 1:
-            return np.exp(value)
-        return np.maximum((1 - curvature) * value, 0) ** (1 / (1 - curvature))
+    Attributes
+    ----------
+    choice_utility
+        It ranks bundles as `utility` does, and may be simpler.
+    mrs
+        The marginal rate of substitution: the consumption that makes up for one more unit of
+        income. If it is None, it is derived.
+    """
+
+    utility: Expression
+    choice_utility: Expression
+    mrs: Expression | None
+    parameters: Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,9 +56,8 @@ class Preferences(Value, ABC):
     labor_weight: float = 1.0
 
     def __post_init__(self) -> None:
-        self._set("risk_aversion", number("risk_aversion", self.risk_aversion, at_least=0))
-        self._set("frisch", number("frisch", self.frisch, above=0))
-        self._set("labor_weight", number("labor_weight", self.labor_weight, above=0))
+        for name in ("risk_aversion", "frisch", "labor_weight"):
+            self._set(name, number(name, getattr(self, name), **PARAMETER_RANGES[name]))
 
     @property
     @abstractmethod
@@ -64,30 +76,41 @@ class Preferences(Value, ABC):
 
     def disutility(self, income: Any, wage: Any) -> Array:
         """Return the cost of earning `income`. At a wage of 0, any income costs infinity."""
-        with np.errstate(all="ignore"):
-            hours = np.where(np.asarray(income) == 0, 0.0, np.divide(income, wage))
-            return self.labor_weight * hours**self.labor_power / self.labor_power
+        return self._at(parse(_WORK), 0.0, income, wage)
 
     def surplus(self, consumption: Any, income: Any, wage: Any) -> Array:
         """Return the worth of consumption less the cost of work."""
-        return crra(consumption, self.inner_curvature) - self.disutility(income, wage)
+        return self._at(self._formulas().choice_utility, consumption, income, wage)
 
     def utility(self, consumption: Any, income: Any, wage: Any) -> Array:
         """Return utility, which is minus infinity outside its domain."""
-        return crra(self.surplus(consumption, income, wage), self.outer_curvature)
+        return self._at(self._formulas().utility, consumption, income, wage)
 
     def marginal_utility(self, consumption: Any, income: Any, wage: Any) -> Array:
         """Return the derivative of utility in consumption."""
-        surplus = self.surplus(consumption, income, wage)
-        with np.errstate(all="ignore"):
-            inner = np.asarray(consumption, dtype=float) ** -self.inner_curvature
-            return inner * surplus**-self.outer_curvature
+        slope = derivative(self._formulas().utility, "consumption")
+        shape = np.broadcast(consumption, income, wage).shape
+        return self._at(slope, consumption, income, wage) * np.ones(shape)
 
     def marginal_rate(self, consumption: Any, income: Any, wage: Any) -> Array:
         """Return the tax rate at which a household would choose this bundle; NaN at wage 0."""
-        with np.errstate(all="ignore"):
-            cost = self.labor_weight * np.divide(income, wage) ** (1 / self.frisch) / wage
-            return 1 - cost * np.asarray(consumption, dtype=float) ** self.inner_curvature
+        mrs = self._at(mrs_formula(self._formulas()), consumption, income, wage)
+        return np.where(np.asarray(wage) > 0, 1 - mrs, np.nan)[()]
+
+    @abstractmethod
+    def _formulas(self, traits: Collection[str] = ()) -> Formulas:
+        """Return the formulas, for an economy whose types differ in these traits."""
+
+    @property
+    def _parameters(self) -> dict[str, float]:
+        return {name: getattr(self, name, 0.0) for name in PARAMETER_RANGES}
+
+    @np.errstate(all="ignore")
+    def _at(self, formula: Expression, consumption: Any, income: Any, wage: Any) -> Array:
+        consumption, income, wage = (np.asarray(x, float) for x in (consumption, income, wage))
+        hours = np.where(income == 0, 0.0, income / wage)
+        bundle = {"consumption": consumption, "income": income, "wage": wage, "hours": hours}
+        return formula.evaluate({**self._formulas().parameters, **bundle}, NUMPY)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -116,6 +139,12 @@ class Separable(Preferences):
     def inner_curvature(self) -> float:
         return self.risk_aversion
 
+    def _formulas(self, traits: Collection[str] = ()) -> Formulas:
+        spare = _spare_consumption(traits)
+        utility = parse(f"crra({spare}, risk_aversion) - {_WORK}")
+        mrs = parse(f"{_MARGINAL_WORK} * ({spare}) ** risk_aversion")
+        return Formulas(utility, utility, mrs, self._parameters)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class GHH(Preferences):
@@ -132,3 +161,60 @@ class GHH(Preferences):
     @property
     def inner_curvature(self) -> float:
         return 0.0
+
+    def _formulas(self, traits: Collection[str] = ()) -> Formulas:
+        surplus = f"{_spare_consumption(traits)} - {_WORK}"
+        utility = parse(f"crra({surplus}, risk_aversion)")
+        return Formulas(utility, parse(surplus), parse(_MARGINAL_WORK), self._parameters)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CustomUtility(Preferences):
+    """Utility as a formula in `consumption`, `income`, `wage`, `hours` and any traits.
+
+    Parameters
+    ----------
+    expression
+        Text with `+ - * / **`, log, exp, sqrt and crra(x, curvature). Or a function whose
+        arguments have those names, written with Pyomo's log, exp and sqrt.
+    parameters
+        The values of any other names in it.
+
+    Examples
+    --------
+    >>> CustomUtility(expression=lambda consumption, hours: consumption - hours**2).expression
+    'consumption - hours**2'
+    """
+
+    expression: Any
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    risk_aversion: Any = field(default=None, init=False, repr=False)
+    frisch: Any = field(default=None, init=False, repr=False)
+    labor_weight: Any = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._set("expression", expression_text(self.expression))
+        named = named_values("parameters", self.parameters, "leisure_weight = 1.5").items()
+        self._set("parameters", {name: number(f"parameters.{name}", v) for name, v in named})
+
+    @property
+    def inner_curvature(self) -> float:
+        raise NotApplicable(
+            "A custom utility has no constant curvature. Use Separable or GHH preferences here."
+        )
+
+    def _formulas(self, traits: Collection[str] = ()) -> Formulas:
+        utility = parse(self.expression)
+        return Formulas(utility, utility, None, self.parameters)
+
+
+def mrs_formula(formulas: Formulas) -> Expression:
+    """Return the marginal rate of substitution as it was given, or else as a ratio of slopes."""
+    if formulas.mrs is not None:
+        return formulas.mrs
+    cost, worth = (derivative(formulas.choice_utility, name) for name in ("income", "consumption"))
+    return Expression("truediv", (Expression("neg", (cost,)), worth))
+
+
+def _spare_consumption(traits: Collection[str]) -> str:
+    return "consumption - basic_needs" if "basic_needs" in traits else "consumption"

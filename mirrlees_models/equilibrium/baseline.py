@@ -1,36 +1,29 @@
 """What follows from the present tax: spending, money units, and the yardstick for gains."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import brentq
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.budget import closed, lacks_level
-from mirrlees_models.equilibrium.general import balanced, respond
-from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
-from mirrlees_models.equilibrium.hsv import hsv_allocation
+from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
+from mirrlees_models.equilibrium.budget import close_budget, lacks_level
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.schedule import Tax
-from mirrlees_models.values import Array
 
 
 @dataclass(frozen=True, eq=False)
-class Baseline:
-    """The equilibrium under the present tax, or under no tax, on the economy's own grid."""
+class Baseline(Allocation):
+    """The equilibrium under the present tax, or under no tax."""
 
-    tax: Tax
-    consumption: Array
-    income: Array
-    output: float
-    grants: Array | None = None
+    tax: Tax = field(kw_only=True)
 
 
 def baseline(economy: Economy) -> Baseline:
-    """Return the economy's baseline, which is worked out once for each instance."""
+    """Return the economy's baseline on its own grid. It is worked out once."""
     own = economy.own_grid
     if "baseline" not in own._derived:
         tax = own.status_quo or HSV(progressivity=0, level=1)
@@ -52,12 +45,6 @@ def present_equilibrium(economy: Economy) -> Baseline:
     return economy._derived["present"]
 
 
-def present_allocation(economy: Economy) -> Allocation:
-    """Return `present_equilibrium` as an allocation of an extended economy."""
-    present = present_equilibrium(economy)
-    return Allocation(economy, present.consumption, present.income, present.grants)
-
-
 def spending(economy: Economy) -> float:
     """Return spending for each person, in the units of income."""
     share = economy.government.spending_share
@@ -74,25 +61,22 @@ def money_per_unit(economy: Economy) -> float:
 def welfare_gain_pct(economy: Economy, welfare: float) -> float | None:
     """Return the percentage rise in everyone's status-quo consumption that gives `welfare`.
 
-    Hours stay as they were. The result is None without a status quo, or if no rise would do.
+    `welfare` is centred, as `Allocation.centred_welfare` is. Hours stay as they were.
+    The result is None without a status quo, or if no rise would do.
     """
     if economy.status_quo is None or not math.isfinite(welfare):
         return None
     own, before = economy.own_grid, baseline(economy)
     # Weights need not total the same on two grids, and that difference is no gain.
     target = welfare * float(own.masses @ own.weights) / float(economy.masses @ economy.weights)
-    return equivalent_rise_pct(own, before.consumption, before.income, target, before.grants)
+    return equivalent_rise_pct(before, target)
 
 
-def equivalent_rise_pct(
-    economy: Economy, consumption: Array, income: Array, welfare: float, grants: Array | None = None
-) -> float | None:
-    """Return the percentage rise in everyone's consumption that gives `welfare`, if one does."""
+def equivalent_rise_pct(allocation: Allocation, welfare: float) -> float | None:
+    """Return the percentage rise in everyone's consumption that gives this centred welfare."""
 
     def reached(factor: float) -> float:
-        if grants is None:
-            return economy.social_welfare(factor * consumption, income)
-        return Allocation(economy, factor * consumption, income, factor * grants).welfare()
+        return allocation.scaled(factor).centred_welfare
 
     def excess(log_factor: float) -> float:
         return max(reached(math.exp(log_factor)), -np.finfo(float).max) - welfare
@@ -108,21 +92,12 @@ def equivalent_rise_pct(
 
 
 def _equilibrium(economy: Economy, tax: Tax, spending: float, share: float = 0.0) -> Baseline:
-    if economy.extensions and (economy.participation or not economy.tastes.standard):
-        tax = balanced(economy, tax, spending, share) if lacks_level(tax) else tax
-        found = respond(economy, tax)
-        return Baseline(tax, found.consumption, found.income, found.output, found.grants)
-    if lacks_level(tax):
-        tax = closed(economy, tax, "level", spending, share)
-    consumption, income = _present_responses(economy, tax)
-    return Baseline(tax, consumption, income, float(economy.masses @ income))
-
-
-def _present_responses(economy: Economy, tax: Tax) -> tuple[Array, Array]:
-    # Under HSV, or no tax, a wage of 0 consumes nothing, and output is still well defined.
-    if isinstance(tax, HSV):
-        return hsv_allocation(economy, tax)
     try:
-        return best_responses(economy, tax)
+        if lacks_level(tax):
+            tax = close_budget(economy, tax, "level", spending, share)
+        # Under HSV, or no tax, a wage of 0 consumes nothing, and output is still well defined.
+        lenient = isinstance(tax, HSV) or not economy.utility.is_common or economy.participation
+        found = best_response(economy, tax, allow_destitute=bool(lenient))
     except NoEquilibrium as error:
-        raise InvalidEconomy(f"status_quo: {error}") from None
+        raise InvalidEconomy(f"{'status_quo: ' * bool(economy.status_quo)}{error}") from None
+    return Baseline(economy, found.consumption, found.income, found.grants, tax=tax)

@@ -4,12 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses, log_untaxed_income
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium.best_response import (
+    NoEquilibrium,
+    Taxes,
+    best_response,
+    untaxed_incomes,
+)
 from mirrlees_models.equilibrium.hsv import balanced_hsv
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.taxes.brackets import Brackets
@@ -24,39 +31,45 @@ CLOSURES = ("grant", "level")
 _STEPS = [0.02 * 2**k for k in range(14)]
 
 
-def lacks_level(tax: Tax) -> bool:
+def lacks_level(taxes: Taxes) -> bool:
     """Return whether a tax has an HSV part whose level is left to the budget."""
-    return any(isinstance(part, HSV) and part.level is None for part in tax.parts)
+    if not isinstance(taxes, Tax):
+        return any(map(lacks_level, taxes.values()))
+    return any(isinstance(part, HSV) and part.level is None for part in taxes.parts)
 
 
 def untaxed_output(economy: Economy) -> float:
-    """Return mean income under no tax."""
-    able = economy.wages > 0
-    logs = log_untaxed_income(economy.preferences, economy.wages[able])
-    return float(economy.masses[able] @ np.exp(logs))
+    """Return mean income under no tax, or the mean wage if nobody would then work."""
+    return float(economy.masses @ untaxed_incomes(economy)) or float(economy.masses @ economy.wages)
 
 
-def closed(economy: Economy, tax: Tax, closure: str, spending: float, share: float = 0.0) -> Tax:
+def close_budget(
+    economy: Economy, tax: Any, closure: str, spending: float, share: float = 0.0
+) -> Any:
     """Return the tax with the grant or level that pays for `spending` plus a `share` of output.
 
     Revenue jumps where a type switches between two distant incomes. If it jumps across what is
     needed, the result leaves the least surplus, and the caller must look at the budget.
+    Given a tax for each group, all grants move by one amount, or all levels by one factor.
     """
-    if closure == "level" and isinstance(tax, HSV):
+    in_closed_form = Property.COMMON_UTILITY, Property.NO_FIXED_COST, Property.FREE_HOURS
+    if closure == "level" and isinstance(tax, HSV) and economy.features.keep(*in_closed_form):
         return balanced_hsv(economy, tax, None if share else spending)
     scale = untaxed_output(economy)
-    varied = _by_grant(tax, scale) if closure == "grant" else _by_level(tax, scale)
+    varied = _varied(tax, _by_grant if closure == "grant" else _by_level, scale)
+    # A present tax may leave someone with nothing, and its budget still has a meaning.
+    lenient = lacks_level(tax) and not economy.features.keep(*in_closed_form)
     tried: dict[float, float] = {}
     refusals: list[NoEquilibrium] = []
 
     @cache
     def surplus(generosity: float) -> float:
         try:
-            consumption, income = best_responses(economy, varied(generosity))
+            found = best_response(economy, varied(generosity), allow_destitute=lenient)
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             return -math.inf
-        tried[generosity] = float(economy.masses @ ((1 - share) * income - consumption)) - spending
+        tried[generosity] = found.revenue - share * found.output - spending
         return tried[generosity]
 
     low = _with_surplus(surplus)
@@ -106,6 +119,13 @@ def _with_surplus(surplus: Callable[[float], float]) -> float:
         lambda point: min(-surplus(point), 1e100), bounds=bounds, options={"xatol": 1e-10}
     ).x
     return max(float(peak), bounds[0], points[best], key=surplus)
+
+
+def _varied(taxes: Taxes, rule: Callable[..., Any], scale: float) -> Callable[[float], Taxes]:
+    if isinstance(taxes, Tax):
+        return rule(taxes, scale)
+    each = {name: rule(tax, scale) for name, tax in taxes.items()}
+    return lambda change: {name: varied(change) for name, varied in each.items()}
 
 
 def _by_grant(tax: Tax, scale: float) -> Callable[[float], Tax]:

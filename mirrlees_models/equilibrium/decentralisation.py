@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.economy.preferences import inverse_crra
-from mirrlees_models.equilibrium.households import gain_as_share
-from mirrlees_models.equilibrium.menu import best_bundles
+from mirrlees_models.equilibrium.menu import favourites
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.values import Array
@@ -26,7 +26,6 @@ def decentralise(economy: Economy, consumption: Array, income: Array) -> Decentr
     prefers their own bundle to two others prefers it to the whole curve between them.
     """
     preferences, wages = economy.preferences, economy.wages
-    _check_incentives(economy, consumption, income)
     order = np.argsort(income, kind="stable")
     distinct = np.append(True, np.diff(income[order]) > _SAME_INCOME * income[order][1:])
     incomes, offered = income[order][distinct], consumption[order][distinct]
@@ -34,8 +33,8 @@ def decentralise(economy: Economy, consumption: Array, income: Array) -> Decentr
     if incomes[0] > 0:
         # Below the first bundle follow the lowest type's curve, or its tangent if that curve
         # would reach zero consumption.
-        surplus = preferences.surplus(consumption[0], income[0], wages[0])
-        idle = float(inverse_crra(surplus, preferences.inner_curvature))
+        surplus = economy.utility.choice_utility(0, consumption[0], income[0])
+        idle = float(inverse_centred_crra(surplus, preferences.inner_curvature))
         if idle <= 0:
             idle = min(consumption[0] - (1 - rates[0]) * income[0], -1e-300)
         incomes, offered = np.append(0.0, incomes), np.append(idle, offered)
@@ -51,13 +50,15 @@ def decentralise(economy: Economy, consumption: Array, income: Array) -> Decentr
     )
 
 
-def _check_incentives(economy: Economy, consumption: Array, income: Array) -> None:
-    preferences, wages = economy.preferences, economy.wages
-    best = best_bundles(preferences, wages, consumption, income)
-    own = preferences.surplus(consumption, income, wages)
-    other = preferences.surplus(consumption[best], income[best], wages)
-    with np.errstate(all="ignore"):
-        gain = np.where(other <= own, 0.0, gain_as_share(preferences, other - own, consumption))
+@np.errstate(all="ignore")
+def require_incentive_compatible(allocation: Allocation) -> None:
+    """Refuse an allocation in which some type prefers the bundle of another in its group."""
+    economy, consumption, income = allocation.economy, allocation.consumption, allocation.income
+    wages, best, own = economy.wages, allocation.rows.copy(), allocation.choice_utility
+    for rows in economy.population.members:
+        best[rows] = rows[favourites(economy, rows, consumption[rows], income[rows])]
+    other = economy.utility.choice_utility(allocation.rows, consumption[best], income[best])
+    gain = np.where(other <= own, 0.0, (other - own) / allocation.units)
     i = int(gain.argmax())
     if not gain[i] <= _LARGEST_GAIN:
         raise NotApplicable(

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,12 +18,12 @@ class NoEquilibrium(InvalidEconomy):
 
 
 @np.errstate(all="ignore")
-def hsv_allocation(economy: Economy, tax: HSV) -> tuple[Array, Array]:
-    """Return each type's consumption and income. The household's problem has one maximum."""
+def hsv_allocation(economy: Economy, tax: HSV, rows: Any = slice(None)) -> tuple[Array, Array]:
+    """Return these types' consumption and income. The household's problem has one maximum."""
     preferences, level = economy.preferences, tax._known_level()
     power = _income_power(economy, tax)
     scale = level ** (1 - preferences.inner_curvature) * (1 - tax.progressivity)
-    income = (scale / preferences.labor_weight) ** (1 / power) * economy.wages ** (
+    income = (scale / preferences.labor_weight) ** (1 / power) * economy.wages[rows] ** (
         preferences.labor_power / power
     )
     if not np.isfinite(income).all():

@@ -3,9 +3,23 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mirrlees_models.economy.preferences import Preferences, crra
+from mirrlees_models.economy.arithmetic import centred_crra
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.kernels import kernel
 from mirrlees_models.values import Array
+
+_PAIRS_AT_ONCE = 1_000_000
+
+
+def favourites(economy: Economy, rows: Rows, consumption: Array, income: Array) -> Rows:
+    """Return the index of the bundle that each of these types likes best, under any utility."""
+    if economy.utility.is_common and not economy.population.hours:
+        return best_bundles(economy.preferences, economy.wages[rows], consumption, income)
+    parts = np.array_split(rows, 1 + rows.size * income.size // _PAIRS_AT_ONCE)
+    values = (economy.utility.choice_utility(part[:, None], consumption, income) for part in parts)
+    return np.concatenate([value.argmax(axis=1) for value in values])
 
 
 def best_bundles(
@@ -21,7 +35,7 @@ def best_bundles(
     with np.errstate(divide="ignore"):
         log_cost = np.log(preferences.labor_weight / power) + power * np.log(income[order])
         log_skill = power * np.log(wages)
-    worth = crra(consumption[order], preferences.inner_curvature)
+    worth = centred_crra(consumption[order], preferences.inner_curvature)
     return order[_best_bundles(worth, log_cost, log_skill)]
 
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mirrlees_models.economy.economy import Economy, check_economy
-from mirrlees_models.equilibrium.households import NoEquilibrium, best_responses
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.entries import fraction
@@ -56,7 +56,7 @@ def revenue_curve(
     """
     import pandas as pd
 
-    check_economy(economy, "revenue_curve")
+    require_supported(economy)
     at_rate = _varied(Linear() if tax is None else tax, bracket)
     points = np.arange(100) / 100 if rates is None else array("rates", rates)
     rows: list[tuple[Any, ...]] = []
@@ -65,13 +65,12 @@ def revenue_curve(
         schedule = at_rate(fraction(f"rates[{i}]", rate))
         check_tax(schedule)
         try:
-            consumption, income = best_responses(economy, schedule)
+            found = best_response(economy, schedule)
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             rows.append((rate, np.nan, np.nan, np.nan))
             continue
-        revenue, output = economy.masses @ (income - consumption), economy.masses @ income
-        rows.append((rate, revenue, output, economy.social_welfare(consumption, income)))
+        rows.append((rate, found.revenue, found.output, found.welfare()))
     if len(refusals) == points.size:
         raise refusals[0]
     return pd.DataFrame(rows, columns=["rate", "revenue", "output", "welfare"])

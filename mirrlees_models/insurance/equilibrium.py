@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.errors import Infeasible
 from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.households import Households, Problem, solve_households

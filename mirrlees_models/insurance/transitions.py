@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 from scipy.optimize import brentq
 
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.insurance import steps
 from mirrlees_models.insurance.equilibrium import State

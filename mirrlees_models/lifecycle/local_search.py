@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, minimize
 
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.lifecycle.model import WEIGHT, Model, utility_scale
 from mirrlees_models.lifecycle.paths import Path, Years, path_of, work_costs
 from mirrlees_models.taxes.pieces import START, at_incomes

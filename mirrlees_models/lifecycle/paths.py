@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq, isotonic_regression
 
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.kernels import kernel
 from mirrlees_models.lifecycle.model import PRICE, WEIGHT, Model, tax_due, typical_earnings

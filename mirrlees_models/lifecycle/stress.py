@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.economy.economy import check_economy
+from mirrlees_models.economy.economy import require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.lifecycle.formatting import amounts, fixed, small
 from mirrlees_models.lifecycle.household import Household
@@ -144,7 +145,7 @@ def stress_test(
     """
     if not isinstance(solution, Solution):
         raise InvalidEconomy(f"solution is {shown(solution)}. Give a result of mm.solve.")
-    check_economy(solution.economy, "The stress test")
+    require_supported(solution.economy, "The stress test", Property)
     economy, tastes = solution.economy, solution.economy.preferences
     household = Household(
         wage=1.0,

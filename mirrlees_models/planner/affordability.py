@@ -15,6 +15,8 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
     Without income effects there is a most: nobody's consumption can fall below the disutility
     of work under GHH utility, nor under quasi-linear utility if one could pass for a non-worker.
     """
+    if not economy.utility.is_common or economy.tagging or economy.participation:
+        return
     preferences, kept = economy.preferences, economy.masses > 0
     can_idle = incentives and economy.wages[kept][0] == 0
     if preferences.inner_curvature or not (preferences.outer_curvature or can_idle):
@@ -38,7 +40,7 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
 
 def check_computable(economy: Economy, consumption: Array) -> None:
     """Refuse spending that separable utility can meet only with consumption that underflows."""
-    curvature = economy.preferences.inner_curvature
+    curvature = economy.preferences.inner_curvature if economy.utility.is_common else 0
     if curvature >= 1 and spending(economy) > 0 and consumption.min() < 1e-280 ** (1 / curvature):
         raise InvalidEconomy(
             f"Spending of {spending(economy):.6g} leaves consumption too small to compute. "

@@ -3,17 +3,19 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
-from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.errors import NotApplicable
-from mirrlees_models.ipopt.compiler import collector_paused
-from mirrlees_models.planner.common import Bundles, Problem, add_resources, add_welfare
+from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.problem import Mechanism, Problem
 
 
-@collector_paused()
 def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
     """Return `mirrlees_model` without its incentive constraints.
+
+    The planner sees each type, so with participation each has a grant of its own. It does not
+    see anyone's cost of working.
 
     Examples
     --------
@@ -21,12 +23,21 @@ def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
     >>> mm.solve(first_best_model(mm.load("two-types"))).consumption.round(4)
     array([1.4419, 1.4419])
     """
-    problem = Problem("first-best", economy, form)
-    _check_exists(economy)
-    model = pyo.ConcreteModel(name="First best")
-    add_welfare(model, economy, Bundles(model, problem))
-    add_resources(model, economy)
-    return model
+    return build(economy, FirstBest(), form)
+
+
+class FirstBest(Mechanism):
+    method, sees_wages = "first-best", True
+
+    def check(self, problem: Problem) -> None:
+        economy = problem.economy
+        require_supported(economy, "first-best, which has no tax schedule,", [Property.FREE_RATES])
+        if economy.features.keep(*set(Property) - {Property.ONE_SCHEDULE}):
+            _check_exists(economy)
+
+    def declare(self, planner: Planner) -> None:
+        if planner.economy.features.need_grant:
+            planner.declare_grants(planner.problem.bundles.tolist())
 
 
 def _check_exists(economy: Economy) -> None:

@@ -1,5 +1,7 @@
 """The Mirrlees problem: the planner sees incomes, but not wages."""
 
+import math
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,12 +9,13 @@ import pyomo.environ as pyo
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable
-from mirrlees_models.ipopt.compiler import collector_paused
-from mirrlees_models.planner.common import Bundles, Problem, add_resources, add_welfare
-from mirrlees_models.planner.extensions.model import extended_model
+from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.problem import Mechanism, Problem
+
+# Where neighbours' constraints may not be enough, all pairs of types are checked.
+MAX_SCANNED_TYPES = 5000
 
 
-@collector_paused()
 def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     """Return the Mirrlees problem as an ordinary Pyomo model, which `solve` accepts.
 
@@ -21,7 +24,7 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     above. Under single crossing these imply all the others. Types count from 0, in wage order,
     and each has its `consumption`, `income` and `utility`.
 
-    An economy's extensions add their own pieces. Some of their constraints are found only
+    An economy's features add their own pieces. Some of their constraints are found only
     during `solve`, so another solver would see a relaxation.
 
     Parameters
@@ -39,26 +42,64 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     >>> mm.solve(model).multipliers["floor"] > 0
     True
     """
-    problem = Problem("mirrlees", economy, form)
-    if economy.extensions:
-        return extended_model(economy, form)
-    _check_exists(economy)
-    model = pyo.ConcreteModel(name="Mirrlees")
-    bundles = Bundles(model, problem)
-    surplus = bundles.surplus
-    below, above = _neighbours(problem)
+    return build(economy, Mirrlees(), form)
 
-    def downward(_: Any, i: int) -> Any:
-        return surplus(i, claiming=i) >= surplus(i, claiming=below[i])
 
-    def upward(_: Any, i: int) -> Any:
-        return surplus(i, claiming=i) >= surplus(i, claiming=above[i])
+class Mirrlees(Mechanism):
+    method, shares_bundles = "mirrlees", True
 
-    add_welfare(model, economy, bundles)
-    model.downward = pyo.Constraint(list(below), rule=downward)
-    model.upward = pyo.Constraint(list(above), rule=upward)
-    add_resources(model, economy)
-    return model
+    def check(self, problem: Problem) -> None:
+        economy = problem.economy
+        if problem.is_scanned and economy.wages.size > MAX_SCANNED_TYPES:
+            raise NotApplicable(
+                f"There are {economy.wages.size:,} types, and the limit with traits, a custom "
+                f"utility or fixed hours is {MAX_SCANNED_TYPES:,}. Use fewer, as with --types."
+            )
+        if economy.features.are_idle:
+            _check_exists(economy)
+
+    def declare(self, planner: Planner) -> None:
+        model, (below, above) = planner.model, local_pairs(planner.problem)
+        model.downward = pyo.Constraint(
+            sorted(below), rule=lambda _, i: incentive(planner, i, below[i])
+        )
+        model.upward = pyo.Constraint(
+            sorted(above), rule=lambda _, i: incentive(planner, i, above[i])
+        )
+        if planner.economy.features.need_grant:
+            planner.declare_grants(range(len(planner.economy.population.group_names)))
+
+
+def incentive(planner: Planner, i: int, j: int) -> Any:
+    """Return the constraint that keeps type i from taking type j's bundle."""
+    return planner.choice_utility(i, claiming=i) >= planner.choice_utility(i, claiming=j)
+
+
+def local_pairs(problem: Problem) -> tuple[dict[int, int], dict[int, int]]:
+    """Return the type below, and the type above, each one that is next to another bundle.
+
+    Neighbours are in one group and have the same traits. A tag is only this lack of other links.
+    """
+    pairs = [
+        (low, high)
+        for rows in problem.economy.population.chains
+        for (low, high), step in zip(
+            pairwise(rows.tolist()), np.diff(problem.owners[rows]).tolist(), strict=True
+        )
+        if step
+    ]
+    upward = pairs if problem.single_crossing else []
+    return {high: low for low, high in pairs}, {
+        i: j for i, j in upward if _can_reach(problem, i, j)
+    }
+
+
+def _can_reach(problem: Problem, i: int, j: int) -> bool:
+    """Return whether type i's utility is sure to have a value at the bundle above its own."""
+    if not problem.is_scanned:
+        return problem.economy.wages[i] > 0
+    bundle = problem.start.consumption[j], 10 * problem.start.income[j]
+    return math.isfinite(problem.economy.utility.choice_utility(i, *bundle))
 
 
 def _check_exists(economy: Economy) -> None:
@@ -68,15 +109,3 @@ def _check_exists(economy: Economy) -> None:
             "The types of wage 0 have a welfare weight of 0, so they would consume nothing, at a "
             "utility of minus infinity. Give them a weight above 0, or leave them out."
         )
-
-
-def _neighbours(problem: Problem) -> tuple[dict[int, int], dict[int, int]]:
-    """Return the type below, and the type above, each one that is next to another bundle."""
-    economy = problem.economy
-    rows = np.flatnonzero(economy.masses > 0)
-    steps = np.flatnonzero(np.diff(problem.owners[rows]))
-    pairs = list(zip(rows[steps].tolist(), rows[steps + 1].tolist(), strict=True))
-    # A wage of 0 cannot earn anyone else's income.
-    return {high: low for low, high in pairs}, {
-        low: high for low, high in pairs if economy.wages[low] > 0
-    }

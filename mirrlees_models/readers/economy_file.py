@@ -5,12 +5,15 @@ from pathlib import Path
 from typing import Any
 
 from mirrlees_models.economy.economy import Economy, Government, Units
-from mirrlees_models.economy.extensions import CustomUtility, Limits, Participation, Tagging, Traits
-from mirrlees_models.economy.preferences import GHH, Preferences, Separable
+from mirrlees_models.economy.preferences import GHH, CustomUtility, Preferences, Separable
 from mirrlees_models.economy.welfare import Welfare
+from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights
-from mirrlees_models.equilibrium.relatives import listed
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.features.limits import Limits
+from mirrlees_models.features.participation import Participation
+from mirrlees_models.features.tagging import Tagging
+from mirrlees_models.features.traits import Traits
 from mirrlees_models.readers.sections import (
     Table,
     build,
@@ -108,7 +111,7 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
     own = economy.own_grid
     types = types_section(own.types)  # type: ignore[arg-type]
     if types is None:
-        return economy_document(listed(economy))
+        return economy_document(with_explicit_types(economy))
     document = {
         "format": FORMAT,
         "types": types,
@@ -119,7 +122,7 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
     }
     if callable(own.welfare.weights):
         if own is not economy or economy.extensions:
-            return economy_document(listed(economy))
+            return economy_document(with_explicit_types(economy))
         document["welfare"] = {"weights": own.welfare.weights_at(own.types.wages).tolist()}
     for name in _EXTENSIONS:
         if any(key.startswith(name) for key in own.extensions):

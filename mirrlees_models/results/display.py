@@ -1,6 +1,5 @@
 """A solution as its reader sees it: the printed table, the notebook's view and the plot."""
 
-import html
 import math
 import numbers
 from typing import TYPE_CHECKING, Any
@@ -10,15 +9,14 @@ import pandas as pd
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
-from mirrlees_models.results.saving import solution_document
-from mirrlees_models.results.solution import Solution
-from mirrlees_models.results.tables import csv_table, json_text, latex_table, text_table
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, amount_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from mirrlees_models.results.solution import Solution
 
 PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
 # Up to this many types, the printed table shows them all.
@@ -27,27 +25,7 @@ _FEW_TYPES = 12
 _AMOUNTS = ("grant", "revenue", "surplus")
 
 
-def render(solution: Solution, style: str, percentiles: Any = None) -> str:
-    """Return a solution as "table", "latex", "csv" or "json". The last two hold every type."""
-    if style == "json":
-        return json_text(solution_document(solution))
-    if style == "csv":
-        return csv_table(solution.table)
-    tables = printed_tables(solution, percentiles)
-    if style == "latex":
-        return "\n".join(map(latex_table, tables))
-    parts = [f"{_title(solution)}\n", *map(text_table, tables), facts(solution)]
-    return "\n".join([*parts, f"{solution.certificate}\n"])
-
-
-def as_html(solution: Solution) -> str:
-    """Return the printed result as HTML."""
-    text = f"{facts(solution)}\n{solution.certificate}"
-    table = "".join(cells.to_html(index=False, border=0) for cells in printed_tables(solution))
-    return f"<p><b>{html.escape(_title(solution))}</b></p>{table}<pre>{html.escape(text)}</pre>"
-
-
-def plot(solution: Solution, ax: "Axes | None") -> "Axes":
+def plot(solution: "Solution", ax: "Axes | None") -> "Axes":
     """Draw a solution's rates, in the economy's money."""
     from mirrlees_models.figures.rates import plot_rates
 
@@ -56,7 +34,7 @@ def plot(solution: Solution, ax: "Axes | None") -> "Axes":
     income = table["income"].to_numpy() * money_per_unit(economy)
     rates = [name for name in table if name.endswith("_rate")]
     curves = {_label(name): (income, table[name].to_numpy()) for name in rates}
-    if solution.tax is not None:
+    if solution.tax is not None and not economy.traits:
         gaps = _across_notches(solution.tax, table["income"].to_numpy())
         curves = {
             label: (np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan))
@@ -92,22 +70,30 @@ def _across_notches(tax: Tax, income: Array) -> Any:
     return rows[(rows > 0) & (rows < income.size)] if 10 * rows.size < income.size else rows[:0]
 
 
-def printed_tables(solution: Solution, percentiles: Any = None) -> list[pd.DataFrame]:
+def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.DataFrame]:
     """Return the table of types and, under a tax in brackets, those as a ministry prints them."""
-    tax, economy, types = solution.tax, solution.economy, printed_table(solution, percentiles)
-    if not isinstance(tax, Brackets):
-        return [types]
+    taxes = solution.group_taxes or {"": solution.tax}
+    brackets = [
+        _bracket_table(solution.economy, tax, name)
+        for name, tax in taxes.items()
+        if isinstance(tax, Brackets)
+    ]
+    return [printed_table(solution, percentiles), *brackets]
+
+
+def _bracket_table(economy: Economy, tax: Brackets, group: str) -> pd.DataFrame:
     starts = [money(economy, threshold) for threshold in tax.thresholds]
     cells = {
+        **({"Group": [group] * len(starts)} if group else {}),
         "Income from": starts,
         "Up to": [*starts[1:], "-"],
         "Rate": [percent(rate) for rate in tax.rates],
         "Tax at its start": [money(economy, due) for due in tax(tax.thresholds)],
     }
-    return [types, pd.DataFrame(cells)]
+    return pd.DataFrame(cells)
 
 
-def printed_table(solution: Solution, percentiles: Any = None) -> pd.DataFrame:
+def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame:
     """Return formatted cells, in money: every type if they are few, or else some percentiles."""
     economy = solution.economy
     rows, cells = printed_rows(economy, percentiles)
@@ -158,16 +144,7 @@ def percent(rate: float) -> str:
     return f"{round(100 * rate, 1) + 0.0:,.1f}%" if abs(rate) < 1e4 else f"{100 * rate:.1e}%"
 
 
-def _title(solution: Solution) -> str:
-    state = "" if solution.converged else ", NOT CONVERGED"
-    count = solution.income.size
-    return (
-        f"{solution.method}: {count:,} type{'s' * (count > 1)}, {solution.backend}, "
-        f"{solution.seconds:.2f} s{state}"
-    )
-
-
-def facts(solution: Solution) -> str:
+def facts(solution: "Solution") -> str:
     """Return the lines that follow the tables: welfare, the method's own figures, and notes."""
     economy = solution.economy
     found = {"Welfare": f"{solution.welfare:.8g}"}
@@ -176,6 +153,8 @@ def facts(solution: Solution) -> str:
         found["Gain over the status quo"] = f"{gain:.4f}% of consumption"
     earned = solution.income * solution.extra_columns.get("employment", 1.0)
     found["Mean income"] = money(economy, float(economy.masses @ earned))
+    if "employment" in solution.extra_columns:
+        found["Employment"] = percent(float(economy.masses @ solution.extra_columns["employment"]))
     found["Spending"] = money(economy, solution.spending)
     if solution.value_of_public_funds is not None:
         found["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
@@ -190,14 +169,19 @@ def facts(solution: Solution) -> str:
         more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
         found["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
     tiny = 1e-12 * float(economy.masses @ earned)
-    for name, value in solution.parameters.items():
+    named = [(name, _label(name), value) for name, value in solution.parameters.items()]
+    for group, entries in solution.parameters.get("groups", {}).items():
+        named += [(name, f"{_label(name)}, {group}", value) for name, value in entries.items()]
+    for name, label, value in named:
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         if name in _AMOUNTS and isinstance(value, float):
-            found[_label(name)] = money(economy, 0.0 if abs(value) < tiny else value)
-        elif name in ("thresholds", "rates") and isinstance(solution.tax, Brackets):
+            found[label] = money(economy, 0.0 if abs(value) < tiny else value)
+        elif name in ("thresholds", "rates") and any(
+            isinstance(t, Brackets) for t in solution._taxes.values()
+        ):
             continue
         elif 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
-            found[_label(name)] = ", ".join(map(_brief, items))
+            found[label] = ", ".join(map(_brief, items))
     width = max(map(len, found))
     lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
     return "".join(f"{line}\n" for line in [*lines, *solution.notes])

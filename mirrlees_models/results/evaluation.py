@@ -1,39 +1,47 @@
 """The equilibrium under a given tax, as a `Solution` with its evidence."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mirrlees_models.economy.economy import Economy, check_economy
-from mirrlees_models.economy.preferences import inverse_crra
+from mirrlees_models.bisection import bisect
+from mirrlees_models.certificate.certificate import judge
+from mirrlees_models.certificate.feasibility import (
+    broken_limits,
+    budget_gap,
+    largest_deviation_gain,
+)
+from mirrlees_models.economy.accounting import accounts_of
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.arithmetic import inverse_centred_crra
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium import budget
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
-from mirrlees_models.equilibrium.budget import CLOSURES, closed, lacks_level
-from mirrlees_models.equilibrium.households import best_responses, log_untaxed_income
-from mirrlees_models.equilibrium.menu import best_bundles
-from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
-from mirrlees_models.results.feasibility import as_share, budget_gap
+from mirrlees_models.equilibrium.best_response import Taxes, best_response, by_group
+from mirrlees_models.equilibrium.budget import CLOSURES, lacks_level
+from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, NotConverged
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.schedule import Tax, check_tax
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array, choice
 
-_TRIAL_INCOMES = 20_000
 # A household whose gain is within this many percent of 0 neither wins nor loses.
 _UNCHANGED_PCT = 1e-7
 
 
-def evaluate_tax(economy: Economy, tax: Tax, *, close_budget: str | None = None) -> Solution:
+def evaluate_tax(economy: Economy, tax: Taxes, *, close_budget: str | None = None) -> Solution:
     """Return the equilibrium under a tax. An HSV level that was left out closes the budget."""
-    check_economy(economy, "evaluate")
-    check_tax(tax)
+    require_supported(economy)
+    _check_taxes(economy, tax)
     if close_budget is None and lacks_level(tax):
         close_budget = "level"
     if close_budget is not None:
-        tax = closed(
+        tax = budget.close_budget(
             economy, tax, choice("close_budget", close_budget, CLOSURES), spending(economy)
         )
     solution = tax_solution(economy, tax, "evaluate", balanced=close_budget is not None)
@@ -53,85 +61,114 @@ def solve_status_quo(economy: Economy) -> Solution:
 
 def tax_solution(
     economy: Economy,
-    tax: Tax,
+    tax: Taxes,
     method: str,
     *,
     balanced: bool,
     claim: str = "equilibrium",
     parameters: Mapping[str, Any] | None = None,
-    failures: Iterable[str] = (),
+    within_limits: bool = False,
     **fields: Any,
 ) -> Solution:
-    """Return what households do under a tax, checked, with its revenue and who gains."""
-    consumption, income = best_responses(economy, tax)
+    """Return what households do under a tax, checked, with its revenue and who gains.
+
+    A limit that the tax breaks fails the certificate if `within_limits`, and else gets a note.
+    """
+    taxes = by_group(economy, tax)
+    found, shared = best_response(economy, taxes), isinstance(tax, Tax) or not economy.tagging
     measured = {
-        "incentive_violation": largest_deviation_gain(economy, tax, consumption, income),
-        "budget_gap": budget_gap(economy, consumption, income),
+        "incentive_violation": largest_deviation_gain(found, taxes),
+        "budget_gap": budget_gap(found),
     }
     limits = {name: OPTIMUM_LIMITS[name] for name in measured if balanced or name != "budget_gap"}
-    revenue = float(economy.masses @ (income - consumption))
-    facts = dict(parameters or _entries(tax)) | {"revenue": revenue}
+    entries = {name: _entries(each) for name, each in taxes.items()}
+    facts = dict(parameters or (next(iter(entries.values())) if shared else {"groups": entries}))
+    facts["revenue"] = found.revenue
     if not balanced:
-        facts["surplus"] = revenue - spending(economy)
-    facts["nonworker_share"] = float(economy.masses[income == 0].sum())
+        facts["surplus"] = found.revenue - spending(economy)
+    facts["nonworker_share"] = float(
+        economy.masses @ np.where(found.income == 0, 1, 1 - found.employment)
+    )
     columns = {}
-    if method != "status-quo" and (gains := _gains_pct(economy, consumption, income)) is not None:
+    if method != "status-quo" and (gains := gains_pct(found)) is not None:
         columns["gain_pct"] = gains
         facts["winner_share"] = float(economy.masses[gains > _UNCHANGED_PCT].sum())
         facts["loser_share"] = float(economy.masses[gains < -_UNCHANGED_PCT].sum())
-    notes = on_the_tax(economy, tax, income)
+    notes = list(
+        dict.fromkeys(
+            note for each in taxes.values() for note in on_the_tax(economy, each, found.income)
+        )
+    )
     if not balanced and not measured["budget_gap"] <= OPTIMUM_LIMITS["budget_gap"]:
         side = "surplus" if facts["surplus"] > 0 else "deficit"
-        notes = (f"The budget is not closed, and welfare takes no account of the {side}.", *notes)
+        notes.insert(0, f"The budget is not closed, and welfare takes no account of the {side}.")
+    broken = broken_limits(found, taxes)
+    breaches = [
+        f"This tax breaks {key}, by {size:.2g} of consumption." for key, size in broken.items()
+    ]
+    if economy.features.limits and not within_limits:
+        facts["broken_limits"] = [key.removeprefix("limits.") for key in broken]
+        notes += breaches or ["This tax meets every limit."]
+    if (hours := economy.population.hours) and (
+        moved := (found.income > 0) & (found.income < hours * economy.wages)
+    ).any():
+        notes.append(
+            f"Types with {economy.masses @ moved:.1%} of people take a job that pays less than their own."
+        )
     return make_solution(
-        economy,
-        consumption,
-        income,
+        found,
         method=method,
-        certificate=judge(claim, measured, limits, failures),
-        tax=tax,
+        certificate=judge(claim, measured, limits, breaches if within_limits else ()),
+        tax=next(iter(taxes.values())) if shared else None,
+        group_taxes={} if shared else taxes,
         parameters=facts,
         extra_columns=columns,
-        notes=notes,
+        notes=tuple(notes),
         **fields,
     )
 
 
-def largest_deviation_gain(economy: Economy, tax: Tax, consumption: Array, income: Array) -> float:
-    """Return the most that any type gains at another income, as a share of its consumption.
-
-    It compares utilities at every breakpoint, every type's income and a dense grid, and so
-    shares no first-order condition with the search that it checks.
-    """
-    preferences, wages = economy.preferences, economy.wages
-    logs = log_untaxed_income(preferences, wages[wages > 0][[0, -1]])
-    logs = np.concatenate([logs, np.log(income[income > 0])])
-    grid = np.exp(np.linspace(max(logs.min() - 10, -700), logs.max() + 7, _TRIAL_INCOMES))
-    trials = np.concatenate([income, [0.0], tax.breakpoints, grid])
-    offered = trials - tax(trials)
-    offered[: income.size] = consumption
-    trials, offered = trials[offered >= 0], offered[offered >= 0]
-    best = best_bundles(preferences, wages, offered, trials)
-    own = preferences.surplus(consumption, income, wages)
-    other = preferences.surplus(offered[best], trials[best], wages)
-    with np.errstate(invalid="ignore"):
-        gain = np.where(other <= own, 0.0, other - own)
-    return float(as_share(preferences, gain, consumption, float(economy.masses @ income)).max())
-
-
-def _gains_pct(economy: Economy, consumption: Array, income: Array) -> Array | None:
+@np.errstate(all="ignore")
+def gains_pct(after: Allocation) -> Array | None:
     """Return the rise in each type's status-quo consumption that is worth its new bundle."""
+    economy = after.economy
     if economy.status_quo is None:
         return None
     try:
         before = present_equilibrium(economy)
     except Infeasible:
         return None
-    preferences, wages = economy.preferences, economy.wages
-    worth = preferences.surplus(consumption, income, wages)
-    worth = worth + preferences.disutility(before.income, wages)
-    with np.errstate(all="ignore"):
-        return 100 * (inverse_crra(worth, preferences.inner_curvature) / before.consumption - 1)
+    if economy.features.keep(Property.COMMON_UTILITY, Property.NO_FIXED_COST):
+        preferences = economy.preferences
+        worth = after.choice_utility + preferences.disutility(before.income, economy.wages)
+        return 100 * (
+            inverse_centred_crra(worth, preferences.inner_curvature) / before.consumption - 1
+        )
+
+    def too_little(log_factor: Array) -> Array:
+        factor = np.exp(log_factor)
+        grants = None if before.grants is None else factor * before.grants
+        richer = accounts_of(
+            economy, after.rows, factor * before.consumption, before.income, grants
+        )
+        return ~(richer.utility >= after.utility)
+
+    reach = np.full(after.income.size, 20.0)
+    found = bisect(too_little, -reach, reach)
+    return 100 * np.where(found < 19.999, np.expm1(found), np.nan)
+
+
+def _check_taxes(economy: Economy, taxes: Any) -> None:
+    if not isinstance(taxes, Mapping):
+        return check_tax(taxes)
+    if set(taxes) != set(names := economy.population.group_names):
+        known = f"its groups are {', '.join(names)}" if economy.tagging else "it has no [tagging]"
+        raise InvalidEconomy(
+            f"tax has the groups {', '.join(map(str, taxes)) or 'none'}, but as for the economy, {known}. "
+            "Give one tax for everyone, or one for each group."
+        )
+    for tax in taxes.values():
+        check_tax(tax)
 
 
 def _entries(tax: Tax) -> dict[str, float]:
@@ -146,7 +183,7 @@ def _if_closed(solution: Solution, closure: str | None) -> Solution:
         raise NotConverged(
             f"No {closure} closes the budget exactly: revenue jumps across spending where a type "
             f"switches between two incomes. The nearest leaves a surplus of {gap:.2g} of output, "
-            f"with a grant of {solution.parameters['grant']:.10g}. Use another number of types, "
+            f"with a grant of {0.0 - next(iter(solution._taxes.values()))(0):.10g}. Use another number of types, "
             "or take the tax as it is.",
             last_iterate=replace(solution, converged=False),
             history=[gap],

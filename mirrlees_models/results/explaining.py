@@ -1,29 +1,31 @@
 """What can be said about a solution from its own numbers."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import judge
+from mirrlees_models.certificate.checks import measure
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS, judge
-from mirrlees_models.results.checks import measure
 from mirrlees_models.results.display import money, percent
 from mirrlees_models.results.explanation import Explanation
-from mirrlees_models.results.incentives import constraint_states, rents
+from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS, constraint_states, rents
 from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
-from mirrlees_models.results.solution import STANDARD_CONSTRAINTS, Solution
 from mirrlees_models.results.statement import MOST_TYPES, statement
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import read_only
+
+if TYPE_CHECKING:
+    from mirrlees_models.results.solution import Solution
 
 # A sentence lists at most this many runs of types, or constraints.
 _MOST_LISTED = 4
 
 
-def explain(solution: Solution, percentiles: Any = None) -> Explanation:
+def explain(solution: "Solution", percentiles: Any = None) -> Explanation:
     """Return the explanation. Each part adds its columns, or says why it does not apply."""
     economy = solution.economy
-    grants = solution.extra_columns.get("grant")
-    allocation = Allocation(economy, solution.consumption, solution.income, grants)
+    allocation = solution._allocation
     findings, columns = [], dict[str, Any]()
     if not (solution.converged and solution.certificate.passed):
         findings.append("This result failed its certificate. What follows describes it as it is.")
@@ -32,7 +34,7 @@ def explain(solution: Solution, percentiles: Any = None) -> Explanation:
     findings += _bunching(solution, columns)
     findings += _rents(allocation, columns)
     findings += _rates(solution, columns)
-    stated = solution.method == "first-best" or (solution.tax is None and not economy.extensions)
+    stated = not (solution._taxes or economy.features)
     stated &= not is_changed(solution) and solution.method != "lockwood"
     model = None
     if stated and np.count_nonzero(economy.masses) <= MOST_TYPES:
@@ -46,12 +48,12 @@ def explain(solution: Solution, percentiles: Any = None) -> Explanation:
     )
 
 
-def is_changed(solution: Solution) -> bool:
+def is_changed(solution: "Solution") -> bool:
     """Return whether a user may have changed the model. Only then is its objective reported."""
     return "objective" in solution.parameters
 
 
-def _incentives(solution: Solution, allocation: Allocation, columns: dict[str, Any]) -> list[str]:
+def _incentives(solution: "Solution", allocation: Allocation, columns: dict[str, Any]) -> list[str]:
     economy = solution.economy
     if economy.traits or (economy.participation and economy.participation.hours):
         return [
@@ -73,7 +75,7 @@ def _incentives(solution: Solution, allocation: Allocation, columns: dict[str, A
     return found or ["No incentive constraint between neighbours binds."]
 
 
-def _prices(solution: Solution) -> list[str]:
+def _prices(solution: "Solution") -> list[str]:
     found = []
     if price := solution.value_of_public_funds:
         unit = money(solution.economy, 1.0)
@@ -82,9 +84,9 @@ def _prices(solution: Solution) -> list[str]:
     return found + other_multipliers(solution)
 
 
-def other_multipliers(solution: Solution) -> list[str]:
+def other_multipliers(solution: "Solution") -> list[str]:
     """Return a sentence on the binding constraints that the standard problem lacks, if any."""
-    if solution.tax is not None:
+    if solution._taxes:
         return []
     priced = []
     for name, values in solution.multipliers.items():
@@ -94,7 +96,7 @@ def other_multipliers(solution: Solution) -> list[str]:
     return [f"Other constraints with a multiplier: {_listed(priced)}."] if priced else []
 
 
-def _bunching(solution: Solution, columns: dict[str, Any]) -> list[str]:
+def _bunching(solution: "Solution", columns: dict[str, Any]) -> list[str]:
     economy = solution.economy
     if economy.traits:
         return []
@@ -123,7 +125,7 @@ def _rents(allocation: Allocation, columns: dict[str, Any]) -> list[str]:
     return [meaning + f" The mean is {money(economy, mean)}." * bool(np.isfinite(mean))]
 
 
-def _rates(solution: Solution, columns: dict[str, Any]) -> list[str]:
+def _rates(solution: "Solution", columns: dict[str, Any]) -> list[str]:
     if reason := _why_no_terms(solution):
         return [f"The rates are not split into terms: {reason}"]
     terms = rate_terms(solution.economy, solution.consumption, solution.income)
@@ -144,7 +146,7 @@ def _rates(solution: Solution, columns: dict[str, Any]) -> list[str]:
     return [found]
 
 
-def _why_no_terms(solution: Solution) -> str | None:
+def _why_no_terms(solution: "Solution") -> str | None:
     economy = solution.economy
     if economy.extensions:
         return f"the formula is that of an economy without {', '.join(economy.extensions)}."
@@ -154,7 +156,7 @@ def _why_no_terms(solution: Solution) -> str | None:
     changed = is_changed(solution)
     if solution.method == "first-best" and not changed:
         return "the first best taxes each wage by a lump sum, and ignores incentive constraints."
-    if solution.tax is not None:
+    if solution._taxes:
         cause = "these follow from a tax schedule"
     elif changed:
         cause = "this model was changed"

@@ -10,14 +10,15 @@ import pandas as pd
 
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results import display
+from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.rate_terms import ADDITIONS, FACTORS
-from mirrlees_models.results.saving import solution_document
-from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study, figure, render
 from mirrlees_models.results.tables import csv_table, json_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from mirrlees_models.results.solution import Solution
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -32,7 +33,7 @@ class Explanation(Study):
         The planner's problem in plain mathematics, or None if it is too long or not the one solved.
     """
 
-    solution: Solution
+    solution: "Solution"
     findings: tuple[str, ...]
     model: str | None
     _columns: Mapping[str, Any]
@@ -55,11 +56,11 @@ class Explanation(Study):
     def __repr__(self) -> str:
         return f"<Explanation: {self.solution.method}, {self.solution.income.size:,} types>"
 
-    def _repr_html_(self) -> str:
-        table = self._cells().to_html(index=False, border=0)
+    def _html_summary(self) -> str:
         findings = "".join(f"<li>{html.escape(line)}</li>" for line in self.findings)
-        model = f"<pre>{html.escape(self.model)}</pre>" if self.model else ""
-        return f"<p><b>{html.escape(self._title())}</b></p>{table}<ul>{findings}</ul>{model}"
+        return f"<ul>{findings}</ul>" + (
+            f"<pre>{html.escape(self.model)}</pre>" if self.model else ""
+        )
 
     def _title(self) -> str:
         return f"The {self.solution.method} result, explained"
@@ -96,7 +97,7 @@ def render_explained(explanation: Explanation, style: str) -> str:
         return json_text({**solution_document(solution), "explanation": explanation._document()})
     if style == "csv":
         return csv_table(solution.table.assign(**explanation._columns))
-    result = display.render(solution, style, explanation._percentiles)
+    result = render(solution, style, explanation._percentiles)
     return f"{result}\n{render(explanation, style)}"
 
 

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.population import Rows
-from mirrlees_models.economy.preferences import inverse_crra
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array
 
+# The standard planner's own constraints, as its model and `multipliers` name them.
+STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
 _TOLERANCE = OPTIMUM_LIMITS["incentive_violation"]
 
 
@@ -24,8 +26,8 @@ def constraint_states(allocation: Allocation) -> dict[str, Any]:
     states = {name: np.full(income.size, "", dtype=object) for name in ("downward", "upward")}
 
     def slack(rows: Rows, others: Rows) -> Array:
-        claimed = economy.tastes.surplus(rows, consumption[others], income[others])
-        own = allocation.surplus[rows]
+        claimed = economy.utility.choice_utility(rows, consumption[others], income[others])
+        own = allocation.choice_utility[rows]
         return np.where(own == claimed, 0.0, (own - claimed) / allocation.units[rows])
 
     for rows in _groups(allocation):
@@ -48,7 +50,9 @@ def rents(allocation: Allocation) -> Array:
     preferences = economy.preferences
     for rows in _groups(allocation):
         work = preferences.disutility(allocation.income[rows], economy.wages[rows])
-        enough = inverse_crra(allocation.surplus[rows[0]] + work, preferences.inner_curvature)
+        enough = inverse_centred_crra(
+            allocation.choice_utility[rows[0]] + work, preferences.inner_curvature
+        )
         found[rows] = allocation.consumption[rows] - enough
         found[rows[0]] = 0.0
     return np.where(np.isfinite(found), found, np.nan)

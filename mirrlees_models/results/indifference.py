@@ -4,15 +4,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models.bisection import bisect
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
-from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.figures.indifference import Diagram, plot_diagram
-from mirrlees_models.results.solution import Solution
-from mirrlees_models.values import Array, amount_text, shown
+from mirrlees_models.values import Array, amount_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from mirrlees_models.results.solution import Solution
 
 MOST_CURVES = 12
 _POINTS = 400
@@ -20,31 +21,8 @@ _POINTS = 400
 _MARGIN = 1.3
 
 
-def plot_indifference_curves(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
-    """Draw each type's bundle and its indifference curve through it, and return the Axes.
-
-    A type prefers whatever lies above its curve. So an incentive constraint binds where one
-    type's curve passes through another's bundle, and is broken where it passes below. A curve's
-    slope at its own bundle is 1 less the marginal rate. If the result has a `tax`, income
-    after that tax is drawn too. Types of mass 0 are left out.
-
-    Raises
-    ------
-    NotApplicable
-        If there are more than 12 types, or hours are fixed.
-
-    Examples
-    --------
-    >>> import mirrlees_models as mm
-    >>> from matplotlib.figure import Figure
-    >>> best = mm.solve(mm.load("two-types"), "fixed-point")
-    >>> plot_indifference_curves(best, ax=Figure().add_subplot()).get_ylabel()
-    'Consumption'
-    """
-    if not isinstance(solution, Solution):
-        raise InvalidEconomy(f"solution is {shown(solution)}. Give what mm.solve returns.")
-    if reason := why_no_diagram(solution.economy):
-        raise NotApplicable(reason)
+def draw(solution: "Solution", ax: "Axes | None") -> "Axes":
+    """Draw the diagram of every type that has mass."""
     economy = solution.economy
     rows = np.flatnonzero(economy.masses)
     title = f"Indifference curves, {solution.method}"
@@ -68,7 +46,7 @@ def why_no_diagram(economy: Economy) -> str | None:
     return None
 
 
-def diagram(solution: Solution, rows: Any) -> Diagram:
+def diagram(solution: "Solution", rows: Any) -> Diagram:
     """Return the diagram of the types in these rows, in the economy's money."""
     economy, scale = solution.economy, money_per_unit(solution.economy)
     income, consumption = solution.income[rows], solution.consumption[rows]
@@ -78,7 +56,7 @@ def diagram(solution: Solution, rows: Any) -> Diagram:
     spread = widest * np.linspace(0, 1, _POINTS) ** 2
     # The bundles' own incomes are among the points, so that each curve meets its bundle exactly.
     incomes = np.union1d(spread, income)
-    level = economy.tastes.surplus(rows, consumption, income)
+    level = economy.utility.choice_utility(rows, consumption, income)
     curves = _consumption_at(economy, rows[:, None], level[:, None], incomes, 4 * highest)
     return Diagram(
         labels=[_label(economy, row) for row in rows],
@@ -95,13 +73,13 @@ def _consumption_at(
     economy: Economy, rows: Any, level: Array, incomes: Array, most: float
 ) -> Array:
     """Return the consumption that gives each level of surplus. Bisection suits any utility."""
-    low = np.zeros((rows.size, incomes.size))
-    high = low + most
-    for _ in range(52):
-        middle = (low + high) / 2
-        enough = economy.tastes.surplus(rows, middle, incomes) >= level
-        low, high = np.where(enough, low, middle), np.where(enough, middle, high)
-    return np.where((low > 0) & (high < most), high, np.nan)
+
+    def too_little(consumption: Array) -> Array:
+        return economy.utility.choice_utility(rows, consumption, incomes) < level
+
+    nothing = np.zeros((rows.size, incomes.size))
+    found = bisect(too_little, nothing, nothing + most, 52)
+    return np.where((found > 0) & (found < most * (1 - 1e-12)), found, np.nan)
 
 
 def _label(economy: Economy, row: int) -> str:

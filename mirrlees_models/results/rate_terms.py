@@ -3,14 +3,13 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from mirrlees_models.certificate.optimality import ChainConditions
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.results.optimality import _Conditions
+from mirrlees_models.tolerances import SAME_WAGE
 from mirrlees_models.values import Array, sums_by
 
 FACTORS = ("elasticity_term", "distribution_term", "redistribution_term")
 ADDITIONS = ("bunching_term", "other_term")
-# Closer wages than this share one bundle, and count as one type.
-SAME_WAGE = 1e-8
 
 
 @np.errstate(all="ignore")
@@ -19,7 +18,7 @@ def rate_terms(economy: Economy, consumption: Array, income: Array) -> dict[str,
 
     No term is a residual: they add up to the rates only if the allocation is the optimum.
     """
-    every = _Conditions.at(economy, consumption, income)
+    every = ChainConditions.at(economy, consumption, income)
     first = np.append(True, np.diff(every.wages) > SAME_WAGE * every.wages[1:])
     tied = np.cumsum(first) - 1
     formula = _Formula(
@@ -45,7 +44,7 @@ def rebuilt_rates(terms: dict[str, Array]) -> Array:
         return 1 - 1 / (1 + product + sum(terms[name] for name in ADDITIONS))
 
 
-class _Formula(_Conditions):
+class _Formula(ChainConditions):
     """The certificate's conditions for effort, rearranged for rate / (1 - rate)."""
 
     def terms(self, price: float) -> dict[str, Array]:

@@ -2,7 +2,6 @@
 
 import math
 
-from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import baseline, money_per_unit, spending
@@ -20,14 +19,13 @@ def on_the_gain(economy: Economy, gain_pct: float | None) -> tuple[str, ...]:
     """Say why the gain over the status quo is missing, or is not a like-for-like one."""
     if economy.status_quo is None:
         return ()
-    present = baseline(economy)
-    before = Allocation(economy.own_grid, present.consumption, present.income, present.grants)
+    before = baseline(economy)
     if gain_pct is None and not math.isfinite(before.welfare()):
         return ("No gain is given, since the status quo leaves some type at minus infinity.",)
     if gain_pct is None:
         return ()
     notes, grid = [], economy.own_grid.types
-    share = (before.revenue - spending(economy)) / present.output if present.output else 0.0
+    share = (before.revenue - spending(economy)) / before.output if before.output else 0.0
     if abs(share) >= _BALANCED:
         side, bias = ("surplus", "raises") if share > 0 else ("deficit", "lowers")
         notes.append(

@@ -7,11 +7,12 @@ import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from importlib import metadata
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from mirrlees_models import __version__
+from mirrlees_models.certificate.certificate import FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.figures.canvas import new_figure
@@ -19,10 +20,12 @@ from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
-from mirrlees_models.results.certificate import FIELDS
 from mirrlees_models.results.explaining import explain, is_changed, other_multipliers
-from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.study import render
 from mirrlees_models.results.tables import csv_table
+
+if TYPE_CHECKING:
+    from mirrlees_models.results.solution import Solution
 
 Plots = Mapping[str, Callable[[Any], object]]
 
@@ -45,14 +48,12 @@ _MEANINGS = [
 
 
 def report_solution(
-    solution: Solution, path: PathLike, command: str | None, percentiles: Any
+    solution: "Solution", path: PathLike, command: str | None, percentiles: Any
 ) -> None:
     """Write the report of one solution."""
     plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
     if not indifference.why_no_diagram(solution.economy):
-        plots["Indifference curves"] = lambda ax: indifference.plot_indifference_curves(
-            solution, ax=ax
-        )
+        plots["Indifference curves"] = lambda ax: indifference.draw(solution, ax)
     tables = display.printed_tables(solution, percentiles)
     arguments = ["solve", "--method", solution.method]
     if family := solution.parameters.get("family"):
@@ -66,7 +67,7 @@ def report_solution(
         path,
         title=f"Taxes by the method {solution.method}",
         body="".join(map(page.table, tables)) + page.preformatted(display.facts(solution).rstrip()),
-        latex=display.render(solution, "latex", percentiles),
+        latex=render(solution, "latex", percentiles),
         plots=plots,
         solutions={solution.method: solution},
         command=command,
@@ -86,7 +87,7 @@ def write_report(
     body: str,
     latex: str,
     plots: Plots,
-    solutions: Mapping[str, Solution],
+    solutions: Mapping[str, "Solution"],
     command: str | None,
     arguments: Sequence[str],
     warnings: Sequence[str | None],
@@ -133,7 +134,7 @@ def _figure(caption: str, plot: Callable[[Any], object]) -> str:
     return page.image(files["svg"], caption) + page.downloads({f"{name}.pdf": files["pdf"]})
 
 
-def _certificates(solutions: Mapping[str, Solution]) -> str:
+def _certificates(solutions: Mapping[str, "Solution"]) -> str:
     if not solutions:
         return page.paragraph("Nothing was solved.")
     rows, failures = [], []

@@ -1,4 +1,4 @@
-"""A solution, to and from its JSON document."""
+"""Opening a saved result."""
 
 import json
 import math
@@ -6,41 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import FIELDS, Certificate
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike, read_text
-from mirrlees_models.readers.economy_file import check_format, economy_document, read_economy
+from mirrlees_models.readers.economy_file import check_format, read_economy
 from mirrlees_models.readers.sections import Table
-from mirrlees_models.readers.tax_sections import read_tax, tax_section
-from mirrlees_models.results.certificate import FIELDS, Certificate
+from mirrlees_models.readers.tax_sections import read_tax
+from mirrlees_models.results.documents import FORMAT, SCALARS
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.values import parse_data
 
-FORMAT = 1
-_SCALARS = ("method", "backend", "converged", "welfare", "welfare_gain_pct", "spending", "seconds")
 _COLUMNS = ("wage", "mass", "income", "consumption", "marginal_rate", "average_rate")
-
-
-def solution_document(solution: Solution) -> Table:
-    """Return everything about a solution, ready for `json_text`."""
-    economy, regridded = economy_document(solution.economy)
-    return {
-        "format": FORMAT,
-        **{name: getattr(solution, name) for name in _SCALARS},
-        "certificate": certificate_document(solution.certificate),
-        "parameters": solution.parameters,
-        "notes": solution.notes,
-        "types": {name: column.to_numpy() for name, column in solution.table.items()},
-        "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
-        "history": solution.history,
-        "tax": solution.tax and tax_section(solution.tax),
-        "economy": economy,
-        "regridded_to": regridded,
-    }
-
-
-def certificate_document(certificate: Certificate) -> Table:
-    """Return a certificate as its JSON object."""
-    return {name: getattr(certificate, name) for name in ("passed", *FIELDS, "claim", "failures")}
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -68,7 +44,7 @@ def _read_solution(document: Table) -> Solution:
     if {len(column) for column in columns.values()} != {economy.wages.size}:
         raise ValueError("its columns do not have one entry for each type")
     certificate = {name: document["certificate"][name] for name in (*FIELDS, "claim")}
-    scalars = {name: document[name] for name in _SCALARS}
+    scalars = {name: document[name] for name in SCALARS}
     if scalars["welfare"] is None:
         scalars["welfare"] = -math.inf
     return Solution(
@@ -82,17 +58,14 @@ def _read_solution(document: Table) -> Solution:
         history=tuple(np.array(document["history"], dtype=float).tolist()),
         notes=tuple(document["notes"]),
         tax=document["tax"] and read_tax("tax", document["tax"]),
+        group_taxes={
+            name: read_tax(name, tax) for name, tax in document.get("group_taxes", {}).items()
+        },
     )
 
 
 def _column(values: list[Any]) -> Any:
     return np.array(values, dtype=float if None in values else None)
-
-
-def _listed(multiplier: Any) -> Any:
-    if not hasattr(multiplier, "index"):
-        return multiplier
-    return {"index": multiplier.index.tolist(), "values": multiplier.to_numpy()}
 
 
 def _unlisted(multiplier: Any) -> Any:

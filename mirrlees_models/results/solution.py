@@ -1,19 +1,30 @@
 """The one kind of result that every static method returns."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import Certificate
+from mirrlees_models.economy.accounting import welfare_offset
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending, welfare_gain_pct
+from mirrlees_models.equilibrium.best_response import by_group
+from mirrlees_models.equilibrium.decentralisation import require_incentive_compatible
+from mirrlees_models.equilibrium.menu_schedules import group_schedules
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.files import PathLike
-from mirrlees_models.results.certificate import Certificate
+from mirrlees_models.results import display
+from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import on_the_gain
+from mirrlees_models.results.study import Study
 from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.tolerances import SAME_INCOME
 from mirrlees_models.values import Array, read_only
 
 if TYPE_CHECKING:
@@ -22,14 +33,9 @@ if TYPE_CHECKING:
 
     from mirrlees_models.results.explanation import Explanation
 
-# Neighbours whose incomes differ by less than this share are bunched.
-_SAME_INCOME = 1e-9
-# The standard planner's own constraints, as its model and `multipliers` name them.
-STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
-
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Solution:
+class Solution(Study):
     """An allocation, with its economy and the evidence for it.
 
     Attributes
@@ -51,6 +57,8 @@ class Solution:
         What a reader of this result should know.
     tax
         The schedule that households faced, where the method was given one or chose one.
+    group_taxes
+        Each group's schedule by its name, where those differ. `tax` is then None.
     extra_columns
         What else the method reports for each type. These follow the usual columns of `table`.
     """
@@ -73,6 +81,7 @@ class Solution:
     notes: tuple[str, ...] = ()
     tax: Tax | None = None
     extra_columns: Mapping[str, Any] = field(default_factory=dict)
+    group_taxes: Mapping[str, Tax] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("income", "consumption", "marginal_rate"):
@@ -101,7 +110,7 @@ class Solution:
     def schedule(self) -> Tax:
         """A tax on every income under which households choose this allocation."""
         schedules = self.schedules
-        if len(schedules) > 1:
+        if len(schedules) > 1 and self.tax is None:
             raise NotApplicable(
                 "Under tagging each group has its own schedule, so there is no one tax. In "
                 f"Python, take one as schedules[{next(iter(schedules))!r}]."
@@ -111,13 +120,22 @@ class Solution:
     @property
     def schedules(self) -> dict[str, Tax]:
         """Each group's schedule, by its name. Without tagging, the one group is "all"."""
-        from mirrlees_models.equilibrium.decentralisation import decentralise
-        from mirrlees_models.equilibrium.zigzag import group_schedules
+        if self._taxes:
+            return self._taxes
+        require_incentive_compatible(self._allocation)
+        return group_schedules(self._allocation)
 
-        bundles = self.economy, self.consumption, self.income
-        if self.economy.extensions:
-            return group_schedules(Allocation(*bundles, self.extra_columns.get("grant")))
-        return {"all": self.tax or decentralise(*bundles)}
+    @property
+    def _taxes(self) -> dict[str, Tax]:
+        """The taxes that households faced, if the method had any."""
+        names = self.economy.population.group_names
+        return dict(self.group_taxes) if self.tax is None else dict.fromkeys(names, self.tax)
+
+    @cached_property
+    def _allocation(self) -> Allocation:
+        return Allocation(
+            self.economy, self.consumption, self.income, self.extra_columns.get("grant")
+        )
 
     @property
     def value_of_public_funds(self) -> float | None:
@@ -131,7 +149,7 @@ class Solution:
         for members in self.economy.population.members:
             rows = members[self.economy.masses[members] > 0]
             income, wages = self.income[rows], self.economy.wages[rows]
-            same = np.abs(np.diff(income)) <= _SAME_INCOME * income[1:]
+            same = np.abs(np.diff(income)) <= SAME_INCOME * income[1:]
             edges = np.diff(np.concatenate([[0], same, [0]]))
             runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
             found += [(int(rows[a]), int(rows[b])) for a, b in runs if wages[a] < wages[b]]
@@ -156,26 +174,7 @@ class Solution:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the marginal and average tax rates against income, and return the Axes."""
-        from mirrlees_models.results.display import plot
-
-        return plot(self, ax)
-
-    def to_latex(self) -> str:
-        """Return the printed table as a LaTeX `tabular`, which needs the booktabs package."""
-        from mirrlees_models.results.display import render
-
-        return render(self, "latex")
-
-    def save(self, path: PathLike) -> None:
-        """Write the result, whole or not at all. `load_solution` opens a .json file again.
-
-        The suffixes .csv, .tex and .txt write the table in those formats.
-        """
-        from mirrlees_models.files import write_text
-        from mirrlees_models.results.display import render
-        from mirrlees_models.results.tables import format_of
-
-        write_text(path, render(self, format_of(path) or "json"))
+        return display.plot(self, ax)
 
     def report(
         self, path: PathLike, *, command: str | None = None, percentiles: Any = None
@@ -189,11 +188,6 @@ class Solution:
 
         report_solution(self, path, command, percentiles)
 
-    def __str__(self) -> str:
-        from mirrlees_models.results.display import render
-
-        return render(self, "table").rstrip()
-
     def __repr__(self) -> str:
         verdict = "passed" if self.certificate.passed else "FAILED"
         state = f"certificate {verdict}" if self.converged else "NOT CONVERGED"
@@ -202,33 +196,68 @@ class Solution:
             f"welfare {self.welfare:.8g}, {state}>"
         )
 
-    def _repr_html_(self) -> str:
-        from mirrlees_models.results.display import as_html
+    def _title(self) -> str:
+        state, count = "" if self.converged else ", NOT CONVERGED", self.income.size
+        return f"{self.method}: {count:,} type{'s' * (count > 1)}, {self.backend}, {self.seconds:.2f} s{state}"
 
-        return as_html(self)
+    def _cells(self) -> "pd.DataFrame":
+        return self._tables()[0]
+
+    def _tables(self, percentiles: Any = None) -> list["pd.DataFrame"]:
+        return display.printed_tables(self, percentiles)
+
+    def _findings(self) -> list[str]:
+        return list(self.notes)
+
+    def _summary(self) -> str:
+        return f"{display.facts(self)}\n{self.certificate}\n"
+
+    def _html_summary(self) -> str:
+        return f"<pre>{html.escape(self._summary().rstrip())}</pre>"
+
+    def _document(self) -> dict[str, Any]:
+        return solution_document(self)
 
 
-def make_solution(economy: Economy, consumption: Array, income: Array, **fields: Any) -> Solution:
+def make_solution(allocation: Allocation, **fields: Any) -> Solution:
     """Return a `Solution`, and work out the fields that follow from its allocation.
 
     `fields` must hold `method` and `certificate`, and may replace any other.
     """
-    welfare = fields.pop("welfare", None)
-    if welfare is None:
-        welfare = economy.social_welfare(consumption, income)
-    derived: dict[str, Any] = {
-        "backend": "numba",
-        "converged": True,
-        "spending": spending(economy),
-    }
+    economy, offset = allocation.economy, welfare_offset(allocation.economy)
+    given = fields.pop("welfare", None)
+    welfare = allocation.centred_welfare if given is None else given - offset
+    derived: dict[str, Any] = {"backend": "numba", "converged": True, "spending": spending(economy)}
     if "marginal_rate" not in fields:
-        rates = economy.preferences.marginal_rate(consumption, income, economy.wages)
-        derived["marginal_rate"] = rates
+        derived["marginal_rate"] = _marginal_rates(allocation, fields)
     if "welfare_gain_pct" not in fields:
         derived["welfare_gain_pct"] = welfare_gain_pct(economy, welfare)
     if fields["method"] != "status-quo":
         remarks = on_the_gain(economy, (derived | fields)["welfare_gain_pct"])
         fields["notes"] = (*fields.get("notes", ()), *remarks)
-    return Solution(
-        economy=economy, consumption=consumption, income=income, welfare=welfare, **derived | fields
-    )
+    fields["extra_columns"] = _feature_columns(allocation) | fields.get("extra_columns", {})
+    bundles = {"consumption": allocation.consumption, "income": allocation.income}
+    return Solution(economy=economy, welfare=welfare + offset, **bundles | derived | fields)
+
+
+def _feature_columns(allocation: Allocation) -> dict[str, Any]:
+    """Return who each type is, and then the grant and what follows from it."""
+    columns = {} if allocation.grants is None else {"grant": allocation.grants}
+    for feature in allocation.economy.features:
+        columns |= feature.columns(allocation)
+    last = ("grant", "employment", "participation_tax_rate")
+    return dict(sorted(columns.items(), key=lambda column: column[0] in last))
+
+
+def _marginal_rates(allocation: Allocation, fields: Mapping[str, Any]) -> Array:
+    """Return the rates that people face. With fixed hours only the tax's slope can tell them."""
+    economy = allocation.economy
+    if economy.features.keep(Property.FREE_HOURS):
+        return allocation.marginal_rate
+    rates = np.zeros(allocation.income.size)
+    if fields["method"] != "first-best" and np.isfinite(allocation.consumption).all():
+        given = fields.get("tax") or fields.get("group_taxes")
+        taxes = by_group(economy, given) if given else group_schedules(allocation)
+        for rows, tax in zip(economy.population.members, taxes.values(), strict=True):
+            rates[rows] = tax.marginal_rate(allocation.income[rows])
+    return np.where(economy.wages > 0, rates, np.nan)

@@ -1,16 +1,15 @@
-"""What results other than a `Solution` have in common: one table, some sentences and a plot."""
+"""What all results have in common: a table, some sentences and a plot."""
 
 import html
 import textwrap
 from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
-import pandas as pd
-
 from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.results.tables import csv_table, format_of, json_text, latex_table, text_table
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
 _WIDTH = 100
@@ -21,7 +20,7 @@ class Study(ABC):
 
     @property
     @abstractmethod
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """The figures, at full precision. Rates are fractions."""
 
     @abstractmethod
@@ -32,13 +31,24 @@ class Study(ABC):
     def _title(self) -> str: ...
 
     @abstractmethod
-    def _cells(self) -> pd.DataFrame: ...
+    def _cells(self) -> "pd.DataFrame": ...
 
     @abstractmethod
     def _findings(self) -> list[str]: ...
 
     @abstractmethod
     def _document(self) -> dict[str, Any]: ...
+
+    def _tables(self, percentiles: Any = None) -> list["pd.DataFrame"]:
+        """Return the printed tables. A result with a row for each type shows some percentiles."""
+        return [self._cells()]
+
+    def _summary(self) -> str:
+        """Return the text under the printed tables."""
+        return paragraphs(self._findings())
+
+    def _html_summary(self) -> str:
+        return f"<ul>{''.join(f'<li>{html.escape(line)}</li>' for line in self._findings())}</ul>"
 
     def to_latex(self) -> str:
         """Return the printed table as a LaTeX `tabular`, which needs the booktabs package."""
@@ -52,20 +62,21 @@ class Study(ABC):
         return render(self, "table").rstrip()
 
     def _repr_html_(self) -> str:
-        table = self._cells().to_html(index=False, border=0)
-        findings = "".join(f"<li>{html.escape(line)}</li>" for line in self._findings())
-        return f"<p><b>{html.escape(self._title())}</b></p>{table}<ul>{findings}</ul>"
+        tables = "".join(cells.to_html(index=False, border=0) for cells in self._tables())
+        return f"<p><b>{html.escape(self._title())}</b></p>{tables}{self._html_summary()}"
 
 
-def render(study: Study, style: str) -> str:
-    """Return a study as "table", "latex", "csv" or "json"."""
+def render(study: Study, style: str, percentiles: Any = None) -> str:
+    """Return a result as "table", "latex", "csv" or "json". The last two hold every row."""
     if style == "json":
         return json_text(study._document())
     if style == "csv":
         return csv_table(study.table)
     if style == "latex":
-        return latex_table(study._cells())
-    return f"{study._title()}\n\n{text_table(study._cells())}\n{paragraphs(study._findings())}"
+        return "\n".join(map(latex_table, study._tables(percentiles)))
+    return "\n".join(
+        [f"{study._title()}\n", *map(text_table, study._tables(percentiles)), study._summary()]
+    )
 
 
 def paragraphs(lines: list[str]) -> str:
@@ -76,7 +87,7 @@ def paragraphs(lines: list[str]) -> str:
 
 def figure(value: float | None, digits: int, *, scale: float = 1.0) -> str:
     """Return a number to so many decimals, or a dash if there is none."""
-    if value is None or pd.isna(value):
+    if value is None or value != value:
         return "-"
     value *= scale
     return f"{round(value, digits) + 0.0:,.{digits}f}" if abs(value) < 1e6 else f"{value:.1e}"

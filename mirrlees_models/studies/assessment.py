@@ -1,13 +1,14 @@
 """One method's result, measured against the constrained-efficient allocation."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from mirrlees_models.economy.accounting import welfare_offset
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct
-from mirrlees_models.results.saving import solution_document
+from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.diagnosis import diagnose
 
@@ -70,14 +71,14 @@ def assessment_document(assessment: Assessment) -> dict[str, Any]:
 
 
 def _loss_pct(solution: Solution, optimum: Solution) -> float | None:
-    economy, bundles = solution.economy, (solution.consumption, solution.income)
-    if not np.array_equal(economy.weights, optimum.economy.weights):
+    given, best = solution._allocation, optimum._allocation
+    if not np.array_equal(solution.economy.weights, optimum.economy.weights):
         # The method chose its own weights, so its welfare is in other units.
-        return equivalent_rise_pct(optimum.economy, *bundles, optimum.welfare)
-    if solution.welfare == optimum.welfare:
+        return equivalent_rise_pct(replace(given, economy=optimum.economy), best.centred_welfare)
+    if given.centred_welfare == best.centred_welfare:
         return 0.0
-    if math.isclose(economy.social_welfare(*bundles), solution.welfare, rel_tol=1e-12):
-        return equivalent_rise_pct(economy, *bundles, optimum.welfare)
+    if math.isclose(given.welfare(), solution.welfare, rel_tol=1e-12):
+        return equivalent_rise_pct(given, best.centred_welfare)
     # A continuum's welfare is not that of its rows, so the optimum's rows are the yardstick.
-    rise = equivalent_rise_pct(economy, optimum.consumption, optimum.income, solution.welfare)
+    rise = equivalent_rise_pct(best, solution.welfare - welfare_offset(solution.economy))
     return None if rise is None else -100 * rise / (100 + rise)

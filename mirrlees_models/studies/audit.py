@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models.certificate.checks import certify_optimum, given_allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS
-from mirrlees_models.results.checks import certify
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.results.study import Study, figure
 from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
 from mirrlees_models.studies.compare import Comparison, find_optimum
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ class Audit(Study):
         values = [getattr(self.solution.certificate, name) for name in OPTIMUM_LIMITS]
         table = pd.DataFrame({"check": list(OPTIMUM_LIMITS), "value": np.array(values, float)})
         table["limit"] = OPTIMUM_LIMITS.values()
+        if not self.solution.economy.features.keep(Property.CONVEX):
+            table = table[table["check"] != "duality_gap"]
         return table.assign(passed=table["value"] <= table["limit"])
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -73,18 +76,21 @@ class Audit(Study):
                 f"Marginal rates differ from the optimum's by up to {largest} points, "
                 f"and by {mean} on average."
             )
+        lines += [
+            failure
+            for failure in self.solution.certificate.failures
+            if failure.split()[0] not in OPTIMUM_LIMITS
+        ]
         return [*lines, found.diagnosis or ""]
 
     def _document(self) -> dict[str, Any]:
         return assessment_document(self.assessment)
 
 
-def audit(economy: Economy, consumption: Array, income: Array) -> Audit:
+def audit(economy: Economy, consumption: Array, income: Array, grant: Array | None = None) -> Audit:
     """Certify an allocation given in wage order. The certificate does not use the optimum."""
     with np.errstate(all="ignore"):
-        certificate = certify(economy, income=income, consumption=consumption)
-        solution = make_solution(
-            economy, consumption, income, method="certify", certificate=certificate
-        )
+        given = given_allocation(economy, consumption, income, grant)
+        solution = make_solution(given, method="certify", certificate=certify_optimum(given))
         optimum = find_optimum(economy)
         return Audit(solution, assess(solution, optimum), optimum)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from mirrlees_models import methods as table_of
 from mirrlees_models.economy.coarseness import coarse_grid_warning
-from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.errors import InvalidEconomy, MirrleesError, NotApplicable
 from mirrlees_models.files import PathLike
 from mirrlees_models.progress import showing_progress
@@ -176,7 +176,7 @@ def compare(
     >>> round(found.rows["mwy"].mean_rate_distance, 3)
     0.145
     """
-    check_economy(economy, None)
+    require_supported(economy)
     names = checked_names(methods)
     options = checked_options(options, names)
     if backend is not None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mirrlees_models.economy.coarseness import ACCEPTABLE_ERROR, grid_error
-from mirrlees_models.results.certificate import OPTIMUM_LIMITS
-from mirrlees_models.results.feasibility import as_share, local_slacks
+from mirrlees_models.results.incentives import constraint_states
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import amount_text
 
 # Errors below this are what rounding to a few digits, or a loose tolerance, leaves.
@@ -18,11 +18,18 @@ def diagnose(solution: Solution, optimum: Solution, rate_distance: float) -> str
     errors = {name: getattr(certificate, name) for name in OPTIMUM_LIMITS}
     if solution is optimum:
         return "The constrained-efficient allocation, against which the others are measured."
-    if certificate.claim == "first best" and (errors["incentive_violation"] or 0) > _NEARLY:
+    if solution.method == "first-best" and (errors["incentive_violation"] or 0) > _NEARLY:
         return (
             "Taxes here depend on the wage itself, which no government sees. The gap is the cost "
             "of the incentive constraints."
         )
+    if (
+        solution.method == "certify"
+        and certificate.passed
+        and rate_distance > _NEARLY
+        and not solution.economy.features.are_idle
+    ):
+        return "It meets the conditions of an optimum, but is not the one that the search found."
     if certificate.claim == "global optimum" and certificate.passed:
         return f"It agrees with the optimum: no rate differs by more than {rate_distance:.0e}."
     causes = [*_aims(solution), *_infeasibilities(solution)]
@@ -50,7 +57,7 @@ def _aims(solution: Solution) -> list[str]:
             "It solves for a continuum of wages. The gap is the error of the grid: the coarser "
             "a grid, the fewer its incentive constraints, and the more welfare it promises."
         ]
-    if claim == "local optimum":
+    if claim == "local optimum" and solution.method != "certify":
         found = len(parameters.get("local_optima", ()))
         others = f" The search found {found - 1} more, none better." if found > 1 else ""
         family = parameters.get("family")
@@ -62,14 +69,14 @@ def _aims(solution: Solution) -> list[str]:
 
 
 def _infeasibilities(solution: Solution) -> list[str]:
-    economy, certificate, causes = solution.economy, solution.certificate, []
+    certificate, causes = solution.certificate, []
     if "continuum" in certificate.claim:
         return []
     if (violation := certificate.incentive_violation) is None or violation > _NEARLY:
         size = "" if violation is None else f", by {100 * violation:.3g}% of its consumption"
         causes.append(f"It is not incentive compatible: a type prefers another's bundle{size}.")
     if certificate.budget_gap is None or certificate.budget_gap > _NEARLY:
-        balance = economy.masses @ (solution.income - solution.consumption) - solution.spending
+        balance = solution._allocation.revenue - solution.spending
         gap = certificate.budget_gap
         size = "" if gap is None else f" of {100 * gap:.3g}% of output"
         causes.append(f"The budget has a {'surplus' if balance > 0 else 'deficit'}{size}.")
@@ -77,23 +84,19 @@ def _infeasibilities(solution: Solution) -> list[str]:
 
 
 def _slack(solution: Solution, optimum: Solution) -> list[str]:
-    binding = ~_loose(optimum)
-    loose = int((_loose(solution) & binding).sum())
+    def binding(result: Solution) -> np.ndarray:
+        return constraint_states(result._allocation)["downward"] == "binds"
+
+    if solution.economy.traits:
+        return []
+    tight = binding(optimum)
+    loose = int((tight & ~binding(solution)).sum())
     if not loose:
         return []
     return [
         f"Incentive constraints that bind at the optimum are slack here ({loose:,} of "
-        f"{binding.sum():,}), so more could be redistributed at no cost."
+        f"{tight.sum():,}), so more could be redistributed at no cost."
     ]
-
-
-def _loose(solution: Solution) -> np.ndarray:
-    """Return whether neither constraint binds, for each pair of neighbours that have mass."""
-    economy, kept = solution.economy, solution.economy.masses > 0
-    consumption, income = solution.consumption[kept], solution.income[kept]
-    slack = np.fmin(*local_slacks(economy.preferences, economy.wages[kept], consumption, income))
-    output = float(economy.masses @ solution.income)
-    return as_share(economy.preferences, slack, consumption[1:], output) > 1e-10
 
 
 def _rates(solution: Solution, optimum: Solution) -> list[str]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mirrlees_models import methods
-from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, NotConverged
 from mirrlees_models.figures.frontiers import plot_frontiers
@@ -53,7 +54,7 @@ def plot_pareto_frontiers(
     >>> ax.get_xlabel()
     'Utility of wage 1'
     """
-    check_economy(economy, "plot_pareto_frontiers")
+    require_supported(economy, "plot_pareto_frontiers", Property)
     points = whole_number("points", points, at_least=3, at_most=1000)
     split = _split(economy, split)
     kept = economy.masses > 0

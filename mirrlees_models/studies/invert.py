@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.economy.economy import Economy, Government, check_economy
+from mirrlees_models.economy.economy import Economy, Government, require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
 from mirrlees_models.equilibrium.fixed_weights import with_weights
@@ -184,7 +185,7 @@ def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
 
 def _allocation(given: Economy | Solution, tax: Tax | None) -> tuple[Economy, Array, Array]:
     economy = given.economy if isinstance(given, Solution) else given
-    check_economy(economy, "invert")
+    require_supported(economy, "invert", Property)
     if isinstance(given, Solution) and tax is None:
         if given.certificate.claim == "first best":
             raise NotApplicable("A first best has no tax on income to invert. Solve by mirrlees.")

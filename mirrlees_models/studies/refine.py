@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models import methods
-from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.economy.accounting import welfare_offset
+from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
@@ -16,12 +17,13 @@ from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.refinement import Refinement
-from mirrlees_models.studies.subdivision import subdivided, working_wages
+from mirrlees_models.studies.subdivision import lines, subdivided, working_wages
 from mirrlees_models.values import Array, choice, number, whole_number
 
 _LOGGER = logging.getLogger(__name__)
 # By default the finest grid has four times the user's types, but within these limits.
 _FINEST = (4000, 1_000_000)
+_FINEST_WITH_FEATURES, _FINEST_WITH_TRAITS = 400, 60
 # Beyond these shares of the workers, rates are driven by where the grid happens to end.
 _TAIL = 0.01
 
@@ -40,7 +42,7 @@ def refine(
     economy: Economy,
     *,
     tolerance: float = 0.001,
-    method: str = "fixed-point",
+    method: str | None = None,
     max_types: int | None = None,
     backend: str | None = None,
     progress: bool = True,
@@ -55,10 +57,12 @@ def refine(
         The error in a marginal rate that is acceptable, as a fraction, for workers between the
         1st and the 99th percentile.
     method
-        The method that solves each grid.
+        The method that solves each grid: by default "fixed-point", or "mirrlees" if the economy
+        has features.
     max_types
         The size of the finest grid. The other two have a half and a quarter of it. By default
-        it is four times the economy's, and from 4,000 to a million.
+        it is four times the economy's, and from 4,000 to a million. Features lower
+        that least size, since each solve takes longer.
 
     Examples
     --------
@@ -67,7 +71,9 @@ def refine(
     >>> round(found.welfare_gain_pct, 3), found.fine_enough
     (2.046, False)
     """
-    check_economy(economy, "refine")
+    require_supported(economy)
+    if method is None:
+        method = "fixed-point" if economy.features.are_idle else "mirrlees"
     tolerance = number("tolerance", tolerance, above=0, below=1)
     if choice("method", method, methods.METHODS) == "ode":
         raise NotApplicable(
@@ -80,6 +86,7 @@ def refine(
         own = _solved(economy, economy, method, backend)
         grids = [own if e == economy else _solved(economy, e, method, backend) for e in finer]
 
+    offset = welfare_offset(economy)
     steps = np.array([grid.step for grid in grids])
     figures = np.array([[grid.welfare, *grid.rates] for grid in grids])
     # The error is a series in the step. Three grids remove its first two terms.
@@ -94,15 +101,14 @@ def refine(
         distance = np.abs(grid.rates - rates)
         return {
             "types": grid.solution.income.size,
-            "welfare": grid.welfare,
+            "welfare": grid.welfare + offset,
             "welfare_gain_pct": welfare_gain_pct(economy, grid.welfare),
             "rate_error": float(distance[central].max()),
             "mean_rate_error": float(np.average(distance[masses > 0], weights=masses[masses > 0])),
         }
 
     listed = sorted(grids if any(g is own for g in grids) else [own, *grids], key=lambda g: -g.step)
-    bundles = own.solution.consumption, own.solution.income
-    rise = equivalent_rise_pct(economy, *bundles, welfare)
+    rise = equivalent_rise_pct(own.solution._allocation, welfare)
     uncertainty = float(np.abs(rates - rougher[1:])[central].max())
     needed = 1 + math.ceil(errors(grids[-1])["rate_error"] / grids[-1].step / tolerance)
     return Refinement(
@@ -111,7 +117,7 @@ def refine(
         tolerance=tolerance,
         solutions=tuple(grid.solution for grid in listed),
         grids=tuple(map(errors, listed)),
-        welfare=welfare,
+        welfare=welfare + offset,
         welfare_gain_pct=welfare_gain_pct(economy, welfare),
         marginal_rate=rates,
         rate_error=errors(own)["rate_error"],
@@ -126,19 +132,28 @@ def refine(
 def _workers(economy: Economy) -> Any:
     """Return which types stand for the continuum, and not for an atom of non-workers."""
     grid, workers = economy.own_grid.types, economy.wages > 0
-    if isinstance(grid, WageGrid) and grid.nonworker_share:
-        workers[0] = False
-    return workers
+    has_atom = isinstance(grid, WageGrid) and grid.nonworker_share > 0
+    return workers & (economy.population.sources >= has_atom)
 
 
 def _finer_economies(economy: Economy, max_types: int | None) -> list[Economy]:
+    copies = economy.wages.size // economy.types.count
     if max_types is None:
-        finest = min(max(4 * economy.wages.size, _FINEST[0]), _FINEST[1])
+        least = (
+            _FINEST[0]
+            if economy.features.are_idle
+            else _FINEST_WITH_TRAITS
+            if economy.traits
+            else _FINEST_WITH_FEATURES
+        )
+        finest = min(max(4 * economy.wages.size, least), _FINEST[1])
     else:
         finest = whole_number("max_types", max_types, at_least=40, at_most=MAX_TYPES)
-    if isinstance(economy.own_grid.types, WageGrid):
-        return [economy.with_types(finest // factor) for factor in (4, 2, 1)]
-    steps, idle = working_wages(economy).size - 1, int((economy.wages == 0).sum())
+    labelled = economy.tagging is not None and economy.tagging.shares is None
+    if isinstance(economy.own_grid.types, WageGrid) and not labelled:
+        return [economy.with_types(max(finest // copies, 8) // factor) for factor in (4, 2, 1)]
+    sizes = [wages.size for wages in working_wages(economy)]
+    steps, idle = sum(sizes) - len(sizes), int((economy.wages == 0).sum()) + len(sizes) - 1
     parts, least = (finest - idle - 1) // (4 * steps), 4 * steps + idle + 1
     if parts < 1 and (max_types is not None or least > MAX_TYPES):
         raise InvalidEconomy(
@@ -156,15 +171,24 @@ def _solved(economy: Economy, finer: Economy, method: str, backend: str | None) 
         _workers(finer),
         _workers(economy),
     )
-    rates, known = np.full(wanted.size, np.nan), workers & (finer.masses > 0)
-    rates[~wanted] = solution.marginal_rate[~workers]
-    rates[wanted] = np.interp(
-        np.log(economy.wages[wanted]), np.log(finer.wages[known]), solution.marginal_rate[known]
-    )
+    rates, fine_lines = np.full(wanted.size, np.nan), lines(finer, like=economy)
+    for key, rows in lines(economy).items():
+        fine = fine_lines[key]
+        known, idle = fine[workers[fine] & (finer.masses[fine] > 0)], fine[~workers[fine]]
+        rates[rows[~wanted[rows]]] = solution.marginal_rate[idle]
+        if (rows := rows[wanted[rows]]).size and known.size:
+            logs = np.log(economy.wages[rows]), np.log(finer.wages[known])
+            rates[rows] = np.interp(*logs, solution.marginal_rate[known])
     # Weights need not total the same on two grids, and that difference is no gain.
     scale = float(economy.masses @ economy.weights) / float(finer.masses @ finer.weights)
-    step = 1 / max(np.unique(finer.wages[workers]).size - 1, 1)
-    return _Grid(solution, step, solution.welfare * scale, rates)
+    step = 1 / max(
+        sum(
+            max(np.unique(finer.wages[rows[workers[rows]]]).size - 1, 0)
+            for rows in fine_lines.values()
+        ),
+        1,
+    )
+    return _Grid(solution, step, solution._allocation.centred_welfare * scale, rates)
 
 
 def _at_zero(steps: Array, figures: Array) -> Array:

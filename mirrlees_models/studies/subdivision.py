@@ -1,60 +1,97 @@
 """A finer grid for types that are listed one by one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from mirrlees_models.economy.economy import Economy, Government, Units
-from mirrlees_models.economy.types import Types
-from mirrlees_models.economy.welfare import Welfare
-from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.equilibrium.derived_economies import with_population
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.values import Array
 
 
-def working_wages(economy: Economy) -> Array:
-    """Return the different wages above 0, if there are enough to put others between."""
-    wages = np.unique(economy.wages[economy.wages > 0])
-    if wages.size < 2:
+def lines(economy: Economy, like: Economy | None = None) -> dict[tuple[Any, ...], Rows]:
+    """Return the rows of each set of types that lie along one line of wages.
+
+    They are in one group, and share the traits that do not move with the wage. An economy that
+    was derived from another is cut up `like` it.
+    """
+    population, model = economy.population, like or economy
+    names = list(model.traits.independent) if model.traits else []
+    if model.traits and np.unique(model.types.wages).size < model.types.count:
+        # Where one wage has several values of a trait, that trait is no function of the wage.
+        names = model.traits.names
+    if not (names or economy.tagging):
+        return {(): np.arange(economy.wages.size)}
+    columns = [population.labels.tolist(), *(population.traits[name].tolist() for name in names)]
+    found: dict[tuple[Any, ...], list[int]] = {}
+    for row, key in enumerate(zip(*columns, strict=True)):
+        found.setdefault(key, []).append(row)
+    return {key: np.array(rows) for key, rows in found.items()}
+
+
+def working_wages(economy: Economy) -> list[Array]:
+    """Return each line's different wages above 0, if there are enough to put others between."""
+    found = [
+        np.unique(economy.wages[rows[economy.wages[rows] > 0]]) for rows in lines(economy).values()
+    ]
+    if max(wages.size for wages in found) < 2:
+        where = " in each group and set of traits" * (len(found) > 1)
         raise NotApplicable(
-            "There is only one wage above 0, so there is no grid to refine. "
+            f"There is only one wage above 0{where}, so there is no grid to refine. "
             "Give more types, or [types.distribution]."
         )
-    return wages
+    return found
 
 
 def subdivided(economy: Economy, parts: int) -> Economy:
     """Return the economy with each step between wages cut into `parts`.
 
     Wages and masses are shape-preserving cubics in the type's rank, so an even grid stays even,
-    as in Heathcote and Tsujiyama (2025, footnote 23). Types of wage 0 keep their mass. Spending
-    stays where it was, and the status quo is left out.
+    as in Heathcote and Tsujiyama (2025, footnote 23). Weights, costs of working and traits are
+    interpolated. Types of wage 0 keep their mass, and spending stays where it was.
     """
-    known, working = working_wages(economy), economy.wages > 0
-    group = np.searchsorted(known, economy.wages[working])
-    masses = np.bincount(group, economy.masses[working])
-    ranks = np.arange((known.size - 1) * parts + 1) / parts
+    population = economy.population
+    values = np.column_stack([economy.weights, population.costs, *population.traits.values()])
+    pieces = []
+    for rows, known in zip(lines(economy).values(), working_wages(economy), strict=True):
+        kept = rows[(economy.wages[rows] == 0) | (known.size < 2)]
+        pieces.append((kept, economy.wages[kept], economy.masses[kept], values[kept]))
+        if known.size > 1:
+            pieces.append(_finer_line(economy, rows[economy.wages[rows] > 0], values, parts))
+    rows, wages, masses, values = (np.concatenate(column) for column in zip(*pieces, strict=True))
+    traits = dict(zip(population.traits, values.T[2:], strict=True))
+    finer = replace(
+        population.take(rows), wages=wages, masses=masses, costs=values[:, 1], traits=traits
+    )
+    found = with_population(economy, finer, values[:, 0])
+    # Only a limit can need the status quo here, since gains are measured on the economy's own grid.
+    return found if economy.features.limits else replace(found, status_quo=None)
+
+
+def _finer_line(economy: Economy, rows: Rows, values: Array, parts: int) -> tuple[Any, ...]:
+    known, first, tied = np.unique(economy.wages[rows], return_index=True, return_inverse=True)
+    masses, ranks = (
+        np.bincount(tied, economy.masses[rows]),
+        np.arange((known.size - 1) * parts + 1) / parts,
+    )
     wages, fine = PchipInterpolator(np.arange(known.size), np.column_stack([known, masses]))(
         ranks
     ).T
     fine = np.maximum(fine, 0.0)
-    fine *= masses.sum() / fine.sum()
-    welfare = economy.welfare
-    if isinstance(welfare.weights, np.ndarray):
-        shares = np.maximum(economy.masses[working], 1e-300)
-        means = np.bincount(group, shares * economy.weights[working]) / np.bincount(group, shares)
-        welfare = Welfare(
-            weights=np.append(economy.weights[~working], np.interp(wages, known, means))
+    shares, columns = np.maximum(economy.masses[rows], 1e-300), []
+    for column in values[rows].T:
+        # As a change from the first of the tied types, a value that they share stays exact.
+        change = np.bincount(tied, shares * (column - column[first][tied])) / np.bincount(
+            tied, shares
         )
-    return replace(
-        economy,
-        types=Types(
-            wages=np.append(economy.wages[~working], wages),
-            masses=np.append(economy.masses[~working], fine),
-        ),
-        welfare=welfare,
-        government=Government(spending=spending(economy)),
-        status_quo=None,
-        units=Units(),
+        columns.append(np.interp(wages, known, column[first] + change))
+    return (
+        np.full(wages.size, rows[0]),
+        wages,
+        fine * masses.sum() / (fine.sum() or 1),
+        np.column_stack(columns),
     )

@@ -8,6 +8,7 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.entries import one_each, rising, rising_from_zero
 from mirrlees_models.taxes.pieces import CURVE, linear_pieces
 from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.tolerances import NEAR_LOG
 from mirrlees_models.values import Array, number
 
 
@@ -62,6 +63,8 @@ class Decentralised(Tax):
         curves = np.tile([CURVE, 5, 0, 0, 0, p, g], (y.size, 1))
         with np.errstate(all="ignore"):
             worth = np.log(c) if g == 1 else c ** (1 - g) / (1 - g)
+            if 0 < abs(1 - g) < NEAR_LOG:
+                worth = np.expm1((1 - g) * np.log(c)) / (1 - g)
             reach = -np.expm1(p * np.log(y[rows] / y[rows + 1]))
         rise = worth[rows + 1] - worth[rows]
         curves[rows, 2:5] = np.column_stack([worth[rows + 1], rise / reach, y[rows + 1]])

@@ -6,7 +6,7 @@ further columns hold nonlinear terms, each as its kind, its number of entries, a
 
 - `POWER`: a, b for ``a * y**b``.
 - `LOGS`: r, then f0, f1, ... for ``y * sum(f[i] * log(y / r)**i)``.
-- `CURVE`: u, b, r, p, g for minus the consumption whose CRRA utility, at curvature g, is
+- `CURVE`: u, b, r, p, g for minus the consumption whose `centred_crra`, at curvature g, is
   ``u + b * ((y / r)**p - 1)``. It is absent from a piece where r is 0.
 
 So a schedule is piecewise linear if it has `TERMS` columns. A piece includes its upper end, and
@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mirrlees_models.kernels import kernel
+from mirrlees_models.tolerances import NEAR_LOG
 from mirrlees_models.values import Array
 
 START, VALUE, SLOPE, TERMS = range(4)
@@ -102,6 +103,10 @@ def on_piece(pieces: Array, row: int, income: float) -> tuple[float, float]:
             worth = a + b * (math.expm1(power * math.log(ratio)) if ratio > 0 else -1.0)
             if curvature == 1:
                 consumption = math.exp(worth)
+            elif abs(1 - curvature) < NEAR_LOG:
+                consumption = math.exp(
+                    math.log1p(max((1 - curvature) * worth, -1.0)) / (1 - curvature)
+                )
             else:
                 consumption = max((1 - curvature) * worth, 0.0) ** (1 / (1 - curvature))
             tax -= consumption

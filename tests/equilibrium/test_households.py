@@ -7,8 +7,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mirrlees_models as mm
-from mirrlees_models.equilibrium.cells import best_incomes
-from mirrlees_models.equilibrium.households import best_responses
+from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.equilibrium.income_search import best_incomes
+
+
+def bundles(economy, tax):
+    found = best_response(economy, tax)
+    return found.consumption, found.income
 
 
 def economy_of(wages, preferences):
@@ -37,14 +42,14 @@ def test_no_income_beats_the_one_chosen(seed, smooth):
 def test_the_search_matches_the_closed_form_in_any_units(scale, preferences):
     economy = economy_of(scale * np.geomspace(1e-3, 100, 50), preferences)
     tax = mm.HSV(progressivity=0.2, level=0.8)
-    searched = best_responses(economy, tax + mm.Linear())[1]
-    assert searched == pytest.approx(best_responses(economy, tax)[1], rel=1e-9)
+    searched = bundles(economy, tax + mm.Linear())[1]
+    assert searched == pytest.approx(bundles(economy, tax)[1], rel=1e-9)
 
 
 def test_households_bunch_at_a_kink():
     wages = np.linspace(0.5, 2, 200)
     tax = mm.Brackets(thresholds=[0, 1], rates=[0.2, 0.6])
-    income = best_responses(economy_of(wages, mm.GHH(frisch=1)), tax)[1]
+    income = bundles(economy_of(wages, mm.GHH(frisch=1)), tax)[1]
     assert income == pytest.approx(np.clip(1, 0.4 * wages**2, 0.8 * wages**2), rel=1e-13)
     assert (income == 1).sum() == ((wages**2 >= 1.25) & (wages**2 <= 2.5)).sum()
 
@@ -52,20 +57,20 @@ def test_households_bunch_at_a_kink():
 def test_a_notch_holds_households_until_the_jump_pays():
     # Surplus is 1.25 - 1 / (2 w**2) at the limit and w**2 / 2 beyond it: equal at w**2 = 2.
     economy = economy_of(np.sqrt([0.5, 1.5, 1.999, 2.001]), mm.GHH(frisch=1))
-    income = best_responses(economy, mm.Benefit(amount=0.25, income_limit=1))[1]
+    income = bundles(economy, mm.Benefit(amount=0.25, income_limit=1))[1]
     assert income == pytest.approx([0.5, 1, 1, 2.001])
 
 
 def test_a_benefit_for_non_workers_keeps_low_wages_out_of_work():
     economy = economy_of([0, 0.9, 1.1], mm.GHH(frisch=1))
-    consumption, income = best_responses(economy, mm.Benefit(amount=0.5, income_limit=0))
+    consumption, income = bundles(economy, mm.Benefit(amount=0.5, income_limit=0))
     assert income == pytest.approx([0, 0, 1.21])
     assert consumption == pytest.approx([0.5, 0.5, 1.21])
 
 
 def test_a_quasi_linear_household_works_to_pay_a_lump_sum():
     economy = economy_of([1, 2], mm.Separable(risk_aversion=0, frisch=1))
-    consumption, income = best_responses(economy, mm.Linear(grant=-1.5))
+    consumption, income = bundles(economy, mm.Linear(grant=-1.5))
     assert income == pytest.approx([1.5, 4])
     assert consumption == pytest.approx([0, 2.5])
 
@@ -90,7 +95,7 @@ def test_a_tax_with_no_best_response_is_refused(wages, preferences, tax, message
 
 
 def test_a_failed_root_search_is_not_the_end_of_its_bracket(monkeypatch):
-    from mirrlees_models.equilibrium import cells
+    from mirrlees_models.equilibrium import income_search as cells
 
     # In plain Python, so that the limit on steps can be lowered.
     monkeypatch.setattr(cells, "_MOST_STEPS", 1)

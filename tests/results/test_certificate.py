@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mirrlees_models as mm
-from mirrlees_models.results.checks import certify_first_best
+from mirrlees_models.certificate.checks import certify_optimum
 
 
 def solved(masses, preferences=None):
@@ -75,7 +75,7 @@ def test_the_incentive_violation_covers_all_pairs(seed, curvature):
 
 def test_the_first_best_is_held_to_its_own_conditions():
     best = mm.solve(mm.load("two-types"))
-    certificate = certify_first_best(best.economy, best.consumption, best.income)
+    certificate = certify_optimum(best._allocation, sees_wages=True)
     assert failed(certificate) == {"rate_error"}
     assert certificate.duality_gap > 0.01
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mirrlees_models.planner.ramsey.families import (
-    LOWEST_RATE,
     MANY_TYPES,
     UNBOUNDED,
     Bounds,
@@ -39,7 +38,7 @@ class BracketFamily(Family):
 
     def bounds(self) -> Bounds:
         free = self.count - 1 if self.thresholds is None else 0
-        return [UNBOUNDED, *[(LOWEST_RATE, 1.0)] * self.count, *[self.reach] * free]
+        return [UNBOUNDED, *[self.rate_range] * self.count, *[self.reach] * free]
 
     def flat(self, rate: float) -> Brackets:
         logs = self.incomes.log_at(np.arange(1, self.count) / self.count)
@@ -58,7 +57,7 @@ class BracketFamily(Family):
                     -2:
                 ]
                 logs[wall - 1 : wall + 1] = gap[0], (gap[0] + gap[-1]) / 2 + self.incomes.fall
-        return self._member(rates, logs, 0.0)
+        return self._member(np.clip(rates, *self.rate_range), logs, 0.0)
 
     def nested(self) -> Family | None:
         if self.count == 1:

@@ -2,62 +2,109 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from mirrlees_models.certificate.feasibility import budget_gap
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.derivatives import derivative
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.households import best_responses
-from mirrlees_models.results.feasibility import budget_gap
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.planner.ramsey.group_families import GroupTaxes
+from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.values import Array
 
 # Allocations whose mean consumption differs by less than this share are one optimum.
 _SAME = 1e-3
+# A start that breaks a limit by less than this share is near enough for the model to mend.
+NEARLY_WITHIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A tax and its equilibrium.
+    """Each group's tax, and the equilibrium. `welfare` is centred.
 
-    `stationary` says that a direct search converged here. `places` and `attempt` are set if the
+    `stationary` says that a direct search converged here. `segments` and `attempt` are set if the
     tax solves the model.
     """
 
-    tax: Tax
-    consumption: Array
-    income: Array
+    taxes: GroupTaxes
+    allocation: Allocation
     welfare: float
     stationary: bool = False
-    places: Any = None
+    segments: Any = None
     attempt: Any = None
 
-    def is_balanced(self, economy: Economy) -> bool:
-        """Return whether revenue equals spending. Where revenue jumps, a surplus may be left."""
-        return budget_gap(economy, self.consumption, self.income) <= 1e-9
+    def tax_of(self, i: int) -> Any:
+        population = self.allocation.economy.population
+        return self.taxes[population.group_names[population.groups[i]]]
 
-    def worth(self, economy: Economy) -> float:
-        """Return the welfare from a small rise in all consumption, for each unit of its log."""
-        slopes = economy.preferences.marginal_utility(self.consumption, self.income, economy.wages)
+    @cached_property
+    def breach(self) -> float:
+        """The most by which any limit on the planner is broken."""
+        return -float(np.nan_to_num(self.margins(), nan=-1.0).min(initial=0.0))
+
+    @property
+    def is_admissible(self) -> bool:
+        """Whether limits and budget hold. Where revenue jumps, a surplus may be left."""
+        return self.breach <= VIOLATION and budget_gap(self.allocation) <= 1e-9
+
+    @np.errstate(all="ignore")
+    def margins(self, *, with_rates: bool = True) -> Array:
+        """Return by how much each limit is met, and each worker prefers its job to a lower one."""
+        found, economy = self.allocation, self.allocation.economy
+        present = partial(present_equilibrium, economy)
+        limits = [
+            x for x in economy.features.limits if with_rates or Property.FREE_RATES not in x.removes
+        ]
+        margins = [np.zeros(0), *(limit.margins(found, self.taxes, present) for limit in limits)]
+        for rows in economy.population.chains if economy.population.hours else []:
+            jobs = economy.population.hours * economy.wages[rows]
+            left, worth = (
+                jobs - self.tax_of(rows[0])(jobs),
+                partial(economy.utility.choice_utility, rows[1:]),
+            )
+            best = worth(left[1:], jobs[1:])
+            if found.grants is not None:
+                best = np.maximum(best, worth(found.grants[rows[1:]], 0.0))
+            gains = (best - worth(left[:-1], jobs[:-1])) / found.units[rows[1:]]
+            margins.append(np.clip(np.nan_to_num(gains), -10, 10))
+        return np.concatenate(margins)
+
+    @cached_property
+    def worth(self) -> float:
+        """The welfare from a small rise in all consumption, for each unit of its log."""
+        found, economy = self.allocation, self.allocation.economy
+        if economy.welfare.expression:
+            return abs(found.scaled(1.001).centred_welfare - found.centred_welfare) * 1000 or 1.0
         stakes = economy.masses * economy.weights
         if economy.welfare.maximin:
             stakes = np.arange(stakes.size) == np.argmax(stakes > 0)
-        amounts = np.where(self.consumption > 0, self.consumption, economy.masses @ self.income)
-        counted = (stakes > 0) & np.isfinite(slopes)
-        return float(stakes[counted] @ (slopes[counted] * amounts[counted])) or 1.0
+        slope = derivative(economy.utility.formula, "consumption")
+        slopes = economy.utility.at(slope, found.rows, found.consumption, found.income)
+        terms = slopes * np.where(found.consumption > 0, found.consumption, found.output)
+        counted = (stakes > 0) & np.isfinite(terms)
+        return float(stakes[counted] @ terms[counted]) or 1.0
 
 
-def candidate(economy: Economy, tax: Tax) -> Candidate:
-    """Return a tax with every household's best response to it."""
-    consumption, income = best_responses(economy, tax)
-    return Candidate(tax, consumption, income, economy.social_welfare(consumption, income))
+def candidate(economy: Economy, taxes: GroupTaxes) -> Candidate:
+    """Return taxes with every household's best response to them."""
+    found = best_response(economy, taxes)
+    return Candidate(
+        {name: taxes[name] for name in economy.population.group_names}, found, found.centred_welfare
+    )
 
 
-def distinct(economy: Economy, found: Iterable[Candidate]) -> list[Candidate]:
+def distinct(found: Iterable[Candidate]) -> list[Candidate]:
     """Return candidates from the best down, without those that nearly repeat a better one."""
     kept: list[Candidate] = []
-    for new in sorted(found, key=lambda one: -one.welfare):
-        near = _SAME * (economy.masses @ new.consumption)
-        if all(economy.masses @ np.abs(new.consumption - old.consumption) > near for old in kept):
+    for new in sorted(found, key=lambda one: (max(one.breach, NEARLY_WITHIN), -one.welfare)):
+        masses, consumption = new.allocation.economy.masses, new.allocation.consumption
+        near = _SAME * (masses @ consumption)
+        if all(masses @ np.abs(consumption - old.allocation.consumption) > near for old in kept):
             kept.append(new)
     return kept

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.equilibrium.best_response import untaxed_incomes
 from mirrlees_models.equilibrium.budget import untaxed_output
-from mirrlees_models.equilibrium.households import log_untaxed_income
 from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.linear import Linear
@@ -30,23 +31,36 @@ class Incomes:
     """Where an economy's incomes lie, which gives starts and steps their size.
 
     `mean` is mean income under no tax. `logs` are those of incomes under a typical tax, which
-    lowers them by `fall`, and `ranks` are their positions from 0 to 1.
+    lowers them by `fall`. `ranks` are their positions from 0 to 1, and `rows` are who earns them.
+    `rate_range` holds the least and the greatest marginal rate that the economy's limits allow.
     """
 
     mean: float
     logs: Array
     ranks: Array
     fall: float
+    rows: Rows
+    rate_range: tuple[float, float]
 
     @classmethod
     def of(cls, economy: Economy) -> "Incomes":
-        able = (economy.wages > 0) & (economy.masses > 0)
-        logs = log_untaxed_income(economy.preferences, economy.wages[able])
+        untaxed, limits = untaxed_incomes(economy), economy.limits
+        untaxed = untaxed if economy.masses @ untaxed > 0 else economy.wages
+        able = np.flatnonzero((untaxed > 0) & (economy.masses > 0))
+        able = able[np.argsort(untaxed[able], kind="stable")]
+        logs = np.log(untaxed[able])
         # Half by head and half by income, since a tax is judged by both.
         heads, pay = economy.masses[able], economy.masses[able] * np.exp(logs)
         shares = (heads / heads.sum() + pay / pay.sum()) / 2
-        fall = 0.6 / (1 / economy.preferences.frisch + economy.preferences.inner_curvature)
-        return cls(untaxed_output(economy), logs - fall, np.cumsum(shares) - shares / 2, fall)
+        fall = 0.0 if economy.population.hours else 0.3
+        if economy.utility.is_common and fall:
+            fall = 0.6 / (1 / economy.preferences.frisch + economy.preferences.inner_curvature)
+        rates = (
+            limits.given.get("min_marginal_rate", LOWEST_RATE),
+            limits.given.get("max_marginal_rate", 1.0),
+        )
+        ranks = np.cumsum(shares) - shares / 2
+        return cls(untaxed_output(economy), logs - fall, ranks, fall, able, rates)
 
     def log_at(self, ranks: Any) -> Any:
         return np.interp(ranks, self.ranks, self.logs)
@@ -59,6 +73,10 @@ class Family(ABC):
     incomes: Incomes
     name: ClassVar[str]
     closure: ClassVar[str] = "grant"
+
+    @property
+    def rate_range(self) -> tuple[float, float]:
+        return self.incomes.rate_range
 
     @abstractmethod
     def tax(self, point: Array) -> Any:
@@ -100,7 +118,7 @@ class LinearFamily(Family):
         return np.array([tax.grant / self.incomes.mean, tax.rate])
 
     def bounds(self) -> Bounds:
-        return [UNBOUNDED, (LOWEST_RATE, 1)]
+        return [UNBOUNDED, self.rate_range]
 
     def flat(self, rate: float) -> Linear:
         return Linear(rate=rate)
@@ -121,13 +139,16 @@ class HSVFamily(Family):
 
     def bounds(self) -> Bounds:
         # Below -1/frisch, pay would grow faster than the cost of work.
-        return [(-30, 30), (max(-0.9 / self.frisch, LOWEST_RATE), 1 - 1e-6)]
+        least, most = max(-0.9 / self.frisch, LOWEST_RATE), 1 - 1e-6
+        # Near zero income the rate tends to 100% or to minus infinity, unless the tax is flat.
+        floor, cap = self.rate_range
+        return [(-30, 30), (0.0 if cap < 1 else least, 0.0 if floor > LOWEST_RATE else most)]
 
     def flat(self, rate: float) -> HSV:
         return HSV(level=1 - rate, progressivity=0)
 
     def random(self, generator: np.random.Generator) -> HSV:
-        return self.tax(np.array([0, generator.uniform(0, 0.6)]))
+        return self.tax(np.array([0, min(generator.uniform(0, 0.6), self.bounds()[1][1])]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -20,6 +20,11 @@ from mirrlees_models.values import at_most_one, choice, whole_number
 MOST_DEGREE, MOST_BRACKETS = 8, 20
 
 
+def has_cap_and_floor(economy: Economy) -> bool:
+    """Return whether rates are limited both ways. Only a flat polylog or HSV tax then complies."""
+    return {"min_marginal_rate", "max_marginal_rate"} <= economy.limits.given.keys()
+
+
 def choose_family(
     economy: Economy, family: Any, degree: Any, thresholds: Any, brackets: Any
 ) -> Family:
@@ -38,12 +43,11 @@ def choose_family(
     if family == "linear":
         return LinearFamily(incomes)
     if family == "hsv":
-        return HSVFamily(incomes, economy.preferences.frisch)
+        return HSVFamily(incomes, float(np.max(economy.utility.constants.get("frisch", 1.0))))
     if family == "polylog":
         degree = 3 if degree is None else degree
-        return PolylogFamily(
-            incomes, whole_number("degree", degree, at_least=0, at_most=MOST_DEGREE)
-        )
+        degree = whole_number("degree", degree, at_least=0, at_most=MOST_DEGREE)
+        return PolylogFamily(incomes, 0 if has_cap_and_floor(economy) else degree)
     at_most_one("The family brackets", thresholds=thresholds, brackets=brackets)
     if thresholds is None:
         count = 3 if brackets is None else brackets

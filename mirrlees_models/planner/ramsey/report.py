@@ -3,48 +3,77 @@
 from dataclasses import replace
 from typing import Any
 
+from mirrlees_models.certificate.feasibility import broken_limits
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
 from mirrlees_models.errors import Infeasible, MirrleesError, NotConverged
+from mirrlees_models.planner.mirrlees import Mirrlees
 from mirrlees_models.planner.ramsey.candidates import Candidate
-from mirrlees_models.planner.ramsey.climbing import Climber
-from mirrlees_models.planner.ramsey.families import Family
-from mirrlees_models.planner.solving import solve_mirrlees
+from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
+from mirrlees_models.planner.ramsey.options import has_cap_and_floor
+from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
+from mirrlees_models.planner.search import Search
+from mirrlees_models.planner.solving import optimum_of
 from mirrlees_models.readers.sections import section
 from mirrlees_models.results.evaluation import tax_solution
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.tolerances import VIOLATION
 
-# These constraints change with the places of households, and mean nothing outside the search.
-_INTERNAL = {"accounts", "choice", "limits", "incentives", "averaging", "continuity", "order"}
+# These constraints change with the segments of households, and mean nothing outside the search.
+_INTERNAL = {
+    "from_the_top",
+    "above_all",
+    "accounts",
+    "choice",
+    "limits",
+    "incentives",
+    "averaging",
+    "continuity",
+    "order",
+}
 
 
 def ramsey_solution(
-    economy: Economy, family: Family, optima: list[Candidate], backend: str
+    economy: Economy, family: GroupFamilies, optima: list[Candidate], backend: str
 ) -> Solution:
     """Return the best of the optima, beside the others and the Mirrlees optimum."""
     best = optima[0]
-    parameters = {"family": family.name, **section(best.tax)}
+    parameters = {"family": family.name, **_entries(economy, best.taxes)}
     solution = tax_solution(
         economy,
-        best.tax,
+        best.taxes,
         "ramsey",
         balanced=True,
         claim="local optimum" if best.attempt or best.stationary else "best tax found",
         parameters=parameters,
+        within_limits=True,
         backend=backend,
     )
     notes = list(solution.notes)
-    multipliers, history = {}, ()
+    multipliers, history, comparison = {}, (), _against_mirrlees(solution, backend)
     if best.attempt is None:
         notes.append("A direct search found this tax, and Ipopt could not improve on it.")
     else:
         found, history = best.attempt.program.multipliers(best.attempt.point), best.attempt.history
-        multipliers = {name: found[name] for name in found if name not in _INTERNAL}
+        multipliers = {name: found[name] for name in found if name.split(".")[-1] not in _INTERNAL}
+    if economy.features.limits and multipliers:
+        names = (limit.name for limit in economy.features.limits)
+        prices = {
+            name: multipliers.get(f"{name}_limit", multipliers.get(name, 0.0)) for name in names
+        }
+        comparison["limits"] = {name: {"shadow_price": price} for name, price in prices.items()}
+        notes += [
+            f"limits.{name}: shadow price {price + 0.0:.4g}." for name, price in prices.items()
+        ]
+    if has_cap_and_floor(economy) and family.name in ("hsv", "polylog"):
+        notes.append(
+            f"Only a flat {family.name} tax has both a highest and a lowest rate near zero income. "
+            "The family brackets can use the room between the two limits."
+        )
     listed = [_described(economy, optimum) for optimum in optima]
     if len(listed) > 1:
         welfares = ", ".join(f"{optimum['welfare']:.8g}" for optimum in listed[1:])
         notes.append(f"Other local optima have welfare {welfares}.")
-    comparison = _against_mirrlees(solution, backend)
     if comparison["loss_pct"] is None:
         notes.append("The loss against the Mirrlees optimum could not be worked out.")
     return replace(
@@ -56,25 +85,32 @@ def ramsey_solution(
     )
 
 
-def no_solution(climber: Climber, start: Candidate, *, changed: bool) -> MirrleesError:
+def no_solution(solver: SegmentSearch, start: Candidate, *, changed: bool) -> MirrleesError:
     """Return the error for a search in which Ipopt solved nothing."""
-    last, family = climber.last, climber.regime.form.family.name
+    last, family = solver.last, solver.households.model._problem.mechanism.families.name
     infeasible = ("Infeasible_Problem_Detected", "Not_Enough_Degrees_Of_Freedom")
-    if last is None or (changed and any(status in infeasible for status in climber.attempts)):
+    if not changed and start.breach > VIOLATION:
+        broken = broken_limits(start.allocation, start.taxes)
+        rule = f"meets {', '.join(broken)}" if broken else "keeps every worker in their own job"
+        return Infeasible(
+            f"No {family} tax was found that pays for spending and {rule}. The nearest misses by "
+            f"{start.breach:.2g} of consumption. Loosen that, or choose a richer family."
+        )
+    if last is None or (changed and any(status in infeasible for status in solver.attempts)):
         return Infeasible(
             f"From none of its starts did Ipopt find a {family} tax that pays for spending and "
             "meets what was added to the model. Loosen the constraints, bounds or fixed values."
         )
     unsolved = tax_solution(
-        climber.economy,
-        start.tax,
+        solver.economy,
+        start.taxes,
         "ramsey",
         balanced=True,
-        backend=climber.backend,
+        backend=solver.backend,
         converged=False,
     )
     return NotConverged(
-        f"In {len(climber.attempts)} runs, Ipopt found no {family} tax at which every household "
+        f"In {len(solver.attempts)} runs, Ipopt found no {family} tax at which every household "
         f"makes its best choice. The last ended with {last.status}. Try more starts, another "
         "seed or a simpler family. Welfare may also have no maximum in this family.",
         unsolved,
@@ -82,19 +118,28 @@ def no_solution(climber: Climber, start: Candidate, *, changed: bool) -> Mirrlee
     )
 
 
+def _entries(economy: Economy, taxes: GroupTaxes) -> dict[str, Any]:
+    sections = {name: section(tax) for name, tax in taxes.items()}
+    return {"groups": sections} if economy.tagging else sections["all"]
+
+
 def _described(economy: Economy, optimum: Candidate) -> dict[str, Any]:
-    welfare = economy.social_welfare(optimum.consumption, optimum.income)
-    gain = welfare_gain_pct(economy, welfare)
-    return {"welfare": welfare, "welfare_gain_pct": gain, **section(optimum.tax)}
+    welfare, gain = (
+        optimum.allocation.welfare(),
+        welfare_gain_pct(economy, optimum.allocation.centred_welfare),
+    )
+    return {"welfare": welfare, "welfare_gain_pct": gain, **_entries(economy, optimum.taxes)}
 
 
-def _against_mirrlees(solution: Solution, backend: str) -> dict[str, float | None]:
+def _against_mirrlees(solution: Solution, backend: str) -> dict[str, Any]:
     economy = solution.economy
     try:
-        optimum = solve_mirrlees(economy, backend=backend)
+        optimum = optimum_of(economy, Mirrlees(), Search(backend=backend))
     except MirrleesError:
+        optimum = None
+    if optimum is None or not optimum.certificate.passed:
         return {"loss_pct": None, "share_of_gain": None}
-    loss = equivalent_rise_pct(economy, solution.consumption, solution.income, optimum.welfare)
+    loss = equivalent_rise_pct(solution._allocation, optimum._allocation.centred_welfare)
     gain, most = solution.welfare_gain_pct, optimum.welfare_gain_pct
     share = gain / most if gain is not None and most is not None and most > 1e-9 else None
     return {"loss_pct": loss, "share_of_gain": share}

@@ -12,7 +12,7 @@ from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
 
 # Starts are close, so they are barely pushed off their bounds. A program that takes many
-# iterations is one whose places fit no tax, and the search has others to try.
+# iterations is one whose segments fit no tax, and the search has others to try.
 _OPTIONS = {
     "sb": "yes",
     "print_level": 0,
@@ -30,7 +30,7 @@ _OPTIONS = {
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
+class SegmentSolve:
     """Where Ipopt stopped on a program. `violation` is the worst, as a share of its terms."""
 
     program: Program
@@ -47,7 +47,7 @@ class Attempt:
 
 
 @np.errstate(all="ignore")
-def attempt(program: Program, backend: str) -> Attempt:
+def attempt(program: Program, backend: str) -> SegmentSolve:
     """Run Ipopt alone. The crossover would cost more, and only the winner needs it."""
     for owners, room in (
         (program.variables, program.upper - program.lower),
@@ -61,11 +61,11 @@ def attempt(program: Program, backend: str) -> Attempt:
     run = run_ipopt(backend, ScaledProgram(program, x), start, _OPTIONS)
     point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
     violations = conditions.at(point.x, conditions.joined(point)).violations
-    return Attempt(program, point, run.status, run.history, float(violations.max()))
+    return SegmentSolve(program, point, run.status, run.history, float(violations.max()))
 
 
 @np.errstate(all="ignore")
-def polished(rough: Attempt) -> Attempt:
+def polished(rough: SegmentSolve) -> SegmentSolve:
     """Return the solution to rounding error, or as it was if the crossover finds none."""
     conditions = Conditions(rough.program)
     x, multipliers = rough.point.x, conditions.joined(rough.point)

@@ -3,23 +3,25 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mirrlees_models.economy.economy import Economy, check_economy
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import Infeasible, NotApplicable
 from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.planner.ramsey.candidates import Candidate, distinct
-from mirrlees_models.planner.ramsey.climbing import Climber
-from mirrlees_models.planner.ramsey.declaration import declare
-from mirrlees_models.planner.ramsey.families import MANY_TYPES, Family
+from mirrlees_models.planner.ramsey.families import MANY_TYPES
+from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
+from mirrlees_models.planner.ramsey.mechanism import declare
 from mirrlees_models.planner.ramsey.options import choose_family
 from mirrlees_models.planner.ramsey.report import no_solution, ramsey_solution
-from mirrlees_models.planner.ramsey.scouting import (
-    balanced,
-    scouted,
+from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
+from mirrlees_models.planner.ramsey.slsqp_starts import (
+    balanced_candidate,
     searched_directly,
-    starting_taxes,
+    slsqp_starts,
 )
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.values import whole_number
 
 STARTS = 8
@@ -41,23 +43,33 @@ def solve_ramsey(
     """Return the best tax that was found in a family. `ramsey_model` describes the options."""
     chosen = checked_family(economy, family, degree, thresholds, brackets)
     backend = choose_backend(backend)
-    climber, optima = _search(economy, chosen, backend, *checked_starts(starts, seed))
-    if not any(found.attempt or found.stationary for found in optima):
-        raise no_solution(climber, optima[0], changed=False)
+    solver, optima = _search(economy, chosen, backend, *checked_starts(starts, seed))
+    if not any(
+        found.attempt or (found.stationary and found.breach <= VIOLATION) for found in optima
+    ):
+        raise no_solution(solver, optima[0], changed=False)
     if optima[0].attempt is not None:
-        optima[0] = climber.polish(optima[0])
+        optima[0] = solver.polish(optima[0])
     return ramsey_solution(economy, chosen, optima, backend)
 
 
-def checked_family(economy: Economy, *options: Any) -> Family:
+def checked_family(economy: Economy, *options: Any) -> GroupFamilies:
     """Return the family that the options name, if the economy is one that can be solved."""
-    check_economy(economy, "ramsey")
+    require_supported(economy)
+    for feature in economy.features:
+        feature.check_feasible(economy)
+    if not is_ordered(economy):
+        raise NotApplicable(
+            "ramsey needs single crossing among types of equal traits: a higher wage must mean a "
+            "flatter indifference curve. preferences.expression lacks that. Use the method mirrlees, "
+            "or score your own taxes with evaluate."
+        )
     if economy.wages.size > MAX_TYPES:
         raise NotApplicable(
             f"types is {economy.wages.size:,}, and the limit for a Ramsey model is {MAX_TYPES:,}. "
             "Solve with fewer types, and evaluate that tax on this grid."
         )
-    return choose_family(economy, *options)
+    return GroupFamilies(choose_family(economy, *options), economy.population.group_names)
 
 
 def checked_starts(starts: Any, seed: Any) -> tuple[int, int]:
@@ -69,42 +81,60 @@ def checked_starts(starts: Any, seed: Any) -> tuple[int, int]:
 
 
 def local_optima(
-    climber: Climber, origins: list[Candidate], climbs: int, *, restart: bool = False
+    solver: SegmentSearch, origins: list[Candidate], improved: int, *, restart: bool = False
 ) -> list[Candidate]:
     """Solve the model from each origin, climb from the best results, and return them ranked."""
-    results = [climber.settle(origin, restart=restart) for origin in origins]
-    settled = distinct(climber.economy, filter(None, results))
-    return distinct(climber.economy, [*map(climber.climb, settled[:climbs]), *settled[climbs:]])
+    results = [solver.solve_from(origin, restart=restart) for origin in origins]
+    settled = distinct(filter(None, results))
+    return distinct([*map(solver.improve, settled[:improved]), *settled[improved:]])
 
 
 def _search(
-    economy: Economy, family: Family, backend: str, starts: int, seed: int
-) -> tuple[Climber, list[Candidate]]:
+    economy: Economy, family: GroupFamilies, backend: str, starts: int, seed: int
+) -> tuple[SegmentSearch, list[Candidate]]:
     """Return the local optima from the best down, and what solved for them."""
     inherited = _inherited(economy, family, backend, starts, seed)
-    origins = scouted(economy, family, inherited + starting_taxes(family, starts, seed))
-    climber = Climber(declare(economy, family), backend)
-    # On a fine grid a scout ends close to its optimum, and so ranks it well. On a coarse one the
+    origins = slsqp_starts(
+        economy, family, inherited + _present(economy, family) + family.starts(starts, seed)
+    )
+    solver = SegmentSearch(declare(economy, family, origins), backend)
+    # On a fine grid SLSQP ends close to an optimum, and so ranks it well. On a coarse one the
     # planner gains much by fitting kinks to single types, which only the model can do.
     count = economy.wages.size
-    tries, climbs = (starts, starts) if count < MANY_TYPES else (6, 3) if count < 500 else (3, 1)
-    optima = local_optima(climber, origins[:tries], climbs)
-    escaped = filter(None, (balanced(economy, family, tax) for tax in climber.escapes[-_ESCAPES:]))
-    rival = max([origins[0], *escaped], key=lambda found: found.welfare)
-    if _beats(economy, rival, optima):
+    tries, improved = (starts, starts) if count < MANY_TYPES else (6, 3) if count < 500 else (3, 1)
+    optima = local_optima(solver, origins[:tries], improved, restart=bool(economy.features.limits))
+    escaped = filter(
+        None, (balanced_candidate(economy, family, tax) for tax in solver.escapes[-_ESCAPES:])
+    )
+    rival = max(
+        [origins[0], *escaped], key=lambda found: (found.breach <= VIOLATION, found.welfare)
+    )
+    if _beats(rival, optima):
         # The best tax so far is not one that the model has reached. Refine it, and start again.
         rival = searched_directly(economy, family, rival)
-        optima = distinct(economy, optima + local_optima(climber, [rival], 1))
-        if not optima or (_beats(economy, rival, optima) and rival.is_balanced(economy)):
-            optima = distinct(economy, [rival, *optima])
-    return climber, optima
+        optima = distinct(optima + local_optima(solver, [rival], 1))
+        if not optima or (_beats(rival, optima) and rival.is_admissible):
+            optima = distinct([rival, *optima])
+    return solver, optima
 
 
-def _beats(economy: Economy, rival: Candidate, optima: list[Candidate]) -> bool:
-    return not optima or rival.welfare > optima[0].welfare + 3e-9 * rival.worth(economy)
+def _beats(rival: Candidate, optima: list[Candidate]) -> bool:
+    if not optima:
+        return True
+    return rival.breach <= VIOLATION and rival.welfare > optima[0].welfare + 3e-9 * rival.worth
 
 
-def _inherited(economy: Economy, family: Family, backend: str, starts: int, seed: int) -> list[Tax]:
+def _present(economy: Economy, family: GroupFamilies) -> list[GroupTaxes]:
+    """Return the present tax as a start, if it is in the family and may be all that is allowed."""
+    if not economy.limits.pareto_improving or family.name not in ("linear", "hsv"):
+        return []
+    tax = present_equilibrium(economy).tax
+    return [family.for_all(tax)] if type(tax) is type(family.family.flat(0.0)) else []
+
+
+def _inherited(
+    economy: Economy, family: GroupFamilies, backend: str, starts: int, seed: int
+) -> list[GroupTaxes]:
     """Return starts at the best tax of the nested family, so that this one does no worse."""
     poorer = family.nested()
     if poorer is None:
@@ -114,7 +144,7 @@ def _inherited(economy: Economy, family: Family, backend: str, starts: int, seed
             best = _search(economy, poorer, backend, starts, seed)[1][0]
         else:
             inherited = _inherited(economy, poorer, backend, starts, seed)
-            best = scouted(economy, poorer, inherited + starting_taxes(poorer, 2, seed))[0]
+            best = slsqp_starts(economy, poorer, inherited + poorer.starts(2, seed))[0]
     except Infeasible:
         return []
-    return family.embedded(best.tax, best.income[(economy.wages > 0) & (economy.masses > 0)])
+    return family.embedded(best.taxes, best.allocation)

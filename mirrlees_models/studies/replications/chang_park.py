@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 from mirrlees_models import insurance
-from mirrlees_models.economy.preferences import crra
+from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.economy.types import Types
 from mirrlees_models.figures.panels import Panel
 from mirrlees_models.insurance.incomes import Labor

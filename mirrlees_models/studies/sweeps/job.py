@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models import __version__, methods
+from mirrlees_models.certificate.certificate import FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.economy_file import read_economy
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
-from mirrlees_models.results.certificate import FIELDS
 from mirrlees_models.results.display import rows_at
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.sweeps.points import Point, is_option

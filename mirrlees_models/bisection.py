@@ -1,0 +1,17 @@
+"""Bisection on many intervals at once."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.values import Array
+
+
+def bisect(holds: Callable[[Array], Any], near: Array, far: Array, steps: int = 60) -> Array:
+    """Return the last points, on the way from `near` to `far`, at which a condition holds."""
+    for _ in range(steps):
+        middle = (near + far) / 2
+        onward = holds(middle)
+        near, far = np.where(onward, middle, near), np.where(onward, far, middle)
+    return near

@@ -1,0 +1,1 @@
+"""The evidence for a result, from its economy and allocation alone. It imports no solver."""

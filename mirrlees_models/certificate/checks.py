@@ -1,0 +1,135 @@
+"""Certificates from an economy and an allocation alone. Nothing here calls a solver."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mirrlees_models.certificate.certificate import Certificate, judge
+from mirrlees_models.certificate.feasibility import (
+    broken_limits,
+    budget_gap,
+    incentive_violation,
+    largest_deviation_gain,
+)
+from mirrlees_models.certificate.first_best_conditions import first_best_errors
+from mirrlees_models.certificate.lagrangian import Lagrangian
+from mirrlees_models.certificate.optimality import optimality_errors
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.equilibrium.menu_schedules import group_schedules
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tolerances import OPTIMUM_LIMITS, VIOLATION
+from mirrlees_models.values import Array, array
+
+_JUMP_AT_ZERO = " Someone with no income gets more: add a min_marginal_rate, or raise the grant."
+
+
+def certify(
+    economy: Economy, *, income: ArrayLike, consumption: ArrayLike, grant: ArrayLike | None = None
+) -> Certificate:
+    """Say whether an allocation, computed anywhere, is the economy's Mirrlees optimum.
+
+    Parameters
+    ----------
+    income, consumption
+        One entry for each type, in the order of `economy.wages`, which is wage order. With
+        participation, these are the bundles of those who work.
+    grant
+        What someone with no income consumes: one number, or one for each type. It is needed
+        only with participation.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> certify(mm.load("two-types"), income=[1, 2], consumption=[1, 2]).passed
+    False
+    """
+    return certify_optimum(given_allocation(economy, consumption, income, grant))
+
+
+def given_allocation(
+    economy: Economy, consumption: ArrayLike, income: ArrayLike, grant: ArrayLike | None = None
+) -> Allocation:
+    """Return a user's columns as an allocation, or say what is wrong with them."""
+    require_supported(economy)
+    given, count = {"consumption": consumption, "income": income}, economy.wages.size
+    if economy.features.need_grant:
+        if (grant := economy.limits.grant if grant is None else grant) is None:
+            raise InvalidEconomy(
+                "grant is missing, and with participation some people live on it. Give what "
+                "someone with no income consumes, as the argument or the column grant."
+            )
+        given["grant"] = grant if np.ndim(grant) else [grant] * count  # type: ignore[assignment]
+    columns = {name: array(name, values, at_least=0) for name, values in given.items()}
+    for name, column in columns.items():
+        if column.size != count:
+            raise InvalidEconomy(
+                f"{name} has {column.size:,} entries for {count:,} types. "
+                "Give one for each type, in wage order."
+            )
+    for rows in economy.population.members if "grant" in columns else []:
+        if np.ptp(columns["grant"][rows]) > VIOLATION * columns["grant"][rows].max():
+            raise InvalidEconomy(
+                "grant differs between types that the government cannot tell apart. Give one "
+                "grant for each group."
+            )
+    return Allocation(economy, *columns.values())
+
+
+@np.errstate(all="ignore")
+def certify_optimum(allocation: Allocation, *, sees_wages: bool = False) -> Certificate:
+    """Hold an allocation to the Mirrlees optimum, or to the first best if the planner sees wages.
+
+    The first best's incentive violation is reported, but does not count against it.
+    """
+    economy, claim = allocation.economy, "global optimum"
+    measured, failures = measure_feasibility(allocation)
+    if economy.features.are_idle:
+        errors = first_best_errors if sees_wages else optimality_errors
+        rate_error, gap = errors(economy, allocation.consumption, allocation.income)
+        measured |= {"rate_error": rate_error, "duality_gap": gap}
+    else:
+        lagrangian = Lagrangian(allocation, sees_wages=sees_wages)
+        measured["rate_error"] = lagrangian.rate_error
+        failures += lagrangian.failures
+        if economy.features.keep(Property.CONVEX):
+            measured["duality_gap"] = lagrangian.duality_gap()
+        elif lagrangian.rate_error <= OPTIMUM_LIMITS["rate_error"]:
+            claim = "local optimum" if lagrangian.is_concave() else "stationary point"
+        else:
+            claim = "local optimum"
+    decisive = ["budget_gap", "rate_error"] if sees_wages else list(measured)
+    if sees_wages:
+        claim = "first best" if claim == "global optimum" else f"first best, {claim}"
+    return judge(claim, measured, {name: OPTIMUM_LIMITS[name] for name in decisive}, failures)
+
+
+@np.errstate(all="ignore")
+def measure_feasibility(allocation: Allocation) -> tuple[dict[str, float], list[str]]:
+    """Return the figures that do not depend on the objective, and any limit that is broken."""
+    economy, taxes = allocation.economy, {}
+    violation, failures = incentive_violation(allocation), []
+    if not economy.features.keep(Property.FREE_RATES):
+        # Rate limits are about the schedule that a user is given, so that is what is checked.
+        try:
+            taxes = group_schedules(allocation)
+        except InvalidEconomy:
+            return {"incentive_violation": np.inf, "budget_gap": budget_gap(allocation)}, []
+        violation = max(violation, largest_deviation_gain(allocation, taxes))
+    for key, breach in broken_limits(allocation, taxes).items():
+        advice = _JUMP_AT_ZERO * (key == "limits.grant")
+        failures.append(f"{key} is broken by {breach:.2g} of consumption.{advice}")
+    if (
+        economy.features.limits
+        and allocation.revenue - spending(economy) > 1e-4 * allocation.output
+    ):
+        failures.append("Revenue is left over. The limits may leave no way to hand it back.")
+    return {"incentive_violation": violation, "budget_gap": budget_gap(allocation)}, failures
+
+
+def measure(economy: Economy, consumption: Array, income: Array) -> dict[str, float]:
+    """Return the certificate's four figures, against the standard problem's optimum."""
+    rate_error, duality_gap = optimality_errors(economy, consumption, income)
+    measured, _ = measure_feasibility(Allocation(economy, consumption, income))
+    return {**measured, "rate_error": rate_error, "duality_gap": duality_gap}

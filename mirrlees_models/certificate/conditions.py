@@ -1,0 +1,101 @@
+"""The constraints of a planner's problem, as the certificate writes them for itself."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.accounting import accounts_of
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.feature import Condition
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.tolerances import NEARLY_BINDING
+
+_PAIRS_AT_ONCE = 1_000_000
+
+
+def own_arguments(allocation: Allocation, rows: Rows) -> list[tuple[str, Rows]]:
+    """Return what the accounts of these types depend on."""
+    names = ["consumption", "income", "grant"][: 2 + (allocation.grants is not None)]
+    return [(name, rows) for name in names]
+
+
+def planner_conditions(
+    allocation: Allocation, owners: Rows, *, sees_wages: bool, local: bool
+) -> Iterator[Condition]:
+    """Yield every constraint but the budget. If `local`, only neighbours may mimic each other."""
+    economy, utility = allocation.economy, allocation.economy.utility
+    rows, at = np.flatnonzero(economy.masses), partial(utility.at, utility.choice_formula)
+    if not sees_wages:
+        i, j = (_neighbours if local else _close_pairs)(allocation, owners)
+        yield Condition(
+            lambda c, y, other_c, other_y: at(i, c, y) - at(i, other_c, other_y),
+            [("consumption", i), ("income", i), ("consumption", j), ("income", j)],
+            allocation.units[i],
+        )
+    if allocation.grants is not None:
+        able = rows[economy.wages[rows] > 0]
+        yield Condition(
+            lambda c, y, grant: at(able, c, y) - at(able, grant, 0.0),
+            own_arguments(allocation, able),
+            allocation.units[able],
+        )
+        yield Condition(lambda grant: grant, [("grant", rows)], allocation.output)
+    if economy.welfare.maximin:
+        offsets = np.broadcast_to(utility.offset - np.min(utility.offset), economy.wages.shape)
+        least = allocation.centred_welfare - offsets[rows]
+        yield Condition(
+            lambda *own: accounts_of(economy, rows, *own).lowest_utility - least,
+            own_arguments(allocation, rows),
+            allocation.utility_units[rows],
+        )
+    yield from _domain(allocation, rows)
+    for feature in economy.features:
+        yield from feature.conditions(allocation, partial(present_equilibrium, economy))
+
+
+def _domain(allocation: Allocation, rows: Rows) -> Iterator[Condition]:
+    """Yield the edges of utility's domain that can be reached at a finite utility."""
+    economy, utility = allocation.economy, allocation.economy.utility
+    scale = np.maximum(allocation.income + allocation.consumption, allocation.least_consumption)[
+        rows
+    ]
+    needs = np.broadcast_to(utility.constants.get("basic_needs", 0.0), economy.wages.shape)[rows]
+    yield Condition(lambda c: c - np.maximum(needs, 0), [("consumption", rows)], scale)
+    if not utility.is_common:
+        yield Condition(lambda y: y, [("income", rows)], scale)
+    if utility.formula != utility.choice_formula:
+        surplus: Any = partial(utility.at, utility.choice_formula, rows)
+        yield Condition(surplus, own_arguments(allocation, rows)[:2], scale)
+
+
+@np.errstate(all="ignore")
+def _slack(allocation: Allocation, types: Any, others: Any) -> Any:
+    bundle = allocation.consumption[others], allocation.income[others]
+    claimed = allocation.economy.utility.choice_utility(types, *bundle)
+    return (allocation.choice_utility[types] - claimed) / allocation.units[types]
+
+
+def _neighbours(allocation: Allocation, owners: Rows) -> tuple[Rows, Rows]:
+    chains = [np.unique(owners[rows]) for rows in allocation.economy.population.chains]
+    low = np.concatenate([rows[:-1] for rows in chains])
+    high = np.concatenate([rows[1:] for rows in chains])
+    down, up = _slack(allocation, high, low), _slack(allocation, low, high)
+    # On a fine grid both slacks are tiny, so the one that binds is told by their ratio.
+    near = np.clip(100 * np.abs(np.fmin(down, up)), 1e-12, NEARLY_BINDING)
+    downward, upward = down <= near, up <= near
+    return np.append(high[downward], low[upward]), np.append(low[downward], high[upward])
+
+
+def _close_pairs(allocation: Allocation, owners: Rows) -> tuple[Rows, Rows]:
+    found = []
+    for members in allocation.economy.population.members:
+        rows = np.unique(owners[members[allocation.economy.masses[members] > 0]])
+        for part in np.array_split(rows, 1 + rows.size**2 // _PAIRS_AT_ONCE):
+            close = _slack(allocation, part[:, None], rows) <= NEARLY_BINDING
+            i, j = np.nonzero(close & (part[:, None] != rows))
+            found.append((part[i], rows[j]))
+    types, others = map(np.concatenate, zip(*found, strict=True))
+    return types, others

@@ -1,0 +1,222 @@
+"""The optimality conditions of an economy with any features, as a test of an allocation.
+
+The Lagrangian is revenue, plus a multiplier times welfare, plus one times each constraint that
+binds, so it is in units of public funds. The multipliers are those that best explain the
+allocation. Slopes come from complex steps, which are exact to rounding error.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mirrlees_models.certificate.conditions import own_arguments, planner_conditions
+from mirrlees_models.certificate.duality import unused_gains
+from mirrlees_models.certificate.least_squares import nonnegative_least_squares
+from mirrlees_models.curvature import descent_direction
+from mirrlees_models.economy.accounting import accounts_of, social_value
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.crossing import has_single_crossing
+from mirrlees_models.economy.feature import Condition
+from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.tolerances import NEARLY_BINDING, OPTIMUM_LIMITS, VIOLATION
+from mirrlees_models.values import Array, sums_by
+
+_STEP = 1e-100
+# A sum below this share of its terms' sizes is rounding error.
+_ROUNDING = 1e-12
+# Curvature comes from finite differences, and less of it than this is taken for none.
+_FLAT = 1e-5
+
+
+class Lagrangian:
+    """The unknowns are each bundle's consumption, then each one's income, then the grants.
+
+    Attributes
+    ----------
+    rate_error
+        The largest error of a first-order condition, for each person of the type concerned. For
+        income, that is the error of the marginal rate.
+    """
+
+    def __init__(self, allocation: Allocation, *, sees_wages: bool) -> None:
+        self._allocation, economy = allocation, allocation.economy
+        self._rows = rows = np.flatnonzero(economy.masses)
+        self.failures = _misplaced(allocation)
+        self._find_unknowns(sees_wages)
+        local = not (economy.traits or economy.population.hours) and has_single_crossing(allocation)
+        stakes, own = (economy.masses * economy.weights)[rows], own_arguments(allocation, rows)
+
+        def revenue(*amounts: Any) -> Any:
+            accounts = accounts_of(economy, rows, *amounts)
+            return economy.masses[rows] * (accounts.earned - accounts.spent)
+
+        def welfare(*amounts: Any) -> Any:
+            value = social_value(
+                economy, rows, amounts, accounts_of(economy, rows, *amounts).utility
+            )
+            return np.where((stakes > 0) & (not economy.welfare.maximin), stakes * value, 0.0)
+
+        # Each term, with the column of multipliers of each of its entries, or -1 for none.
+        self._terms = [
+            (Condition(revenue, own, 1.0), 0 * rows),
+            (Condition(welfare, own, 1.0), 0 * rows + 1),
+        ]
+        margins, free, count = [np.zeros(2)], [np.zeros(2, dtype=bool)], 2
+        for found in planner_conditions(
+            allocation, self._owners, sees_wages=sees_wages, local=local
+        ):
+            margin = found.margin(*self._amounts(found))
+            binds = (margin <= NEARLY_BINDING * found.units) | found.is_equality
+            if binds.any():
+                self._terms.append((found, np.where(binds, count + np.cumsum(binds) - 1, -1)))
+                margins.append(margin[binds])
+                free.append(np.full(binds.sum(), found.is_equality))
+                count += int(binds.sum())
+        self._margins, self._slopes = np.concatenate(margins), self._jacobian(count)
+        self._fit(np.concatenate(free), degenerate=not (local or sees_wages))
+
+    def duality_gap(self) -> float:
+        """Return a bound on the welfare left on the table. The problem must be convex."""
+        allocation, rows = self._allocation, self._bundles
+        economy, count = allocation.economy, rows.size
+        moves = np.where(self._movable, self._slopes @ self._multipliers / self._masses, 0.0)
+        welfare = self._slopes[:, [1]].toarray().ravel() * self._multipliers[1] / self._masses
+        gains, shrink = unused_gains(
+            allocation, rows, *np.split(moves[: 2 * count], 2), welfare[:count]
+        )
+        slack = shrink * self._multipliers @ self._margins + allocation.revenue - spending(economy)
+        consumed = max(allocation.output - allocation.revenue, 1e-4 * allocation.output)
+        return max(float(self._masses[:count] @ gains + slack) / consumed, 0.0)
+
+    def is_concave(self) -> bool:
+        """Return whether no move along the binding constraints raises welfare, to second order."""
+        entries = []
+        for term, columns in self._terms:
+            amounts, places = self._amounts(term), self._places(term)
+            weights = np.where(columns >= 0, self._multipliers[columns], 0.0)
+            for k, place in enumerate(places):
+                step = 1e-5 * np.abs(amounts[k])
+                above, below = (
+                    _slopes(term.margin, [*amounts[:k], amounts[k] + move, *amounts[k + 1 :]])
+                    for move in (step, -step)
+                )
+                for other, up, down in zip(places, above, below, strict=True):
+                    entries.append((weights * (up - down) / (2 * step), place, other))
+        size = self._masses.size
+        sizes = np.maximum(np.abs(self._values), self._allocation.least_consumption)
+        scale = sparse.diags_array(np.sqrt(sizes / self._forces)).tocsr()[self._movable]
+        hessian = scale @ _matrix(entries, (size, size)) @ scale.T
+        pulls = (sparse.diags_array(self._movable / self._forces) @ abs(self._slopes)).max(axis=0)
+        holds = (pulls.toarray().ravel() * np.abs(self._multipliers) > NEARLY_BINDING) | self._free
+        holds[:2] = True, False
+        rows = (scale @ self._slopes[:, holds]).T
+        return descent_direction(-(hessian + hessian.T) / 2, rows, _FLAT) is None
+
+    def _find_unknowns(self, sees_wages: bool) -> None:
+        allocation, economy = self._allocation, self._allocation.economy
+        consumption, income, rows = allocation.consumption, allocation.income, allocation.rows
+        # Types of one kind and wage are one unknown, if they were given one bundle.
+        owners = economy.population.owners(merge_ties=not sees_wages)
+        same = np.isclose(income, income[owners], rtol=1e-9, atol=0) | (economy.masses == 0)
+        self._owners = np.where(same, owners, rows)
+        self._bundles, bundle_of = np.unique(self._owners, return_inverse=True)
+        count, grant_of = self._bundles.size, rows if sees_wages else economy.population.groups
+        self._column = {
+            "consumption": bundle_of,
+            "income": count + bundle_of,
+            "grant": 2 * count + grant_of,
+        }
+        grants = np.zeros(grant_of.max() + 1)
+        if allocation.grants is not None:
+            grants[grant_of] = allocation.grants
+            idle = economy.wages == 0
+            self._column["consumption"] = np.where(idle, self._column["grant"], bundle_of)
+        self._values = np.concatenate([consumption[self._bundles], income[self._bundles], grants])
+        masses = sum(sums_by(at, economy.masses, self._values.size) for at in self._column.values())
+        self._movable, self._masses = masses > 0, np.where(masses > 0, masses, 1.0)
+        self._movable[count : 2 * count] &= (economy.wages[self._bundles] > 0) & (
+            not economy.population.hours
+        )
+        self._movable[2 * count :] &= allocation.grants is not None and economy.limits.grant is None
+
+    def _places(self, term: Condition) -> list[Any]:
+        return [self._column[name][rows] for name, rows in term.arguments]
+
+    def _amounts(self, term: Condition) -> list[Array]:
+        return [self._values[place] for place in self._places(term)]
+
+    def _jacobian(self, count: int) -> Any:
+        entries = [
+            (np.where(columns >= 0, slope, 0.0), place, np.maximum(columns, 0))
+            for term, columns in self._terms
+            for slope, place in zip(
+                _slopes(term.margin, self._amounts(term)), self._places(term), strict=True
+            )
+        ]
+        return _matrix(entries, (self._values.size, count))
+
+    def _fit(self, free: Any, *, degenerate: bool) -> None:
+        """Find the multipliers, and the error that they leave."""
+        allocation, count, size = self._allocation, self._bundles.size, self._values.size
+        # A change of income is judged with the consumption that makes up for it.
+        mrs = (
+            np.nan_to_num(1 - allocation.marginal_rate[self._bundles], posinf=0)
+            * self._movable[:count]
+        )
+        mrs = np.append(mrs * (allocation.income[self._bundles] > 0), np.zeros(size - 2 * count))
+        slopes = (
+            sparse.eye_array(size) + sparse.diags_array(mrs, offsets=-count, shape=(size, size))
+        ) @ self._slopes
+        masses = self._masses * np.concatenate([np.ones(count), np.maximum(mrs, 1)])
+        gross, self._free = np.zeros(size), free
+        # Where types pool, many large terms cancel, and an error counts against their size.
+        forgiven = 1.0 if degenerate else _ROUNDING / OPTIMUM_LIMITS["rate_error"]
+        self.rate_error = np.inf
+        # A first fit finds how large the terms are, in case some type's mass is lost among them.
+        for floor in (0.0, masses.mean(), 0.0):
+            weights = self._movable / (masses + floor + forgiven * gross)
+            weighted = sparse.csc_array(sparse.diags_array(weights) @ slopes)[self._movable]
+            target = -weighted[:, [0]].toarray().ravel()
+            multipliers = np.append(
+                1.0, nonnegative_least_squares(weighted[:, 1:], target, free[1:], 1e-9)
+            )
+            gross = abs(self._slopes) @ np.abs(multipliers)
+            errors = np.abs(slopes @ multipliers) / (masses + forgiven * gross)
+            error = float(np.nan_to_num(errors[self._movable].max(), nan=np.inf, posinf=np.inf))
+            if error <= self.rate_error:
+                self.rate_error, self._multipliers, self._forces = (
+                    error,
+                    multipliers,
+                    masses + forgiven * gross,
+                )
+            if error <= OPTIMUM_LIMITS["rate_error"]:
+                break
+
+
+def _slopes(function: Callable[..., Any], amounts: list[Array]) -> Iterator[Array]:
+    for k, amount in enumerate(amounts):
+        yield np.imag(function(*amounts[:k], amount + _STEP * 1j, *amounts[k + 1 :])) / _STEP
+
+
+def _matrix(entries: list[tuple[Any, Any, Any]], shape: tuple[int, int]) -> Any:
+    values, rows, columns = (np.concatenate(part) for part in zip(*entries, strict=True))
+    kept = np.isfinite(values) & (values != 0)
+    return sparse.csc_array((values[kept], (rows[kept], columns[kept])), shape)
+
+
+def _misplaced(allocation: Allocation) -> list[str]:
+    """Return a sentence if some type is given a bundle that it cannot have."""
+    economy, hours = allocation.economy, allocation.economy.population.hours
+    wrong = allocation.utility == -np.inf
+    wrong &= (economy.weights > 0) | (allocation.choice_utility == -np.inf)
+    if hours:
+        wrong |= np.abs(allocation.income - hours * economy.wages) > VIOLATION * allocation.income
+    if allocation.grants is not None:
+        apart = np.abs(allocation.consumption - allocation.grants) > VIOLATION * allocation.output
+        wrong |= apart & (economy.wages == 0)
+    return [
+        f"Type {i} has a bundle that its wage, hours or needs rule out."
+        for i in np.flatnonzero(wrong & (economy.masses > 0))[:1]
+    ]

@@ -1,0 +1,153 @@
+"""What a feature of an economy can do, and the properties that a method may need.
+
+The standard problem is the economy with no features. Each hook does nothing by default. A feature
+imports no solver: it is handed the model that is being built.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+from mirrlees_models.economy.arithmetic import Arithmetic
+from mirrlees_models.economy.population import Population, Rows
+from mirrlees_models.taxes.schedule import Tax
+
+if TYPE_CHECKING:
+    from mirrlees_models.economy.allocation import Allocation
+    from mirrlees_models.economy.economy import Economy
+
+
+class Property(Enum):
+    """Something true of the standard problem that a feature may take away."""
+
+    COMMON_UTILITY = "one separable or GHH utility that all types share"
+    ADDITIVE_WELFARE = "welfare that is a weighted sum of utilities, or their minimum"
+    ONE_SCHEDULE = "one tax schedule for everyone"
+    NO_FIXED_COST = "work without a fixed cost"
+    FREE_HOURS = "a free choice of hours"
+    FREE_RATES = "marginal rates without a limit"
+    FREE_TRANSFERS = "transfers without a limit"
+    CONVEX = "a convex problem"
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """What types add to welfare and to the budget: NumPy arrays, or one type's Pyomo expressions.
+
+    `lowest_utility` is that of the type's worst-off members, which is what maximin counts.
+    """
+
+    utility: Any
+    lowest_utility: Any
+    earned: Any
+    spent: Any
+    employment: Any = 1.0
+
+
+@dataclass(frozen=True)
+class Condition:
+    """Constraints `margin` >= 0, for the certificate. `margin` must take complex numbers too.
+
+    Attributes
+    ----------
+    arguments
+        For each argument of `margin`: "consumption", "income" or "grant", and whose it is.
+    units
+        The margin that is worth the type's whole consumption.
+    """
+
+    margin: Callable[..., Any]
+    arguments: Sequence[tuple[str, Rows]]
+    units: Any
+    is_equality: bool = False
+
+
+class Feature:
+    """One departure from the standard problem.
+
+    Attributes
+    ----------
+    key
+        Where it stands in an economy's file.
+    removes
+        The properties that an economy with it lacks.
+    level
+        If it is a limit on policy, the level that has a shadow price.
+    needs_grant
+        Whether people can choose to earn nothing, and live on a grant.
+    """
+
+    level: float | None = None
+    needs_grant = False
+
+    def __init__(self, key: str, *removes: Property) -> None:
+        self.key, self.removes = key, frozenset(removes)
+
+    def split(self, population: Population) -> Population:
+        """Return the population with what this feature says of each type."""
+        return population
+
+    def listed(self, population: Population) -> dict[str, Any]:
+        """Return the economy's sections that describe a population given type by type."""
+        return {}
+
+    def validate(self, economy: "Economy") -> None:
+        """Refuse an economy in which the feature has no meaning."""
+
+    def check_feasible(self, economy: "Economy") -> None:
+        """Raise `Infeasible` for a contradiction that needs no solve."""
+
+    def account(self, accounts: Accounts, people: Any, arithmetic: Arithmetic) -> Accounts:
+        """Return the accounts as this feature changes them. `people` is a `People`."""
+        return accounts
+
+    def declare(self, planner: Any) -> None:
+        """Add the feature's variables and constraints to a `planner.model.Planner`."""
+
+    def lazy_constraints(self, planner: Any) -> Any:
+        """Return the constraints that join the model only once they are violated, if any."""
+        return None
+
+    def conditions(self, allocation: "Allocation", present: Any) -> Iterable[Condition]:
+        """Yield the feature's constraints on an allocation. `present()` is the status quo."""
+        return ()
+
+    def margins(self, allocation: "Allocation", taxes: Mapping[str, Tax], present: Any) -> Any:
+        """Return by how much an allocation and its taxes meet a limit. Below 0 they break it."""
+        return ()
+
+    def columns(self, allocation: "Allocation") -> dict[str, Any]:
+        """Return what the feature adds to a result's table."""
+        return {}
+
+
+class Features(tuple[Feature, ...]):
+    """An economy's features."""
+
+    def keep(self, *properties: Property) -> bool:
+        """Return whether the economy has all of these properties."""
+        return all(feature.removes.isdisjoint(properties) for feature in self)
+
+    @property
+    def need_grant(self) -> bool:
+        return any(feature.needs_grant for feature in self)
+
+    @property
+    def are_idle(self) -> bool:
+        """Whether the problem is the standard one."""
+        return self.keep(*Property)
+
+    @property
+    def limits(self) -> list[Any]:
+        """The limits on policy."""
+        return [feature for feature in self if feature.level is not None]
+
+
+@dataclass(frozen=True)
+class People:
+    """Some types with their grants: rows of the population in NumPy, or one row in Pyomo."""
+
+    economy: "Economy"
+    rows: Any
+    grant: Any

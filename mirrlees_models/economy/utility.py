@@ -1,0 +1,138 @@
+"""Each type's utility, as NumPy arrays or as Pyomo expressions."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.arithmetic import NUMPY, Arithmetic, crra_constant
+from mirrlees_models.economy.derivatives import derivative
+from mirrlees_models.economy.domain import BUNDLE, within_domain
+from mirrlees_models.economy.expressions import Expression, parse
+from mirrlees_models.economy.population import Population
+from mirrlees_models.economy.preferences import (
+    PARAMETER_RANGES,
+    CustomUtility,
+    Preferences,
+    mrs_formula,
+)
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.values import Array, number, suggestion
+
+# At this stand-in for a wage of 0, no income takes no hours, and any other takes too many.
+_NO_WAGE = 1e-300
+
+
+class Utility:
+    """The economy's utility function, for any rows of its population. Arguments broadcast.
+
+    Attributes
+    ----------
+    is_common
+        Whether all types share one separable or GHH utility, for which closed forms exist.
+    constants
+        What the formulas' other names stand for: one number, or one for each type.
+    offset
+        What `value` leaves out of utility. It is 0 unless risk aversion is next to 1, where
+        1 / (1 - risk aversion) would drown every difference.
+    most_income
+        The most that each type can earn.
+    """
+
+    def __init__(
+        self, preferences: Preferences, population: Population, welfare_expression: str | None
+    ) -> None:
+        wages, traits = population.wages, population.traits
+        custom, formulas = isinstance(preferences, CustomUtility), preferences._formulas(traits)
+        self.is_common = not (traits or custom)
+        self.constants: dict[str, Any] = {**formulas.parameters, **traits}
+        self.constants["wage"] = np.maximum(wages, _NO_WAGE)
+        self.welfare_formula = parse(welfare_expression or "utility")
+        known = ["consumption", "income", "hours", *self.constants]
+        _check_formula("preferences.expression", formulas.utility, known)
+        _check_formula("welfare.expression", self.welfare_formula, [*known, "utility", "mass"])
+        for name in traits.keys() - {*formulas.utility.names, *self.welfare_formula.names}:
+            advice = suggestion(name, formulas.parameters)
+            raise InvalidEconomy(f"traits has {name}, which utility does not use. {advice}")
+        if "consumption" not in formulas.utility.names:
+            raise InvalidEconomy("preferences.expression does not use consumption. Add it.")
+        self.constants["mass"] = population.masses
+        self.mrs_formula, self.offset = mrs_formula(formulas), 0.0
+        if custom:
+            self.formula = self.choice_formula = within_domain(formulas.utility, self.constants)
+        else:
+            for name in traits.keys() & PARAMETER_RANGES.keys():
+                least = float(traits[name].min())
+                number(f"the least {name} in traits", least, **PARAMETER_RANGES[name])
+            self.formula = formulas.utility.rewritten(_centred)
+            self.choice_formula = formulas.choice_utility.rewritten(_centred)
+            self.offset = crra_constant(self.constants["risk_aversion"])
+        hours = population.hours
+        self.most_income = hours * wages * (1 + 1e-12) if hours else np.where(wages, np.inf, 0.0)
+
+    def evaluate(
+        self, formula: Expression, rows: Any, arithmetic: Arithmetic, **values: Any
+    ) -> Any:
+        """Return a formula at `consumption` and `income`, with no regard to its domain."""
+        for name in self.constants.keys() & {"wage", *formula.names} - values.keys():
+            given = self.constants[name]
+            values[name] = arithmetic["number"](given[rows] if np.ndim(given) else given)
+        values["hours"] = values["income"] / values["wage"]
+        return formula.evaluate(values, arithmetic)
+
+    @np.errstate(all="ignore")
+    def at(self, formula: Expression, rows: Any, consumption: Any, income: Any) -> Any:
+        """Return `evaluate` in NumPy's arithmetic. The bundle may be complex, for derivatives."""
+        bundle = {"consumption": np.asarray(consumption), "income": np.asarray(income)}
+        return self.evaluate(formula, rows, NUMPY, **bundle)
+
+    def value(self, rows: Any, consumption: Any, income: Any) -> Array:
+        """Return utility, which is minus infinity where a bundle cannot be taken."""
+        return self._where_possible(self.formula, rows, consumption, income)
+
+    def choice_utility(self, rows: Any, consumption: Any, income: Any) -> Array:
+        """Return what ranks bundles as utility does. It differs from `value` only under GHH."""
+        return self._where_possible(self.choice_formula, rows, consumption, income)
+
+    def marginal_choice_utility(self, rows: Any, consumption: Any, income: Any) -> Array:
+        """Return the derivative of `choice_utility` in consumption."""
+        slope = self.at(derivative(self.choice_formula, "consumption"), rows, consumption, income)
+        return slope * np.ones(np.broadcast(rows, consumption, income).shape)
+
+    def mrs(self, rows: Any, consumption: Any, income: Any) -> Array:
+        """Return the consumption that pays for a unit of income: 1 less the marginal rate."""
+        possible = np.isfinite(self.choice_utility(rows, consumption, income))
+        return np.where(possible, self.at(self.mrs_formula, rows, consumption, income), np.nan)
+
+    def _where_possible(
+        self, formula: Expression, rows: Any, consumption: Any, income: Any
+    ) -> Array:
+        value = self.at(formula, rows, consumption, income)
+        possible = (value < np.inf) & (consumption >= 0) & (income <= self.most_income[rows])
+        return np.where(possible, value, -np.inf)
+
+    # The names under which `Economy.tastes` was released.
+    utility, surplus, marginal_surplus, slope = value, choice_utility, marginal_choice_utility, mrs
+    standard = property(lambda self: self.is_common)
+    surplus_formula = property(lambda self: self.choice_formula)
+    utility_formula = property(lambda self: self.formula)
+
+
+def _centred(node: Expression) -> Expression:
+    return replace(node, kind="centred_crra") if node.kind == "crra" else node
+
+
+def _check_formula(key: str, formula: Expression, known: Iterable[str]) -> None:
+    known = list(known)
+    for name in formula.names:
+        if name not in known:
+            raise InvalidEconomy(
+                f"{key} uses {name}, which is not a parameter or a trait. {suggestion(name, known)}"
+            )
+    for node in formula.nodes():
+        if node.kind == "crra" and (chosen := {*BUNDLE, "utility"} & {*node.arguments[1].names}):
+            raise InvalidEconomy(
+                f"{key} has a crra whose curvature depends on {min(chosen)}. Make its second "
+                "argument a number, a parameter or a trait, as in crra(consumption, 2)."
+            )

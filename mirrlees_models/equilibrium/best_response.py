@@ -1,0 +1,195 @@
+"""Every household's best response to a tax."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.crossing import has_single_crossing
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.economy.preferences import CustomUtility, Preferences
+from mirrlees_models.equilibrium.best_response_any_utility import search_incomes
+from mirrlees_models.equilibrium.hsv import NoEquilibrium, hsv_allocation
+from mirrlees_models.equilibrium.income_search import best_incomes
+from mirrlees_models.equilibrium.menu import favourites
+from mirrlees_models.errors import NotConverged
+from mirrlees_models.taxes.decentralised import Decentralised
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.pieces import START, TERMS
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+
+# The width of a cell in log income, around the incomes that people earn. Outside, cells widen
+# step by step until they reach the limits of floating point.
+_STEP = 1 / 32
+_WIDENING = np.cumsum(_STEP * 1.15 ** np.arange(1, 60))
+_LOG_LIMIT = 340.0
+# A household keeps the income that was meant for it, unless it gains this share of consumption.
+_LEAST_GAIN = 1e-9
+# One tax for everyone, or one for each group by its name.
+Taxes = Tax | Mapping[str, Tax]
+
+
+def by_group(economy: Economy, taxes: Taxes) -> dict[str, Tax]:
+    """Return each group's tax."""
+    names = economy.population.group_names
+    return {name: taxes if isinstance(taxes, Tax) else taxes[name] for name in names}
+
+
+def best_response(economy: Economy, taxes: Taxes, *, allow_destitute: bool = False) -> Allocation:
+    """Return the allocation in which each type makes the best of all its choices.
+
+    Raises
+    ------
+    NoEquilibrium
+        If some type would work without limit, or cannot live on any income and
+        `allow_destitute` is false.
+    """
+    consumption, income, grants = np.zeros((3, economy.wages.size))
+    members, with_grants = economy.population.members, economy.features.need_grant
+    for rows, tax in zip(members, by_group(economy, taxes).values(), strict=True):
+        consumption[rows], income[rows] = _choices(economy, rows, tax)
+        grants[rows] = 0.0 - float(tax(0)) if with_grants else 0.0
+    bundles = np.maximum(consumption, 0), np.maximum(income, 0)
+    found = Allocation(economy, *bundles, grants if with_grants else None)
+    # A type of no mass costs nothing, so it cannot rule a tax out.
+    stuck = ((income < 0) | (consumption < 0) | (found.utility == -np.inf)) & (economy.masses > 0)
+    if stuck.any() and not allow_destitute:
+        i, need = int(stuck.argmax()), "it needs"
+        if economy.utility.is_common:
+            need = "the cost of its work" if economy.preferences.outer_curvature else "0"
+        left = 0.0 - float(by_group(economy, taxes)[economy.population.labels[i]](0))
+        raise NoEquilibrium(
+            f"Under this tax, type {i} (wage {economy.wages[i]:g}) cannot consume more than {need} "
+            f"at any income. With no income it is left {left:g}. Use a tax with a higher grant, or "
+            "lower rates."
+        )
+    return found
+
+
+def untaxed_incomes(economy: Economy) -> Array:
+    """Return what each type earns under no tax, which sets the scale of incomes."""
+    if "untaxed" not in economy._derived:
+        no_tax = HSV(progressivity=0, level=1)
+        economy._derived["untaxed"] = best_response(economy, no_tax, allow_destitute=True).income
+    return economy._derived["untaxed"]
+
+
+def is_ordered(economy: Economy) -> bool:
+    """Return whether single crossing holds among the types of each group and traits."""
+    if not isinstance(economy.preferences, CustomUtility):
+        return True
+    if "ordered" not in economy._derived:
+        economy._derived["ordered"] = False
+        tax = Linear(rate=0.3, grant=0.1 * float(economy.masses @ economy.wages))
+        typical = best_response(economy, tax, allow_destitute=True)
+        economy._derived["ordered"] = has_single_crossing(typical, within_kinds=True)
+    return economy._derived["ordered"]
+
+
+def jobs(economy: Economy, rows: Rows) -> Array:
+    """Return the incomes that a group can earn when hours are fixed, from the highest down."""
+    wages = economy.wages[rows[economy.masses[rows] > 0]]
+    incomes = np.append(wages * economy.population.hours, [0.0] * economy.features.need_grant)
+    return np.unique(incomes)[::-1]
+
+
+def _choices(economy: Economy, rows: Rows, tax: Tax) -> tuple[Array, Array]:
+    """Return the consumption and income that a group's types choose. An income of -1 is none."""
+    wages = economy.wages[rows]
+    if economy.population.hours:
+        offered = jobs(economy, rows)
+        income = offered[favourites(economy, rows, offered - tax(offered), offered)]
+        income = np.minimum(income, economy.population.hours * wages)
+    elif not economy.utility.is_common:
+        income = _search_any_utility(economy, rows, tax)
+    elif isinstance(tax, HSV):
+        return hsv_allocation(economy, tax, rows)
+    else:
+        income = _search(economy.preferences, wages, tax) if wages[-1] else 0 * wages
+    consumption = _consumption(tax, np.maximum(income, 0))
+    for part in tax.parts:
+        if isinstance(part, Decentralised) and not economy.population.hours:
+            _settle_ties(economy, rows, tax, part, (consumption, income))
+    return consumption, income
+
+
+def _search_any_utility(economy: Economy, rows: Rows, tax: Tax) -> Array:
+    income, able = np.zeros(rows.size), np.flatnonzero(economy.wages[rows])
+    kinds = economy.population.kinds[rows[able]]
+    many = 4 * np.unique(kinds).size > able.size
+    for places in [able] if many else [able[kinds == kind] for kind in np.unique(kinds)]:
+        ordered = not many and is_ordered(economy)
+        income[places] = search_incomes(economy, rows[places], tax, ordered=ordered)
+    for i in rows[income == np.inf]:
+        raise NoEquilibrium(
+            f"At wage {economy.wages[i]:g}, people would work without limit. Make the cost of "
+            "work in preferences.expression rise faster than the worth of consumption."
+        )
+    return income
+
+
+def log_untaxed_income(preferences: Preferences, wages: Array) -> Array:
+    """Return the log of what positive wages earn under no tax, which sets the scale of incomes."""
+    power = preferences.labor_power
+    log_skills = power * np.log(wages) - math.log(preferences.labor_weight)
+    return log_skills / (power - 1 + preferences.inner_curvature)
+
+
+def _consumption(tax: Tax, income: Array) -> Array:
+    consumption = income - tax(income)
+    # Someone held at zero consumption must not fall below it by rounding.
+    return np.where(consumption > -1e-13 * income, np.maximum(consumption, 0), consumption)
+
+
+def _search(preferences: Preferences, wages: Array, tax: Tax) -> Array:
+    pieces, power = tax.pieces, preferences.labor_power
+    idle = int(np.searchsorted(wages, 0, side="right"))
+    low, high = log_untaxed_income(preferences, wages[[idle, -1]])
+    if pieces.shape[1] == TERMS:
+        # Surplus is concave on a linear piece, so cells serve only to start the root search.
+        inner = np.arange(low - 4, high + 2, 8 * _STEP)
+    else:
+        inner = np.arange(low - 8, high + 3, _STEP)
+    logs = np.concatenate([inner[0] - _WIDENING[::-1], inner, inner[-1] + _WIDENING])
+    starts = pieces[:, START]
+    nodes = np.union1d(starts, np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT)))
+    rows = np.searchsorted(starts, nodes[:-1], side="right") - 1
+    if rows[0] > 0:
+        nodes, rows = np.append(0.0, nodes), np.append(0, rows)
+    log_skills = power * np.log(wages[idle:]) - math.log(preferences.labor_weight)
+    income = np.zeros(wages.size)
+    income[idle:] = best_incomes(
+        pieces, nodes, rows, log_skills, preferences.inner_curvature, power
+    )
+    if np.isnan(income).any():
+        raise NotConverged(
+            f"The search for the best income at wage {wages[np.isnan(income).argmax()]:g} found no "
+            "root, since the tax has no finite value there. Check the size of its entries.",
+            last_iterate=income,
+        )
+    if income[-1] >= nodes[-1]:
+        raise NoEquilibrium(
+            f"Under this tax, wage {wages[-1]:g} would work without limit, since pay grows faster "
+            "than the cost of work. Raise the rates on high incomes."
+        )
+    return income
+
+
+def _settle_ties(economy: Economy, rows: Rows, tax: Tax, menu: Decentralised, chosen: Any) -> None:
+    """Move each household that is indifferent to the bundle that was meant for it."""
+    (consumption, income), utility, wages = chosen, economy.utility, economy.wages[rows]
+    places = np.minimum(np.searchsorted(menu.wages, wages), menu.wages.size - 1)
+    intended = menu.intended_incomes[places]
+    offered = _consumption(tax, intended)
+    with np.errstate(all="ignore"):
+        gain = utility.choice_utility(rows, consumption, income)
+        gain = gain - utility.choice_utility(rows, offered, intended)
+        base = np.where(offered > 0, offered, 1e-4 * np.median(offered) + 1e-300)
+        tied = gain <= _LEAST_GAIN * base * utility.marginal_choice_utility(rows, base, intended)
+    moved = (menu.wages[places] == wages) & (offered >= 0) & tied
+    consumption[moved], income[moved] = offered[moved], intended[moved]

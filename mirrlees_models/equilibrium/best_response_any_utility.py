@@ -1,0 +1,128 @@
+"""Each household's best income under a tax, for any utility formula.
+
+Income is cut into narrow cells on which the tax is smooth. A local maximum is a cell's end, or a
+root of the first-order condition in a cell over which that condition changes sign.
+"""
+
+import numpy as np
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.equilibrium.formula_kernel import postfix, run_formula
+from mirrlees_models.kernels import kernel
+from mirrlees_models.taxes.pieces import on_piece, piece_at
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+
+# Choices tie if they differ by less than this share of consumption.
+_TIE = 1e-13
+# A formula's steps, with each type's constants.
+Steps = tuple[Rows, Array]
+
+
+def search_incomes(economy: Economy, rows: Rows, tax: Tax, *, ordered: bool) -> Array:
+    """Return the best incomes: -1 where none is possible, and infinity where more is always better.
+
+    `ordered` says that no type in `rows` earns less than the one before, which saves most of the
+    work.
+    """
+    utility, wages = economy.utility, economy.wages[rows]
+    low, high = np.log(wages[[0, -1]])
+    logs = np.arange(low - 9, high + 5, 1 / 16), np.arange(low - 21, high + 21, 1 / 2)
+    kinks = tax.breakpoints
+    nodes = np.unique(
+        np.concatenate([[0], np.exp(np.concatenate(logs)), kinks, kinks * (1 + 1e-13)])
+    )
+    formulas = [postfix(utility, f, rows) for f in (utility.choice_formula, utility.mrs_formula)]
+    income = _best_incomes(tax.pieces, nodes, formulas[0], formulas[1], wages, ordered)
+    return np.where(income >= nodes[-2], np.inf, income)
+
+
+@kernel
+def _best_incomes(
+    pieces: Array, nodes: Array, value: Steps, mrs: Steps, wages: Array, ordered: bool
+) -> Array:
+    # For each node: consumption, and the share kept of the last unit and of the next.
+    at, cells = np.empty((nodes.size, 3)), np.empty(nodes.size, np.int64)
+    for k in range(nodes.size):
+        due, rate = on_piece(pieces, piece_at(pieces, nodes[k], False), nodes[k])
+        cells[k] = piece_at(pieces, nodes[k], True)
+        at[k] = nodes[k] - due, 1 - rate, 1 - on_piece(pieces, cells[k], nodes[k])[1]
+    incomes, stack = np.empty(wages.size), np.empty(value[0].size + mrs[0].size)
+    pending = [(0, wages.size - 1, 0, nodes.size - 1)]
+    while pending:
+        low, high, first, last = pending.pop()
+        i = (low + high) // 2
+        person = value[0], value[1][i], mrs[0], mrs[1][i], wages[i], stack
+        incomes[i], k = _best_between(pieces, nodes, at, cells, first, last, person)
+        narrow = ordered and incomes[i] >= 0
+        if low < i:
+            pending.append((low, i - 1, first, min(k + 2, last) if narrow else last))
+        if i < high:
+            pending.append((i + 1, high, max(k - 1, first) if narrow else first, last))
+    return incomes
+
+
+@kernel
+def _value(person: tuple, consumption: float, income: float) -> float:
+    value = run_formula(person[0], person[1], consumption, income, person[4], person[5])
+    return value if consumption >= 0 and value < np.inf else -np.inf
+
+
+@kernel
+def _mrs(person: tuple, consumption: float, income: float) -> float:
+    return run_formula(person[2], person[3], consumption, income, person[4], person[5])
+
+
+@kernel
+def _best_between(
+    pieces: Array, nodes: Array, at: Array, cells: Rows, first: int, last: int, person: tuple
+) -> tuple[float, int]:
+    """Return the best income from one node to another, and the node at or below it."""
+    best, best_node, most = -1.0, first, -np.inf
+    before, here = -np.inf, _value(person, at[first, 0], nodes[first])
+    mrs = _mrs(person, at[first, 0], nodes[first])
+    for k in range(first, last + 1):
+        after, next_mrs = -np.inf, np.nan
+        if k < last:
+            after = _value(person, at[k + 1, 0], nodes[k + 1])
+            next_mrs = _mrs(person, at[k + 1, 0], nodes[k + 1])
+        rises = here == -np.inf or at[k, 2] > mrs
+        falls = after == -np.inf or not at[min(k + 1, last), 1] > next_mrs
+        for interior in (False, True):
+            income, consumption, value = nodes[k], at[k, 0], here
+            if interior and k < last and rises and falls and max(here, after) > -np.inf:
+                income = _root(pieces, cells[k], nodes[k], nodes[k + 1], here > -np.inf, person)
+                consumption = income - on_piece(pieces, cells[k], income)[0]
+                value = _value(person, consumption, income)
+            elif interior or here < max(before, after) or here == -np.inf:
+                continue
+            tie = 1e3 * _TIE * abs(_value(person, 1.001 * consumption, income) - value)
+            # A root must win against the node beside it, which rounding could favour.
+            bonus = 2 * tie if interior and nodes[k + 1] > nodes[k] * (1 + 1e-9) else 0.0
+            if value + bonus > most + tie:
+                best, best_node, most = income, k, value + bonus
+        before, here, mrs = here, after, next_mrs
+    return best, best_node
+
+
+@kernel
+def _root(
+    pieces: Array, piece: int, low: float, high: float, low_is_possible: bool, person: tuple
+) -> float:
+    """Return where utility stops rising, by secant steps that are kept inside the bracket."""
+    old, old_gap, income = np.nan, np.nan, np.nan
+    for step in range(200):
+        if not low < income < high or (step > 8 and step % 2):
+            income = (low + high) / 2
+        due, rate = on_piece(pieces, piece, income)
+        gap = 1 - rate - _mrs(person, income - due, income)
+        if _value(person, income - due, income) == -np.inf or np.isnan(gap):
+            gap = -np.inf if low_is_possible else np.inf
+        if abs(gap) <= 4e-15 * abs(1 - rate):
+            return income
+        low, high = (income, high) if gap > 0 else (low, income)
+        if high - low <= 1e-15 * high:
+            break
+        income, old, old_gap = income - gap * (income - old) / (gap - old_gap), income, gap
+    return low if low_is_possible else high

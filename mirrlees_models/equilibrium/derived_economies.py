@@ -1,0 +1,62 @@
+"""Economies that are made from another's types, with its spending held where it is."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.economy import Economy, Government, Units
+from mirrlees_models.economy.population import Population, Rows
+from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.welfare import Welfare
+from mirrlees_models.equilibrium.baseline import money_per_unit, spending
+from mirrlees_models.values import Array
+
+
+def with_population(economy: Economy, population: Population, weights: Array) -> Economy:
+    """Return the economy with these types, each given one by one with all that is said of it."""
+    sections: dict[str, Any] = {}
+    for feature in economy.features:
+        sections |= feature.listed(population)
+    welfare = economy.welfare
+    return replace(
+        economy,
+        types=Types(wages=population.wages, masses=population.masses),
+        welfare=welfare if welfare.weights is None else replace(welfare, weights=weights),
+        government=Government(spending=spending(economy)),
+        units=Units(money_per_unit=money_per_unit(economy), currency=economy.units.currency),
+        **sections,
+    )
+
+
+def with_explicit_types(economy: Economy) -> Economy:
+    """Return the same economy with every type given one by one."""
+    return with_population(economy, economy.population, economy.weights)
+
+
+def merged(economy: Economy, kept: Rows, wages: Array, total: Callable[[Array], Array]) -> Economy:
+    """Return an economy of fewer types, which are like the `kept` rows but have these wages.
+
+    `total` takes an amount for each old type, and returns each new type's share of them.
+    """
+    masses = total(economy.masses)
+    weights = total(economy.masses * economy.weights) / masses
+    costs = total(economy.masses * economy.costs_of_working) / masses
+    population = replace(economy.population.take(kept), wages=wages, masses=masses, costs=costs)
+    welfare = economy.welfare
+    if not welfare.maximin:
+        welfare = Welfare(weights=weights, expression=welfare.expression)
+    return replace(with_population(economy, population, weights), welfare=welfare)
+
+
+def group_alone(economy: Economy, rows: Rows) -> Economy:
+    """Return the standard economy of these rows, which have the economy's own preferences."""
+    masses, weights = economy.masses[rows], economy.weights[rows]
+    weighted = np.ptp(weights) > 0 and masses @ weights > 0
+    return Economy(
+        types=Types(wages=economy.wages[rows], masses=masses),
+        preferences=economy.preferences,
+        welfare=Welfare(weights=weights if weighted else None, criterion=economy.welfare.criterion),
+        government=Government(spending=spending(economy)),
+    )

@@ -1,0 +1,1 @@
+"""Departures from the standard problem. Each holds its declaration, model piece and check."""

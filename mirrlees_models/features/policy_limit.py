@@ -1,0 +1,28 @@
+"""What all limits on policy share."""
+
+from typing import Any, ClassVar
+
+from mirrlees_models.economy.feature import Feature, Property
+
+
+class PolicyLimit(Feature):
+    """A limit whose level is a variable of the model, `limit[name]`, which one constraint pins.
+
+    That constraint's multiplier is then the limit's shadow price, however many types it binds.
+    """
+
+    level: float
+    lacks: ClassVar[tuple[Property, ...]] = (Property.FREE_TRANSFERS,)
+    # The way in which the level moves when the limit is relaxed.
+    relaxed_by: ClassVar[int] = 1
+
+    def __init__(self, name: str, value: Any) -> None:
+        super().__init__(f"limits.{name}", *self.lacks)
+        self.name, self.level = name, 0.0 if value is True else value
+
+    def declare(self, planner: Any) -> None:
+        self.constrain(planner, planner.pinned_level(self.name, self.level, self.relaxed_by))
+
+    def constrain(self, planner: Any, level: Any) -> None:
+        """Add the constraints that hold policy to the variable `level`."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""Limits on marginal tax rates, which hold at every income and not only at the types' own."""

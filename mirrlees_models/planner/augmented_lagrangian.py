@@ -1,0 +1,107 @@
+"""Added incentive constraints, which may be violated at a penalty that rises round by round.
+
+Without single crossing, types pool and far more constraints bind than there are variables. Ipopt
+then crawls, and each pair that joins throws it far off. Under a penalty, a new pair costs a few
+iterations and the types settle into their pools gradually.
+"""
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from mirrlees_models.ipopt.elastic import Elastic
+from mirrlees_models.ipopt.program import Point, Program, Row
+from mirrlees_models.ipopt.solver import Outcome, solve_elastic
+
+# The neighbours' constraints always hold: they keep the early rounds near the answer.
+SOFT_CONSTRAINTS = {"incentives"}
+_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
+# A fifth of the incentive violation that the certificate allows.
+_LEAST_GAIN = 2e-9
+# Half of the rate error that it allows.
+_LEAST_RESIDUAL = 5e-7
+# A pair with less slack than this would be broken again as soon as it was dropped.
+_FAR_FROM_BINDING = 3e-4
+
+
+class AugmentedLagrangian:
+    """The penalty and the multipliers of an augmented Lagrangian, from one start.
+
+    The first penalty decides which local optimum is reached, so `random` varies it.
+    """
+
+    def __init__(self, random: np.random.Generator | None) -> None:
+        self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 3))
+        self._prices: dict[Row, float] = {}
+        self._bound_prices = ComponentMap()
+        self._slacks: dict[Row, float] = {}
+        # The largest violation of any row in the last solve, as a share of its terms.
+        self._max_violation = 1.0
+        self._tolerance, self._residual, self._failures = 1.0, np.inf, 0
+        self._rising = False
+
+    @property
+    def is_tight(self) -> bool:
+        exact = self._holds and self._residual < _LEAST_RESIDUAL
+        return exact or (self._tolerance <= 1e-10 and self._penalty >= _MOST_PENALTY)
+
+    @property
+    def _holds(self) -> bool:
+        return self._tolerance <= 1e-10 and self._max_violation < _LEAST_GAIN / 4
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether Ipopt keeps failing, or no penalty makes the rows hold."""
+        return self._max_violation > 1e-6 and (
+            self._failures >= 3 or self._penalty >= _MOST_PENALTY
+        )
+
+    @property
+    def allowed_gain(self) -> float:
+        """A pair that gains less than this can wait, since those already known gain as much."""
+        return max(self._max_violation, _LEAST_GAIN)
+
+    def solve(self, program: Program, *, backend: str, max_iterations: int) -> Outcome:
+        """Solve from the last multipliers, to a tolerance that falls with the violation."""
+        names = program.row_names
+        soft = [name in SOFT_CONSTRAINTS for name, _ in names]
+        start = Point(
+            program.start,
+            np.array([self._prices.get(row, 0.0) for row in names]),
+            np.array([self._bound_prices.get(variable, 0.0) for variable in program.variables]),
+        )
+        # Once the rows hold, any residual is the barrier's, on rows that barely bind.
+        finest = 1e-12 if self._holds and self._residual >= _LEAST_RESIDUAL else 1e-10
+        self._tolerance = float(np.clip(self._max_violation / 1000, finest, 1e-5))
+        barrier = float(np.clip(self._max_violation / 10, 1e-9, 1e-4))
+        elastic = Elastic(np.flatnonzero(soft), self._penalty, barrier, self._tolerance)
+        outcome = solve_elastic(
+            program, start, elastic, backend=backend, max_iterations=max_iterations
+        )
+        self._prices = dict(zip(names, outcome.point.multipliers.tolist(), strict=True))
+        self._bound_prices = program.values(outcome.point.bound_multipliers)
+        self._slacks = dict(zip(names, (outcome.slacks - outcome.violations).tolist(), strict=True))
+        self._max_violation, self._residual = (
+            float(outcome.violations.max(initial=0.0)),
+            outcome.residual,
+        )
+        self._failures = 0 if outcome.converged else self._failures + 1
+        return outcome
+
+    def slack_pairs(self) -> list[tuple[int, int]]:
+        """Return the added pairs that are so far from binding that they only cost time."""
+        far = max(2 * self._max_violation, _FAR_FROM_BINDING)
+        rows = (row for row, slack in self._slacks.items() if slack > far)
+        return [pair for name, pair in rows if name == "incentives"]
+
+    def advance(self, worst_gain: float) -> None:
+        """Raise the penalty, from the round in which missing pairs gain little more than the rest.
+
+        After that it never rests: at one penalty, a large model finds new pairs to break for ever.
+        """
+        settled = worst_gain <= 10 * self._max_violation
+        self._rising |= settled
+        if self._rising:
+            growth = _GROWTH if settled else _SLOW_GROWTH
+            self._penalty = min(growth * self._penalty, _MOST_PENALTY)
+        # A row's terms come to about four times the type's consumption.
+        self._max_violation = max(self._max_violation, worst_gain / 4)

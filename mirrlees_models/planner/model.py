@@ -1,0 +1,254 @@
+"""The one builder of a planner's model: bundles, then a mechanism, features, welfare and budget."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mirrlees_models.economy.accounting import social_value, welfare_offset, with_features
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.expressions import Expression
+from mirrlees_models.economy.feature import Accounts, People
+from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
+from mirrlees_models.ipopt.compiler import collector_paused
+from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression
+from mirrlees_models.planner.problem import Mechanism, Problem
+from mirrlees_models.planner.variables import Bundle
+from mirrlees_models.values import Array
+
+
+@collector_paused()
+def build(economy: Economy, mechanism: Mechanism, form: str = "convex") -> Any:
+    """Return the problem of a planner who has this mechanism, as a Pyomo model."""
+    require_supported(economy)
+    model: Any = pyo.ConcreteModel(name=mechanism.title)
+    model._problem = Problem(economy, mechanism, form)
+    planner = Planner(model)
+    _declare_bundles(planner)
+    mechanism.declare(planner)
+    if economy.features:
+        _declare_accounts(planner)
+    for feature in economy.features:
+        feature.declare(planner)
+    _declare_welfare(planner)
+    _declare_resources(planner)
+    return model
+
+
+class Planner:
+    """A view of one model, through which mechanisms and features add to it."""
+
+    def __init__(self, model: Any) -> None:
+        self.model = model
+        self.problem: Problem = model._problem
+        economy = self.economy = self.problem.economy
+        # Python's own numbers and lists, since Pyomo is slow with NumPy's.
+        rows = np.where(economy.masses > 0, np.arange(economy.wages.size), self.problem.owners)
+        self._rows, self._wages = rows.tolist(), economy.wages[rows].tolist()
+
+    @property
+    def variables(self) -> list[list[Any]]:
+        """The bundles' consumption variables, and their labour variables."""
+        return [list(self.model.component(name).values()) for name in self.problem.variables.names]
+
+    @cached_property
+    def bundles(self) -> list[Bundle]:
+        first, labor = (dict(self.model.component(n).items()) for n in self.problem.variables.names)
+        wages = self.economy.wages.tolist()
+        return [(first[j], labor[j], wages[j]) for j in self.problem.owners.tolist()]
+
+    @cached_property
+    def grants(self) -> dict[int, Any]:
+        return self.problem.mechanism.grants(self) if self.economy.features.need_grant else {}
+
+    @cached_property
+    def tax_variables(self) -> list[Any]:
+        return self.problem.mechanism.tax_variables(self)
+
+    @cached_property
+    def accounts(self) -> list[Accounts]:
+        """What each type adds to welfare and to the budget."""
+        model = self.model
+        columns = model.utility.values(), model.income.values(), model.consumption.values()
+        workers = [Accounts(u, u, y, c) for u, y, c in zip(*columns, strict=True)]
+        if not self.economy.features:
+            return workers
+        people = (People(self.economy, i, self.grant(i)) for i in range(len(workers)))
+        return [with_features(*each, PYOMO) for each in zip(workers, people, strict=True)]
+
+    def present(self) -> Allocation:
+        return present_equilibrium(self.economy)
+
+    def bundle(self, i: int) -> tuple[Any, Any]:
+        return self.model.consumption[i], self.model.income[i]
+
+    def grant(self, i: int) -> Any:
+        """Return what type i would consume with no income, if that is a choice."""
+        return self.grants.get(int(self.problem.grant_of[i]))
+
+    def choice_utility(self, i: int, *, claiming: int) -> Any:
+        """Return what type i gets from another type's bundle."""
+        return self.problem.variables.choice_utility(
+            self.bundles[claiming], self._rows[i], self._wages[i]
+        )
+
+    def utility(self, i: int) -> Any:
+        return self.problem.variables.utility(self.bundles[i], self._rows[i], self._wages[i])
+
+    def formula_at(self, formula: Expression, i: int, consumption: Any, income: Any) -> Any:
+        return self.economy.utility.evaluate(
+            formula, i, PYOMO, consumption=consumption, income=income
+        )
+
+    def choice_utility_at(self, i: int, consumption: Any, income: Any) -> Any:
+        """Return what type i gets from any bundle."""
+        return self.formula_at(self.economy.utility.choice_formula, i, consumption, income)
+
+    def mrs(self, i: int, bundle: tuple[Any, Any] | None = None) -> Any:
+        """Return the slope of type i's indifference curve, by default at its own bundle."""
+        return self.formula_at(self.economy.utility.mrs_formula, i, *(bundle or self.bundle(i)))
+
+    def constrain(self, name: str, indices: Iterable[Any], rule: Callable[[Any], Any]) -> None:
+        self.model.add_component(name, pyo.Constraint(list(indices), rule=lambda _, i: rule(i)))
+
+    def growing_variable(self, name: str) -> Any:
+        """Return the variable of this name, which is not negative and takes any index."""
+        if self.model.component(name) is None:
+            self.model.add_component(name, pyo.Var(pyo.Any, dense=False, bounds=(0, None)))
+        return self.model.component(name)
+
+    def growing_constraint(self, name: str) -> Any:
+        if self.model.component(name) is None:
+            self.model.add_component(name, pyo.Constraint(pyo.Any))
+        return self.model.component(name)
+
+    def pinned_level(self, name: str, level: float, sign: int) -> Any:
+        """Return a limit's level as a variable. Its pin is relaxed as `sign` x the level rises."""
+        variable = self.model.limit[name]
+        variable.value = level
+        self.model.add_component(
+            self.pin_name(name), pyo.Constraint(expr=sign * variable == sign * level)
+        )
+        return variable
+
+    def pin_name(self, limit: str) -> str:
+        # A tax has a variable named grant already.
+        return "grant_limit" if limit == "grant" and self.tax_variables else limit
+
+    def fix_incomes(self, income: Array) -> None:
+        """Give the bundles these incomes. Under a tax, households' own choices do that."""
+        if not self.tax_variables:
+            rows = self.problem.bundles
+            _, values = self.problem.variables.encode(
+                income[rows], income[rows], self.economy.wages[rows]
+            )
+            for variable, value in zip(self.variables[1], values.tolist(), strict=True):
+                variable.fix(value)
+
+    def declare_grants(self, indices: Iterable[int]) -> None:
+        """Declare `out_of_work`, and keep types from choosing it in place of their bundles."""
+        economy, fixed = self.economy, self.economy.limits.grant
+        self.model.out_of_work = pyo.Var(list(indices), bounds=(0, None), initialize=1.0)
+
+        def outside_option(i: int) -> Any:
+            grant, level = self.grant(i), fixed
+            if economy.wages[i] == 0:
+                return self.model.consumption[i] == grant
+            if (
+                self.problem.mechanism.sees_wages
+                and fixed is None
+                and not economy.costs_of_working[i]
+            ):
+                # A planner who knows that this type has no cost of working owes it no grant.
+                grant.fix(level := 0.0)
+            if level is not None and economy.utility.choice_utility(i, level, 0.0) == -np.inf:
+                return pyo.Constraint.Skip
+            return self.choice_utility(i, claiming=i) >= self.choice_utility_at(i, grant, 0.0)
+
+        self.constrain("outside_option", self.problem.worst_placed, outside_option)
+
+
+def _declare_bundles(planner: Planner) -> None:
+    """Declare each type's `consumption`, `income` and `utility`."""
+    model, problem, economy = planner.model, planner.problem, planner.economy
+    variables, rows, start = problem.variables, problem.bundles, problem.start
+    model.types = pyo.RangeSet(0, economy.wages.size - 1)
+    model.bundles = pyo.Set(initialize=rows.tolist())
+    values = variables.encode(start.consumption[rows], start.income[rows], economy.wages[rows])
+    for name, numbers, bounds in zip(variables.names, values, variables.bounds(start), strict=True):
+        first = dict(zip(rows.tolist(), numbers.tolist(), strict=True))
+        model.add_component(name, pyo.Var(model.bundles, bounds=bounds, initialize=first))
+    for j in rows[economy.wages[rows] == 0].tolist():
+        planner.bundles[j][1].fix(0)
+    variables.declare_amounts(model, planner.bundles)
+    model.utility = pyo.Expression(model.types, rule=lambda _, i: planner.utility(i))
+
+
+def _declare_accounts(planner: Planner) -> None:
+    model, accounts = planner.model, planner.accounts
+    model.employment = pyo.Expression(model.types, rule=lambda _, i: accounts[i].employment)
+    model.mean_utility = pyo.Expression(model.types, rule=lambda _, i: accounts[i].utility)
+    model.revenue = pyo.Expression(
+        model.types, rule=lambda _, i: accounts[i].earned - accounts[i].spent
+    )
+    model.limit = pyo.Var([limit.name for limit in planner.economy.features.limits])
+
+
+def _declare_welfare(planner: Planner) -> None:
+    economy, accounts = planner.economy, planner.accounts
+    if economy.welfare.maximin:
+        total = _lowest_utility(planner)
+    else:
+        stakes = (economy.masses * economy.weights).tolist()
+        total = sum(
+            stake
+            * social_value(
+                economy,
+                i,
+                economy.welfare.expression and planner.bundle(i),
+                accounts[i].utility,
+                PYOMO,
+            )
+            for i, stake in enumerate(stakes)
+            if stake
+        )
+    planner.model.welfare = pyo.Objective(expr=total + welfare_offset(economy), sense=pyo.maximize)
+
+
+def _lowest_utility(planner: Planner) -> Any:
+    """Return a variable that stands below every utility, since their minimum has a kink."""
+    model, problem, economy = planner.model, planner.problem, planner.economy
+    rows = problem.mechanism.worst_off(problem)
+    offsets = np.broadcast_to(economy.utility.offset - welfare_offset(economy), economy.wages.shape)
+    lowest = {i: planner.accounts[i].lowest_utility + float(offsets[i]) for i in rows}
+    if planner.tax_variables and len(rows) == 1:
+        return lowest[rows[0]]
+    name, curvature = "least_utility", 0.0
+    if not economy.features:
+        # In choice utility the constraints are linear.
+        lowest = {i: planner.choice_utility(i, claiming=i) for i in problem.bundles.tolist()}
+        name, curvature = "least_surplus", economy.preferences.outer_curvature
+    start = min(map(pyo.value, lowest.values()))
+    model.add_component(
+        name, least := pyo.Var(initialize=start, bounds=(0 if curvature else None, None))
+    )
+    planner.constrain("worst_off", lowest, lambda i: least <= lowest[i])
+    return centred_crra_expression(least, curvature)
+
+
+def _declare_resources(planner: Planner) -> None:
+    """Declare `resources`: output pays for consumption and spending."""
+    economy = planner.economy
+    counted = [
+        pair for pair in zip(economy.masses.tolist(), planner.accounts, strict=True) if pair[0]
+    ]
+    spent = sum(mass * accounts.spent for mass, accounts in counted)
+    earned = sum(mass * accounts.earned for mass, accounts in counted)
+    needed = spending(economy)
+    exact = planner.problem.mechanism.spends_all
+    planner.model.resources = pyo.Constraint(
+        expr=spent - earned == -needed if exact else spent + needed <= earned
+    )

@@ -1,0 +1,152 @@
+"""What a planner's model is built from: an economy, a mechanism and a choice of variables."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.crossing import has_single_crossing
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.errors import NotApplicable
+from mirrlees_models.planner.starts import first_start
+from mirrlees_models.planner.variables import AllocationVariables, choose_variables
+
+MAX_TYPES = 200_000
+
+
+class Mechanism:
+    """What the planner can see and use. It adds its own constraints to the common model.
+
+    Attributes
+    ----------
+    method
+        Its name in the table of methods.
+    sees_wages
+        Whether transfers may depend on the type itself.
+    shares_bundles
+        Whether types that differ in nothing that matters take one bundle.
+    spends_all
+        Whether the budget is an equality.
+    """
+
+    method: ClassVar[str]
+    sees_wages = shares_bundles = spends_all = False
+
+    @property
+    def title(self) -> str:
+        return self.method.replace("-", " ").capitalize()
+
+    def check(self, problem: "Problem") -> None:
+        """Refuse a problem that has no solution, or that is too large."""
+
+    def variables(self, economy: Economy, form: str) -> AllocationVariables:
+        return choose_variables(form, economy)
+
+    def owners(self, economy: Economy) -> Rows:
+        return economy.population.owners(merge_ties=self.shares_bundles)
+
+    def declare(self, planner: Any) -> None:
+        """Add the mechanism's constraints, and its grants if the economy has any."""
+
+    def grants(self, planner: Any) -> dict[int, Any]:
+        """Return each grant's variable, by its place in `Problem.grant_of`."""
+        return dict(planner.model.out_of_work.items())
+
+    def tax_variables(self, planner: Any) -> list[Any]:
+        """Return each group's tax, if the planner chooses taxes rather than bundles."""
+        return []
+
+    def worst_off(self, problem: "Problem") -> list[int]:
+        """Return the types whose utility may be the lowest."""
+        return problem.worst_placed
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A model keeps this as its one private attribute, so that `solve` can read its answer."""
+
+    economy: Economy
+    mechanism: Mechanism
+    form: str = "convex"
+
+    def __post_init__(self) -> None:
+        if self.economy.wages.size > MAX_TYPES:
+            raise NotApplicable(
+                f"types is {self.economy.wages.size:,}, and the limit for a Pyomo model is "
+                f"{MAX_TYPES:,}. Use fewer types, or the method fixed-point."
+            )
+        self.mechanism.check(self)
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    @property
+    def method(self) -> str:
+        return self.mechanism.method
+
+    @cached_property
+    def variables(self) -> AllocationVariables:
+        return self.mechanism.variables(self.economy, self.form)
+
+    @cached_property
+    def owners(self) -> Rows:
+        """For each type, the row of the type whose bundle it takes."""
+        return self.mechanism.owners(self.economy)
+
+    @cached_property
+    def bundles(self) -> Rows:
+        """The rows of the types that own a bundle."""
+        return np.unique(self.owners)
+
+    @cached_property
+    def chains(self) -> list[Rows]:
+        """The bundles of each group and traits, in wage order."""
+        return [np.unique(self.owners[rows]) for rows in self.economy.population.chains]
+
+    @cached_property
+    def grant_of(self) -> Rows:
+        """For each type, which grant it may take."""
+        return self.owners if self.mechanism.sees_wages else self.economy.population.groups
+
+    @cached_property
+    def start(self) -> Allocation:
+        return first_start(self.economy)
+
+    @cached_property
+    def is_scanned(self) -> bool:
+        """Whether some incentive constraints are left out until they are violated."""
+        local = self.economy.features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
+        return self.mechanism.shares_bundles and not local
+
+    @cached_property
+    def single_crossing(self) -> bool:
+        return not self.is_scanned or has_single_crossing(self.start)
+
+    @cached_property
+    def workers(self) -> list[int]:
+        return self.bundles[self.economy.wages[self.bundles] > 0].tolist()
+
+    @cached_property
+    def worst_placed(self) -> list[int]:
+        """The bundles that a floor on consumption or utility must hold up, to hold up all."""
+        if self.mechanism.sees_wages or not self.economy.utility.is_common:
+            return np.sort(np.concatenate(self.chains)).tolist()
+        return [int(chain[0]) for chain in self.chains]
+
+    @cached_property
+    def distinct(self) -> list[int]:
+        """One type for each bundle and cost of working."""
+        rows = np.flatnonzero(self.economy.masses > 0)
+        features = np.column_stack([self.owners[rows], self.economy.costs_of_working[rows]])
+        return rows[np.unique(features, axis=0, return_index=True)[1]].tolist()
+
+    @property
+    def is_indifferent(self) -> bool:
+        """Whether welfare is the same however consumption is shared out."""
+        economy = self.economy
+        equal = np.ptp(economy.weights[economy.masses > 0]) == 0 and not economy.welfare.maximin
+        return bool(equal and economy.features.are_idle and economy.preferences.risk_aversion == 0)

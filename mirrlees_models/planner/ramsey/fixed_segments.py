@@ -1,0 +1,182 @@
+"""From a start to a solution: solve, check every household globally, and solve again."""
+
+import logging
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.economy.accounting import welfare_offset
+from mirrlees_models.equilibrium.best_response import NoEquilibrium
+from mirrlees_models.errors import NotConverged
+from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.planner.ramsey.candidates import Candidate, candidate
+from mirrlees_models.planner.ramsey.deviations import DeviationConstraints
+from mirrlees_models.planner.ramsey.group_families import GroupTaxes
+from mirrlees_models.planner.ramsey.households import segments_of
+from mirrlees_models.planner.ramsey.runs import SegmentSolve, attempt, polished
+from mirrlees_models.planner.ramsey.tax_variables import (
+    PolylogVariables,
+    Segments,
+    start,
+    values_of,
+)
+from mirrlees_models.values import Array
+
+_LOGGER = logging.getLogger("mirrlees_models")
+_MOST_ROUNDS, _MOST_RECENTRINGS, _MOST_RESTARTS = 8, 12, 5
+_TRUSTED = 2.0
+# Beyond this many types the crossover costs as much as the search, for digits past the ninth.
+_MOST_POLISHED = 3000
+
+
+class FixedSegmentSolver:
+    """Solves one model from many starts.
+
+    Attributes
+    ----------
+    attempts
+        The status of each run of Ipopt.
+    escapes
+        The solutions under which some household left its segment. They make new starts.
+    """
+
+    def __init__(self, households: DeviationConstraints, backend: str) -> None:
+        self.households, self.economy, self.backend = households, households.economy, backend
+        self.attempts: list[str] = []
+        self.escapes: list[GroupTaxes] = []
+        self.last: SegmentSolve | None = None
+        self._tried: set[bytes] = set()
+
+    def solve_from(self, point: Candidate, *, restart: bool) -> Candidate | None:
+        """Return the best tax that keeps households in the segments that a start gives them.
+
+        If there is none, as when a user's constraint lies far off, `restart` lets them move.
+        """
+        for _ in range(_MOST_RESTARTS):
+            if found := self._on_segments(point, self._segments(point)):
+                return found
+            if not restart:
+                break
+            depths = (max(1, self.households.workers.size // 4), None)
+            moved = next(
+                filter(None, (self._with_loose_bounds(point, depth) for depth in depths)), None
+            )
+            if moved is None or np.array_equal(self._segments(moved), self._segments(point)):
+                return None
+            point = moved
+        return None
+
+    def polish(self, best: Candidate) -> Candidate:
+        """Return a solution with its optimality conditions solved to rounding error."""
+        if best.allocation.income.size > _MOST_POLISHED:
+            return best
+        self.households.assign_segments(best, best.segments)
+        found = self._read(polished(best.attempt))
+        least = best.welfare - 1e-10 * best.worth
+        if found and found.welfare >= least and not self._leaving(found).size:
+            return replace(found, segments=best.segments)
+        return best
+
+    def _segments(self, point: Candidate) -> Segments:
+        return segments_of(self.households.planner, point)
+
+    def _on_segments(self, point: Candidate, segments: Segments) -> Candidate | None:
+        """Return the model's solution for these segments, once no household would leave its own.
+
+        A polynomial can bend in so many ways that Ipopt loses its way, so under one each solve
+        may change incomes only by a factor, and the next starts from where that ended.
+        """
+        self._tried.add(segments.tobytes())
+        if self.households.kind is not PolylogVariables or self.economy.population.hours:
+            return self._with_deviation_constraints(point, segments, None)
+        found = None
+        for _ in range(_MOST_RECENTRINGS):
+            if (
+                step := self._with_deviation_constraints(point, segments, point.allocation.income)
+            ) is None:
+                break
+            working = self.households.workers[segments[self.households.workers] > 0]
+            change = np.abs(
+                np.log(step.allocation.income[working] / point.allocation.income[working])
+            )
+            point = found = step
+            if change.max(initial=0) < 0.999 * np.log(_TRUSTED):
+                break
+        return found
+
+    def _with_deviation_constraints(
+        self, point: Candidate, segments: Segments, centre: Array | None
+    ) -> Candidate | None:
+        households = self.households
+        if not self._assign(point, segments, 0):
+            return None
+        for round_ in range(_MOST_ROUNDS):
+            found = self._solve(centre)
+            if found is None:
+                return None
+            leaving = self._leaving(found)
+            if not leaving.size:
+                return replace(found, segments=segments)
+            self.escapes.append(found.taxes)
+            if round_ < 2:
+                # An early solution may be far out, so the next run starts from the first point.
+                households.start_from(point)
+            # The first and last of each run of deviators hold those between them.
+            ranks = np.flatnonzero(np.isin(households.workers, leaving))
+            runs = np.split(households.workers[ranks], np.flatnonzero(np.diff(ranks) > 1) + 1)[:10]
+            ends = sorted({int(i) for run in runs for i in (*run[:1], *run[-1:])})
+            if not sum(
+                households.add_deviation_constraint(i, found, float(found.allocation.income[i]))
+                for i in ends
+            ):
+                return None
+        return None
+
+    def _with_loose_bounds(self, point: Candidate, depth: int | None) -> Candidate | None:
+        """Return what households do under the best tax that may move `depth` from each segment."""
+        segments = self._segments(point) if point.segments is None else point.segments
+        found = self._solve() if self._assign(point, segments, depth) else None
+        return found and replace(found, attempt=None)
+
+    @collector_paused()
+    def _assign(self, point: Candidate, segments: Segments, depth: int | None) -> bool:
+        allowed = self.households.assign_segments(point, segments)
+        if depth is not None:
+            self.households.add_segment_bounds(point, depth)
+        return allowed
+
+    def _solve(self, centre: Array | None = None) -> Candidate | None:
+        _LOGGER.info("Ramsey: solve %d", len(self.attempts) + 1)
+        program = compile_model(self.households.model)
+        if centre is not None:
+            columns = program.columns(self.households.model.income.values())
+            columns, centre = columns[columns >= 0], centre[columns >= 0]
+            lower, upper = program.lower.copy(), program.upper.copy()
+            centre = np.clip(centre, lower[columns], upper[columns])
+            lower[columns] = np.maximum(lower[columns], centre / _TRUSTED)
+            upper[columns] = np.minimum(upper[columns], centre * _TRUSTED)
+            program = replace(program, lower=lower, upper=upper)
+        self.last = attempt(program, self.backend)
+        self.attempts.append(self.last.status)
+        return self._read(self.last) if self.last.solved else None
+
+    def _read(self, solved: SegmentSolve) -> Candidate | None:
+        program, x = solved.program, solved.point.x
+        start(program.variables, x)
+        try:
+            found = candidate(self.economy, self.households.read_taxes())
+        except (NoEquilibrium, NotConverged):
+            return None
+        # A user may have changed the objective, and then that is what ranks the results.
+        without_constants = float(program.functions.values(x)[-1])
+        welfare = -without_constants - (program.offset + welfare_offset(self.economy))
+        return replace(found, welfare=welfare, attempt=solved)
+
+    def _leaving(self, found: Candidate) -> Any:
+        """Return the types whose best income is not the one that the model's variables hold."""
+        income = values_of(self.households.model.income)
+        tolerance = 1e-6 * income + 1e-7 * values_of(self.households.model.consumption)
+        return np.flatnonzero(
+            (np.abs(found.allocation.income - income) > tolerance) & (self.economy.masses > 0)
+        )

@@ -1,0 +1,97 @@
+"""The Ramsey planner, who chooses a tax from a family for each group."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.problem import Mechanism, Problem
+from mirrlees_models.planner.ramsey.candidates import Candidate
+from mirrlees_models.planner.ramsey.deviations import DeviationConstraints
+from mirrlees_models.planner.ramsey.group_families import GroupFamilies
+from mirrlees_models.planner.ramsey.households import budget_line, household_choice, segments_of
+from mirrlees_models.planner.ramsey.tax_variables import TaxVariables, variables_of
+from mirrlees_models.planner.variables import AllocationVariables, Bundle, Textbook
+
+
+class _Taxpayers(Textbook):
+    """Every type has its own `consumption` and `income`."""
+
+    names = ("consumption", "income")
+
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        pass
+
+
+@dataclass(eq=False)
+class Ramsey(Mechanism):
+    """The model is declared around the first of `origins`, which are good taxes from the family.
+
+    `held` names the variables that were fixed for its households' segments, and not by a user.
+    """
+
+    families: GroupFamilies
+    origins: list[Candidate]
+    held: list[str] = field(default_factory=list)
+    method, spends_all = "ramsey", True
+
+    @property
+    def title(self) -> str:
+        return f"Ramsey, {self.families.name}"
+
+    def variables(self, economy: Economy, form: str) -> AllocationVariables:
+        return _Taxpayers(economy)
+
+    def owners(self, economy: Economy) -> Rows:
+        return np.arange(economy.wages.size)
+
+    def declare(self, planner: Planner) -> None:
+        model, economy, start = planner.model, planner.economy, self.origins[0]
+        if economy.tagging:
+            model.tax = pyo.Block(self.families.groups)
+        for variables, tax in zip(planner.tax_variables, start.taxes.values(), strict=True):
+            variables.declare()
+            variables.write(tax)
+        segments = segments_of(planner, start).tolist()
+        # Each household consumes what the tax leaves it, and chooses its income on one segment.
+        model.accounts = pyo.Constraint(
+            model.types, rule=lambda _, i: budget_line(planner, i, segments[i])
+        )
+        model.choice = pyo.Constraint(
+            model.types, rule=lambda _, i: household_choice(planner, i, segments[i])
+        )
+
+    def grants(self, planner: Planner) -> dict[int, Any]:
+        return dict(enumerate(variables.idle_consumption() for variables in planner.tax_variables))
+
+    def tax_variables(self, planner: Planner) -> list[TaxVariables]:
+        model, economy = planner.model, planner.economy
+        blocks = [model.tax[name] for name in self.families.groups] if economy.tagging else [model]
+        tops = [int(chain[-1]) for chain in planner.problem.chains]
+        return [
+            variables_of(
+                block,
+                self.families.family,
+                [model.income[i] for i in tops if economy.population.groups[i] == group],
+            )
+            for group, block in enumerate(blocks)
+        ]
+
+    def worst_off(self, problem: Problem) -> list[int]:
+        # A kind faces one schedule, so its lowest wage is its worst off, but for costs of working.
+        costs, found = problem.economy.costs_of_working, []
+        for chain in problem.chains:
+            found += {int(chain[0]), *chain[costs[chain] > 0][:1].tolist()}
+        return found
+
+
+def declare(
+    economy: Economy, families: GroupFamilies, origins: list[Candidate]
+) -> DeviationConstraints:
+    """Return a model's household constraints, with each household where it is at the first origin."""
+    planner, start = Planner(build(economy, Ramsey(families, origins))), origins[0]
+    return DeviationConstraints(planner, segments_of(planner, start))

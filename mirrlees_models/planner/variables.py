@@ -1,0 +1,200 @@
+"""The variables in which a planner's problem is written.
+
+Every bundle has two. Its *consumption variable* sets what its owner consumes, and its *labour
+variable* sets what the owner earns.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+
+from mirrlees_models.bisection import bisect
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.arithmetic import centred_crra, inverse_centred_crra
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.planner.arithmetic import (
+    PYOMO,
+    centred_crra_expression,
+    inverse_centred_crra_expression,
+)
+from mirrlees_models.values import Array, choice
+
+# A bundle's two variables, and its owner's wage.
+Bundle = tuple[Any, Any, float]
+
+
+@dataclass(frozen=True, eq=False)
+class AllocationVariables(ABC):
+    """Consumption, income and utility in terms of a bundle's variables."""
+
+    economy: Economy
+    names: ClassVar[tuple[str, str]]
+
+    def bounds(self, start: Allocation) -> tuple[Any, Any]:
+        """Return the bounds of each variable: one pair, or a function of the model and a type."""
+        return (0, None), (0, None)
+
+    @abstractmethod
+    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+        """Return the variables' values at an allocation."""
+
+    @abstractmethod
+    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+        """Return the consumption and income at the variables' values."""
+
+    @abstractmethod
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        """Declare each type's `consumption` and `income`."""
+
+    @abstractmethod
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        """Return what a bundle is worth to the type in this row, who has this wage."""
+
+    @abstractmethod
+    def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        """Return that type's utility."""
+
+
+class Textbook(AllocationVariables):
+    """Consumption and income themselves. They suit any utility, but the problem is not convex."""
+
+    names = ("bundle_consumption", "bundle_income")
+
+    def bounds(self, start: Allocation) -> tuple[Any, Any]:
+        if self.economy.utility.is_common:
+            return super().bounds(start)
+        least, most = (edge.tolist() for edge in _domain(start))
+        return (lambda _, i: (least[i], None)), (lambda _, i: (0, most[i]))
+
+    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+        return consumption, income
+
+    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+        # What the crossover leaves at a bound of 0 is rounding error.
+        return first, np.where(
+            (labor < 1e-20 * labor.max()) & (not self.economy.utility.is_common), 0.0, labor
+        )
+
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        model.consumption = pyo.Reference({i: bundle[0] for i, bundle in enumerate(bundles)})
+        model.income = pyo.Reference({i: bundle[1] for i, bundle in enumerate(bundles)})
+
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        return self._at(self.economy.utility.choice_formula, bundle, row)
+
+    def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        return self._at(self.economy.utility.formula, bundle, row)
+
+    def _at(self, formula: Any, bundle: Bundle, row: int) -> Any:
+        amounts = {"consumption": bundle[0], "income": bundle[1] if bundle[2] else 0.0}
+        return self.economy.utility.evaluate(formula, row, PYOMO, **amounts)
+
+
+class _Convex(AllocationVariables):
+    """The labour variable is its owner's disutility, which makes incentive constraints linear.
+
+    These expressions are written out, since most of a large solve's time goes to building them.
+    """
+
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        def income(_: Any, i: int) -> Any:
+            return self._income(*bundles[i][1:]) if bundles[i][2] else 0.0
+
+        model.consumption = pyo.Expression(
+            model.types, rule=lambda _, i: self._consumption(*bundles[i][:2])
+        )
+        model.income = pyo.Expression(model.types, rule=income)
+
+    def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        curvature = self.economy.preferences.outer_curvature
+        return centred_crra_expression(self.choice_utility(bundle, row, wage), curvature)
+
+    @abstractmethod
+    def _consumption(self, first: Any, labor: Any) -> Any: ...
+
+    def _income(self, labor: Any, wage: Any) -> Any:
+        preferences, power = self.economy.preferences, self.economy.preferences.labor_power
+        return wage * (power / preferences.labor_weight) ** (1 / power) * labor ** (1 / power)
+
+    def _burden(self, owner: float, taker: float) -> float:
+        """Return the taker's disutility of a bundle for each unit of its owner's, by their wages."""
+        return 1.0 if owner == taker else (owner / taker) ** self.economy.preferences.labor_power
+
+
+class InUtility(_Convex):
+    """The consumption variable is u(c): for separable and quasi-linear utility."""
+
+    names = ("consumption_utility", "disutility")
+
+    def bounds(self, start: Allocation) -> tuple[Any, Any]:
+        curvature = self.economy.preferences.inner_curvature
+        if self.economy.utility.offset:
+            return (None, None), (0, None)
+        return ((0 if curvature < 1 else None), (0 if curvature > 1 else None)), (0, None)
+
+    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+        preferences = self.economy.preferences
+        return centred_crra(consumption, preferences.inner_curvature), preferences.disutility(
+            income, wage
+        )
+
+    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+        return inverse_centred_crra(first, self.economy.preferences.inner_curvature), self._income(
+            labor, wage
+        )
+
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        return bundle[0] - self._burden(bundle[2], wage) * bundle[1]
+
+    def _consumption(self, first: Any, labor: Any) -> Any:
+        return inverse_centred_crra_expression(first, self.economy.preferences.inner_curvature)
+
+
+class InSurplus(_Convex):
+    """The consumption variable is c - v: for GHH utility, whose domain is then a plain bound."""
+
+    names = ("surplus", "disutility")
+
+    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+        disutility = self.economy.preferences.disutility(income, wage)
+        return consumption - disutility, disutility
+
+    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+        return first + labor, self._income(labor, wage)
+
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        surplus, labor, owner = bundle
+        return surplus if owner == wage else surplus + (1 - self._burden(owner, wage)) * labor
+
+    def _consumption(self, first: Any, labor: Any) -> Any:
+        return first + labor
+
+
+def choose_variables(form: str, economy: Economy) -> AllocationVariables:
+    """Return the variables that a form's name stands for in this economy."""
+    if choice("form", form, ["convex", "textbook"]) == "textbook" or not economy.utility.is_common:
+        return Textbook(economy)
+    return InSurplus(economy) if economy.preferences.outer_curvature else InUtility(economy)
+
+
+def _domain(start: Allocation) -> tuple[Array, Array]:
+    """Return the least consumption and the most income at which each type's utility has a value.
+
+    An edge that moves with the rest of the bundle is no bound, and is left to Ipopt's line search.
+    """
+    utility, rows, rich = start.economy.utility, start.rows, 1e6 * start.consumption
+    far, idle = 1e3 * (start.income + start.consumption), 0 * start.income
+
+    def can_live(consumption: Array) -> Array:
+        return np.isfinite(utility.choice_utility(rows, consumption, idle))
+
+    def able(income: Array) -> Array:
+        return np.isfinite(utility.choice_utility(rows, rich, income))
+
+    least = bisect(can_live, start.consumption, idle, 80)
+    least = np.where(least < 1e-20 * start.consumption, 0.0, np.nextafter(least, 0))
+    most = np.nextafter(bisect(able, start.income, far, 80), np.inf)
+    return least, np.where(able(far), np.inf, most)

@@ -1,0 +1,44 @@
+"""A solution as its JSON document."""
+
+from typing import TYPE_CHECKING, Any
+
+from mirrlees_models.certificate.certificate import FIELDS, Certificate
+from mirrlees_models.readers.economy_file import economy_document
+from mirrlees_models.readers.sections import Table
+from mirrlees_models.readers.tax_sections import tax_section
+
+if TYPE_CHECKING:
+    from mirrlees_models.results.solution import Solution
+
+FORMAT = 1
+SCALARS = ("method", "backend", "converged", "welfare", "welfare_gain_pct", "spending", "seconds")
+
+
+def solution_document(solution: "Solution") -> Table:
+    """Return everything about a solution, ready for `json_text`."""
+    economy, regridded = economy_document(solution.economy)
+    return {
+        "format": FORMAT,
+        **{name: getattr(solution, name) for name in SCALARS},
+        "certificate": certificate_document(solution.certificate),
+        "parameters": solution.parameters,
+        "notes": solution.notes,
+        "types": {name: column.to_numpy() for name, column in solution.table.items()},
+        "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
+        "history": solution.history,
+        "tax": solution.tax and tax_section(solution.tax),
+        "group_taxes": {name: tax_section(tax) for name, tax in solution.group_taxes.items()},
+        "economy": economy,
+        "regridded_to": regridded,
+    }
+
+
+def certificate_document(certificate: Certificate) -> Table:
+    """Return a certificate as its JSON object."""
+    return {name: getattr(certificate, name) for name in ("passed", *FIELDS, "claim", "failures")}
+
+
+def _listed(multiplier: Any) -> Any:
+    if not hasattr(multiplier, "index"):
+        return multiplier
+    return {"index": multiplier.index.tolist(), "values": multiplier.to_numpy()}
