@@ -1,10 +1,12 @@
 """Time `lockwood` against plain NumPy, and `calibrate` against reading the file with pandas.
 
+It also measures how near `calibrate` keeps to samples in which the rich are oversampled.
 Run it as `python scripts/benchmark_calibration.py`. Times are CPU seconds after compilation,
 the least of some runs.
 """
 
 import gzip
+import itertools
 import sys
 import tempfile
 import time
@@ -17,11 +19,12 @@ from benchmark_crosschecks import side_by_side
 from pyarrow import Table, csv
 
 import mirrlees_models as mm
-from mirrlees_models.calibration.sources import MAX_BYTES
 from mirrlees_models.crosschecks.lockwood import SPECIFICATIONS, fixed_point
 from mirrlees_models.studies.replications.lockwood_calibration import authors_status_quo
+from mirrlees_models.tabular.sources import MAX_BYTES
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+from oversampling import DESIGNS, misses, oversampled
 from plain_lockwood import percentile_table, plain_lockwood
 
 
@@ -53,6 +56,18 @@ def calibration(folder: Path) -> None:
         print(f"{rows:10,}  {read:6.2f}  {ours:9.2f}  {ours / read:5.2f}")
 
 
+def oversampling() -> None:
+    print("\n      Design  Samples  Worst mean  Worst top 1% share")
+    cases = list(itertools.product((1.5, 2, 3), (400, 4000, 40_000), (1, 30, 1000), range(2)))
+    for design in DESIGNS:
+        worst = np.zeros(2)
+        for seed, (index, rows, factor, _) in enumerate(cases):
+            sample, population = oversampled(design, index, rows, factor, seed)
+            found = mm.calibrate(sample, tax=mm.HSV(progressivity=0.181))
+            worst = np.maximum(worst, np.array(misses(found, population)) * [1, rows >= 4000])
+        print(f"{design:>12}  {len(cases):7}  {worst[0]:10.1%}  {100 * worst[1]:11.1f} points")
+
+
 def refusals(folder: Path) -> None:
     plain, packed = folder / "large.csv", folder / "large.csv.gz"
     with plain.open("wb") as file:
@@ -70,6 +85,7 @@ def refusals(folder: Path) -> None:
 
 if __name__ == "__main__":
     lockwood()
+    oversampling()
     with tempfile.TemporaryDirectory() as scratch:
         calibration(Path(scratch))
         refusals(Path(scratch))

@@ -8,27 +8,30 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from mirrlees_models.calibration.abilities import wage_curve, wage_grid
+from mirrlees_models.calibration import eurostat
+from mirrlees_models.calibration.budget import tax_faced, with_closed_budget
 from mirrlees_models.calibration.columns import Columns, after_tax_hint
-from mirrlees_models.calibration.curves import MASSES, Curve
+from mirrlees_models.calibration.curves import smoothed
 from mirrlees_models.calibration.earners import earners_curve
+from mirrlees_models.calibration.fit_checks import check_mean, check_tax_unit
+from mirrlees_models.calibration.incomes import Sample
+from mirrlees_models.calibration.layouts import read_incomes
+from mirrlees_models.calibration.matching import matched
 from mirrlees_models.calibration.present_tax import inferred_tax
-from mirrlees_models.calibration.reading import read_incomes
 from mirrlees_models.calibration.result import Calibration
-from mirrlees_models.calibration.sources import open_table
-from mirrlees_models.calibration.summary import data_figures, data_points
+from mirrlees_models.calibration.summary import data_figures, data_points, mean_of_earners
 from mirrlees_models.calibration.tax_tables import read_tax_file
+from mirrlees_models.calibration.wages import wage_curve, wage_grid
 from mirrlees_models.economy.economy import Economy, Government, Units
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.preferences import Preferences, Separable
-from mirrlees_models.equilibrium.baseline import baseline
-from mirrlees_models.equilibrium.budget import closed, lacks_level
+from mirrlees_models.equilibrium.budget import lacks_level
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
-from mirrlees_models.taxes.hsv import HSV
-from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.tabular.selection import selected
+from mirrlees_models.tabular.sources import open_table
 from mirrlees_models.taxes.schedule import Tax, check_tax
-from mirrlees_models.values import Array, array, at_most_one, choice, flag, number, shown
+from mirrlees_models.values import array, at_most_one, choice, flag, number, shown
 
 
 def calibrate(
@@ -47,11 +50,14 @@ def calibrate(
     values: str | None = None,
     decimal: str | None = None,
     missing: float | Iterable[float] | None = None,
+    logs: bool | None = None,
+    drop_negative_weights: bool = False,
     tax: Tax | PathLike | None = None,
     tax_year: int | str | None = None,
     filing_status: str | None = None,
     tax_sheet: str | int | None = None,
     tax_rows: str | tuple[int, int] | None = None,
+    tax_where: Mapping[str, Any] | None = None,
     tax_decimal: str | None = None,
     preferences: Preferences | None = None,
     spending_share: float | None = None,
@@ -60,14 +66,15 @@ def calibrate(
     nonworkers: bool = True,
     types: int | None = None,
     currency: str = "",
+    accept_fit: bool = False,
 ) -> Calibration:
     """Find the economy whose households choose the incomes in the data under the present tax.
 
     Parameters
     ----------
     data
-        A DataFrame, or the path of a CSV, TSV, gzip, Excel, Stata or Parquet file. It holds
-        microdata, a percentile table, or income brackets with counts.
+        A DataFrame, or the path of a CSV, TSV, gzip, Excel, Stata, SPSS, SAS or Parquet file.
+        It holds microdata, a percentile table, or income brackets with counts.
     income_column, weight_column, percentile_column
         A heading, a letter or a number from 1. By default the headings decide. A bracket table's
         weights are its counts, and "none" asks for no weights.
@@ -76,13 +83,17 @@ def calibrate(
     sheet, rows, where, year
         A sheet's name or number, the file's rows as "11-29", and the values that rows must have.
     layout, values, decimal
-        For a file that leaves them open: "microdata", "percentiles" or "brackets"; a percentile
-        table's "thresholds", "means" or "shares"; and "." or ",".
+        For a file that leaves them open: "microdata", "percentiles", "brackets" or "cumulative";
+        a percentile table's "thresholds", "means" or "shares"; and "." or ",".
     missing
         Incomes in microdata that are codes for no answer.
+    logs
+        Whether microdata give the logarithms of incomes. It is needed only if they seem to.
+    drop_negative_weights
+        Leave out the rows of microdata whose weight is negative, which are otherwise an error.
     tax
         The present tax, or a file of brackets, which `tax_year`, `filing_status`, `tax_sheet`,
-        `tax_rows` and `tax_decimal` pick from.
+        `tax_rows`, `tax_where` and `tax_decimal` pick from.
     preferences
         By default ``Separable()``: log utility, with a Frisch elasticity of 0.5.
     spending_share
@@ -94,6 +105,8 @@ def calibrate(
         Keep those with no positive income, as people who cannot work.
     types
         By default, enough for the grid to move rates by about a quarter of a point.
+    accept_fit
+        Return the economy even if its mean income is more than a quarter from the data's.
 
     Examples
     --------
@@ -109,25 +122,45 @@ def calibrate(
         raise InvalidEconomy(
             f"preferences is {shown(preferences)}. Give Separable(...) or GHH(...)."
         )
-    if not isinstance(where, Mapping | None):
-        raise InvalidEconomy(f'where is {shown(where)}. Give a dict, such as {{"country": "US"}}.')
+    for name, conditions in (("where", where), ("tax_where", tax_where)):
+        if not isinstance(conditions, Mapping | None):
+            raise InvalidEconomy(
+                f'{name} is {shown(conditions)}. Give a dict, such as {{"country": "US"}}.'
+            )
+    accept_fit = flag("accept_fit", accept_fit)
     for name, mark in (("decimal", decimal), ("tax_decimal", tax_decimal)):
         if mark not in (None, ".", ","):
             raise InvalidEconomy(f"{name} is {shown(mark)}. Give a point or a comma.")
     top_code = None if top_code is None else number("top_code", top_code, above=0)
     pareto_index = None if pareto_index is None else number("pareto_index", pareto_index, above=1)
     government = Government(spending_share=spending_share)
-    picks = {"year": tax_year, "filing_status": filing_status, "sheet": tax_sheet}
-    present, tax_notes = _given_tax(tax, picks | {"rows": tax_rows, "decimal": tax_decimal})
+    picks: dict[str, Any] = {"year": tax_year, "filing_status": filing_status, "sheet": tax_sheet}
+    picks |= {"rows": tax_rows, "where": tax_where or None, "decimal": tax_decimal}
+    present, tax_notes = _given_tax(tax, picks)
     codes = () if missing is None else tuple(array("missing", np.ravel(missing)))  # type: ignore[arg-type]
     kind = values and choice("values", values, ["thresholds", "means", "shares"])
     named = income_column, weight_column, after_tax_column, tax_column, percentile_column
+    columns = Columns(
+        *named,
+        values=kind,
+        missing=codes,
+        logs=None if logs is None else flag("logs", logs),
+        drop_negative_weights=flag("drop_negative_weights", drop_negative_weights),
+    )
 
-    table = open_table(data, sheet=sheet, decimal=decimal).selected(rows, where or {}, year)
-    incomes = read_incomes(table, Columns(*named, values=kind, missing=codes), layout)
-    notes = table.notes
+    table = eurostat.in_long_form(open_table(data, sheet=sheet, decimal=decimal))
+    table = selected(table, rows, where or {}, year)
+    incomes = read_incomes(table, columns, layout)
+    if logs and not isinstance(incomes, Sample):
+        raise InvalidEconomy(
+            f"--logs is for microdata, and {table.name} holds {incomes.layout}. Leave it out."
+        )
+    for guess in table.warnings:
+        warnings.warn(guess, stacklevel=2)
+    notes = table.notes + table.warnings
     kinks = np.empty(0) if present is None or lacks_level(present) else present.breakpoints
-    curve, idle_share = earners_curve(incomes, kinks, top_code, pareto_index, notes)
+    earners = earners_curve(incomes, kinks, top_code, pareto_index, notes)
+    curve, nonworker_share, top_code = earners
     notes += tax_notes
     if incomes.after_tax is not None:
         present = inferred_tax(incomes, notes)
@@ -137,12 +170,18 @@ def calibrate(
             f"--after-tax-column{after_tax_hint(table, incomes.column)}.",
             stacklevel=2,
         )
-    kept_share = idle_share if flag("nonworkers", nonworkers) else 0.0
-    faced = _faced(present, curve, kept_share, spending_share)
-    wages = wage_curve(curve, preferences, faced, notes)
+    kept_share = nonworker_share if flag("nonworkers", nonworkers) else 0.0
+    faced = tax_faced(present, curve, kept_share, spending_share)
+    rough = wage_curve(curve, preferences, faced, notes)
+    wages = smoothed(rough)
+    if isinstance(incomes, Sample):
+        fixed_tail = top_code is not None or pareto_index is not None
+        wages = matched(wages, rough, earners, incomes, fixed_tail=fixed_tail, notes=notes)
     grid = wage_grid(wages, preferences, curve.pareto_index, types)
-    if idle_share:
-        grid = _with_nonworkers(grid, idle_share, nonworkers, faced if present else None, notes)
+    if nonworker_share:
+        grid = _with_nonworkers(
+            grid, nonworker_share, nonworkers, faced if present else None, notes
+        )
     if present is not None and not lacks_level(present):
         present = faced
     economy = Economy(
@@ -154,10 +193,10 @@ def calibrate(
     )
     figures, estimated = data_figures(incomes, curve)
     ranks, points = data_points(incomes, curve)
-    if idle_share and not nonworkers:
-        ranks = (ranks - idle_share) / (1 - idle_share)
+    if nonworker_share and not nonworkers:
+        ranks = (ranks - nonworker_share) / (1 - nonworker_share)
     found = Calibration(
-        economy=_balanced(economy),
+        economy=with_closed_budget(economy),
         data={"layout": incomes.layout, "rows": incomes.rows, "count": incomes.count, **figures},
         estimated=tuple(estimated),
         notes=tuple(notes),
@@ -165,25 +204,10 @@ def calibrate(
         points=(ranks, points),
         tail_percentile=100 * (kept_share + (1 - kept_share) * float(expit(curve.tail))),
     )
-    _warn_of_misfits(found, kinks, whole=top_code is None and kept_share == idle_share)
+    mean = figures["mean"] if nonworkers else mean_of_earners(incomes, figures["mean"])
+    check_mean(found, mean, top_code, pareto_index, accept_fit)
+    check_tax_unit(kinks, figures["mean"])
     return found
-
-
-def _warn_of_misfits(found: Calibration, kinks: Array, *, whole: bool) -> None:
-    """Catch a table that was misread. `whole` is whether the economy should have its mean."""
-    mean, fitted, kinks = found.data["mean"], found.fit["mean"], kinks[kinks > 0]
-    if whole and not 0.8 < fitted / mean < 1.25:
-        warnings.warn(
-            f"The economy's mean income is {fitted:,.6g}, and the data's is {mean:,.6g}. Check "
-            f"that the rows are {found.data['layout']}. If so, give --pareto-index for the tail.",
-            stacklevel=3,
-        )
-    if kinks.size and (kinks.max() < mean / 100 or kinks.min() > 30 * mean):
-        warnings.warn(
-            f"The tax's thresholds run from {kinks.min():,.6g} to {kinks.max():,.6g}, and the mean "
-            f"income is {mean:,.6g}. Check that both are in one unit.",
-            stacklevel=3,
-        )
 
 
 def _given_tax(tax: Any, picks: dict[str, Any]) -> tuple[Tax | None, list[str]]:
@@ -196,29 +220,6 @@ def _given_tax(tax: Any, picks: dict[str, Any]) -> tuple[Tax | None, list[str]]:
     if tax is not None:
         check_tax(tax)
     return tax, []
-
-
-def _faced(tax: Tax | None, curve: Curve, idle_share: float, spending_share: float | None) -> Tax:
-    """Return the tax that households face, with the budget closed at the incomes in the data."""
-    if tax is None:
-        return Linear()
-    if spending_share is None and not lacks_level(tax):
-        return tax
-    income = np.exp((curve.logs[1:] + curve.logs[:-1]) / 2)
-    masses = (1 - idle_share) * MASSES
-    spending = (spending_share or 0.0) * (masses @ income)
-    if not lacks_level(tax):
-        return _with_more_grant(tax, masses @ tax(income) + idle_share * tax(0) - spending)
-    if not isinstance(tax, HSV):
-        raise InvalidEconomy("The present tax adds an HSV tax with no level to others. Give one.")
-    level = (masses @ income - spending) / (masses @ income ** (1 - tax.progressivity))
-    return replace(tax, level=level)
-
-
-def _with_more_grant(tax: Tax, amount: float) -> Tax:
-    if hasattr(tax, "grant"):
-        return replace(tax, grant=tax.grant + float(amount))  # type: ignore[type-var]
-    return tax + Linear(grant=float(amount))
 
 
 def _with_nonworkers(
@@ -237,15 +238,3 @@ def _with_nonworkers(
     )
     wage = float(f"{grid.wages[0] / 2:.6g}")
     return replace(grid, nonworker_share=float(f"{share:.8g}"), nonworker_wage=wage)
-
-
-def _balanced(economy: Economy) -> Economy:
-    """Return the economy with its present budget closed on its own grid."""
-    tax, share = economy.status_quo, economy.government.spending_share
-    if tax is None or lacks_level(tax):
-        return economy
-    if share is None:
-        present = baseline(economy)
-        consumed = float(economy.masses @ present.consumption)
-        return replace(economy, government=Government(spending_share=1 - consumed / present.output))
-    return replace(economy, status_quo=closed(economy, tax, "grant", 0.0, share))

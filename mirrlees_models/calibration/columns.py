@@ -4,15 +4,29 @@ import re
 from dataclasses import dataclass
 from typing import Any
 
-from mirrlees_models.calibration.table import YEAR, Table
+import numpy as np
 
-_INCOME = (
+from mirrlees_models.tabular.number_parsing import parse_number
+from mirrlees_models.tabular.table import YEAR, Table
+from mirrlees_models.values import Array
+
+INCOME = (
     r"income|earn|wage|salar|\bagi\b|\bpay\b|pre ?tax|post ?tax|\binc|inc\b|einkommen|revenu|"
     r"ingreso|renta|reddito|inkom"
 )
 _AFTER_TAX = r"post ?tax|after|\bnet|dispos"
 _NOT_MONEY = rf"{YEAR}|\bid\b|\bage\b|serial|^index$|^unnamed|^row|flag|code\b"
 WEIGHT = r"weight|wgt|wght|wt\d*\b|^wt|^p?w$|gewicht|poids|pond|peso|^(count|freq|frequency|n)$"
+VALUE = r"^(obs )?value$"
+LOWER = r"lower|\bfrom\b|\bmin|\blow\b|floor|\bstart|\bvon\b|(?<!not )(greater|\bover|at least)"
+UPPER = r"upper|\bto\b|\bmax|\bhigh\b|ceiling|\bend\b|\bbis\b|not ?(greater|over)|less than|under"
+COUNT = (
+    r"number|count(?!r|y)|freq|^n$|\bno\b|\bnum\b|returns|households|persons|people|individuals|"
+    r"taxpayers|filers|units|population|weight|anzahl|pflichtige|haushalte|nombre"
+)
+SHARE = r"percent|%|share|\bpct|proportion|fraction"
+RUNNING = r"cumul|accum|kumul|\bcum\b|running|(and|or) (over|above|more)"
+MEAN = r"mean|average|\bavg|\bper (?!cent)"
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,8 @@ class Columns:
     percentile: Any = None
     values: str | None = None
     missing: tuple[float, ...] = ()
+    logs: bool | None = None
+    drop_negative_weights: bool = False
 
 
 def income_column(table: Table, wanted: Any, candidates: list[int]) -> int:
@@ -35,14 +51,49 @@ def income_column(table: Table, wanted: Any, candidates: list[int]) -> int:
     candidates = [c for c in candidates if not re.search(_NOT_MONEY, table.key(c))]
     if any(map(table.key, candidates)):
         candidates = [c for c in candidates if table.key(c)]
-    named = table.matching(_INCOME, candidates)
+    # Logarithms are taken only when nothing else could be incomes.
+    levels = [c for c in candidates if not is_headed_as_logs(table, c)]
+    if not levels and candidates:
+        return table.one_of(candidates, "incomes", "--income-column")
+    named = table.matching(INCOME, levels)
     before = [c for c in named if c not in table.matching(_AFTER_TAX)]
     found = table.matching(r"^income$", named) or before or named or candidates
-    return table.one_of(found, "incomes", "--income-column")
+    column = table.one_of(found, "incomes", "--income-column")
+    rivals = [c for c in before if c != column and not table.matching(r"\btax(es)?$", [c])]
+    rivals += _larger_amounts(table, column, [c for c in levels if c not in named])
+    if rivals:
+        table.warnings.append(
+            f"Incomes were taken from {table.heading(column)}, but could be in "
+            f"{table.listing(rivals)}. Give --income-column to say which."
+        )
+    return column
+
+
+def is_headed_as_logs(table: Table, column: int) -> bool:
+    """Return whether a heading such as log_wage or lnearn stands over numbers small enough."""
+    logged = table.matching(r"\b(log|ln)(10|arithm)?\b|\b(l|ln|log)_?(wage|inc|earn|sal)", [column])
+    return bool(logged) and _first_numbers(table, column).max(initial=0) < 30
+
+
+def _larger_amounts(table: Table, column: int, others: list[int]) -> list[int]:
+    """Return the columns that look like yearly incomes, if this one looks like hourly pay."""
+
+    def quantiles(column: int) -> Array:
+        return np.quantile(np.append(_first_numbers(table, column), 0), [0.5, 0.95])
+
+    if not others or quantiles(column)[1] > 500:
+        return []
+    return [c for c in others if quantiles(c)[1] > 2 * quantiles(c)[0] > 2000]
+
+
+def _first_numbers(table: Table, column: int) -> Array:
+    return np.array(
+        [np.nanmin(found) for found in map(parse_number, table.sample(column)) if found]
+    )
 
 
 def after_tax_hint(table: Table, income: int) -> str:
     """Return a few words that point to a column of incomes after tax, if there seems to be one."""
-    found = [c for c in table.matching(_AFTER_TAX, table.matching(_INCOME)) if c != income]
+    found = [c for c in table.matching(_AFTER_TAX, table.matching(INCOME)) if c != income]
     found = [c for c in found if not table.matching("income tax|number", [c])]
     return f" (such as {table.heading(found[0])})" if found else ""

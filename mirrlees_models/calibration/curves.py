@@ -28,12 +28,13 @@ _KNOT_SPACING = 0.5
 class Curve:
     """Log quantiles at `ODDS`, among those who have an income.
 
-    `evidence` is the number of observations behind each step. The data reach from `bottom` to
-    `tail`, in log odds, and the curve is straight beyond both.
+    `observations` is the number of equally weighted rows that would give as much information on
+    each step as the data do. The data reach from `bottom` to `tail`, in log odds, and the curve is
+    straight beyond both.
     """
 
     logs: Array
-    evidence: Array
+    observations: Array
     bottom: float
     tail: float
 
@@ -47,6 +48,11 @@ class Curve:
     def income_above(self, ranks: Array) -> Array:
         """Return the income of those above each rank, divided by the whole population."""
         return _income_above(self.logs, logit(np.clip(ranks, 0, 1)))
+
+
+def share_above_grid(pareto_index: float) -> float:
+    """Return the share of people above the highest type, who hold about 0.2% of all income."""
+    return float(np.clip(0.002 ** (pareto_index / max(pareto_index - 1, 0.1)), 1e-8, 1e-6))
 
 
 def _income_above(logs: Array, odds: Array) -> Array:
@@ -68,7 +74,7 @@ def with_tail(curve: Curve, pareto_index: float) -> Curve:
     """Return the curve with this index from its tail on."""
     start = np.interp(curve.tail, ODDS, curve.logs)
     logs = np.where(curve.tail < ODDS, start + (ODDS - curve.tail) / pareto_index, curve.logs)
-    return Curve(logs, curve.evidence, curve.bottom, curve.tail)
+    return Curve(logs, curve.observations, curve.bottom, curve.tail)
 
 
 def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
@@ -92,7 +98,7 @@ def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
         logs = np.append(0, np.cumsum(slopes * STEP))
         return point[0] + logs - logs[ODDS == 0]
 
-    def misses(point: Array) -> Array:
+    def residuals(point: Array) -> Array:
         logs = logs_of(point)
         totals = np.maximum(-np.diff(_income_above(logs, odds)), 1e-300)
         fitted = np.append(
@@ -102,29 +108,33 @@ def through_groups(ranks: Array, thresholds: Array, means: Array) -> Curve:
 
     slope, level = np.polyfit(places, targets, 1)
     start = np.append(level, np.full(size, np.log(np.clip(slope, 0.01, 0.7))))
-    fit = least_squares(misses, start, method="lm", ftol=1e-12, xtol=1e-12, max_nfev=100 * size)
-    evidence = np.where((bottom - 1 < MIDDLES) & (tail + 3 > MIDDLES), 1e5 * MASSES + 100, 0.0)
-    return Curve(logs_of(fit.x), evidence, float(min(bottom, -1.0)), float(tail))
+    fit = least_squares(residuals, start, method="lm", ftol=1e-12, xtol=1e-12, max_nfev=100 * size)
+    observations = np.where((bottom - 1 < MIDDLES) & (tail + 3 > MIDDLES), 1e5 * MASSES + 100, 0.0)
+    return Curve(logs_of(fit.x), observations, float(min(bottom, -1.0)), float(tail))
 
 
 def smoothed(curve: Curve) -> Curve:
-    """Return the curve with noise, gaps and bunches ironed out.
+    """Return the curve without its sampling noise, gaps and bunches.
 
     Spacings of quantiles are close to independent gamma variables, so this is a gamma regression
     of them on the spline. The penalty is chosen by BIC with the dispersion estimated, so heaped
     data, uneven weights and kinks all get more smoothing.
     """
     basis = _basis(curve.bottom, max(curve.tail + 0.5, curve.bottom + 1))
-    used = curve.evidence > 0
-    slopes, design, counts = (np.diff(curve.logs) / STEP)[used], basis[used], curve.evidence[used]
+    used = curve.observations > 0
+    slopes, design, counts = (
+        (np.diff(curve.logs) / STEP)[used],
+        basis[used],
+        curve.observations[used],
+    )
     size, counts = basis.shape[1], counts / counts.mean()
-    bends, tilts = (np.diff(np.eye(size), order, axis=0) for order in (2, 1))
-    roughness, gram = bends.T @ bends + 0.01 * tilts.T @ tilts, design.T * counts @ design
+    second, first = (np.diff(np.eye(size), order, axis=0) for order in (2, 1))
+    roughness, gram = second.T @ second + 0.01 * first.T @ first, design.T * counts @ design
     typical = np.average(slopes, weights=counts)
     # A run of tied incomes has no slope, whose logarithm would be fitted without end.
     slopes, point = np.maximum(slopes, 1e-3 * typical), np.full(size, np.log(typical))
     # Sparse steps are interpolated, so they are not separate observations.
-    observations = max(np.minimum(curve.evidence, 1).sum(), 5)
+    sample_size = max(np.minimum(curve.observations, 1).sum(), 5)
     best = np.inf, point
     for penalty in np.geomspace(1e4, 1e-2, 19):
         system = np.linalg.inv(gram + penalty * roughness)
@@ -136,9 +146,9 @@ def smoothed(curve: Curve) -> Curve:
                 break
         ratios = np.maximum(slopes * np.exp(-design @ point), 0.05)
         deviance = counts @ (ratios - 1 - np.log(ratios)) + 1e-12
-        score = observations * np.log(deviance) + np.log(observations) * np.trace(system @ gram)
+        score = sample_size * np.log(deviance) + np.log(sample_size) * np.trace(system @ gram)
         best = min(best, (score, point), key=lambda scored: scored[0])
     logs = np.append(0, np.cumsum(STEP * np.exp(np.clip(basis @ best[1], -9, 2))))
     people = expit(ODDS) * expit(-ODDS) * np.append(used, False)
     logs += np.average(curve.logs - logs, weights=people)
-    return Curve(logs, curve.evidence, curve.bottom, curve.tail)
+    return Curve(logs, curve.observations, curve.bottom, curve.tail)

@@ -1,4 +1,4 @@
-"""What was read, in the two forms that a calibration starts from."""
+"""The incomes that were read from a table: a sample of people, or groups of them."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,23 +1,30 @@
 """One row for each person or household, with or without weights."""
 
+import math
 import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from mirrlees_models.calibration.cells import is_missing, key_of, reading, same_label
-from mirrlees_models.calibration.columns import WEIGHT, Columns, income_column
+from mirrlees_models.calibration.columns import (
+    WEIGHT,
+    Columns,
+    income_column,
+    is_headed_as_logs,
+)
 from mirrlees_models.calibration.incomes import Sample
-from mirrlees_models.calibration.labels import TOTAL
-from mirrlees_models.calibration.table import YEAR, Table, rows_text
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.bracket_labels import is_total
+from mirrlees_models.tabular.number_parsing import is_missing, parse_number, readable, same_label
+from mirrlees_models.tabular.table import YEAR, Table, rows_text
 from mirrlees_models.values import Array
 
 # Totals and notes are looked for this near the ends.
 _MARGIN = 50
 
 
-def read_microdata(table: Table, columns: Columns) -> Sample:
+def read(table: Table, columns: Columns) -> Sample:
     """Return the rows that have an income and a weight, in rising order of income."""
     numeric = table.numeric_columns()
     weight = _weight_column(table, columns, numeric)
@@ -29,19 +36,22 @@ def read_microdata(table: Table, columns: Columns) -> Sample:
     income = income_column(table, columns.income, [c for c in numeric if c not in (weight, other)])
     weighting = "no weights" if weight is None else f"weights from {table.heading(weight)}"
     table.notes.append(f"Incomes are from {table.heading(income)}, with {weighting}.")
-    table = _without_margins(table, income)
+    table, incomes = _people(_without_totals_and_notes(table, income), income)
     for column in table.matching(YEAR):
         if len(years := table.values(column)) > 1:
             table.notes.append(f"Rows of {len(years):,} years are pooled. --year picks one.")
 
-    incomes = table.numbers(income)
     weights = np.ones(incomes.size) if weight is None else table.numbers(weight)
-    _check(table, income, incomes, np.isinf(incomes), "a finite number")
+    _check(table, income, incomes, np.isinf(incomes), "Give a finite number")
     if weight is not None:
-        _check(table, weight, weights, (weights < 0) | np.isinf(weights), "a weight of 0 or more")
+        _check(table, weight, weights, np.isinf(weights), "Give a finite number")
+        if not columns.drop_negative_weights:
+            fix = "A weight cannot be negative. Leave such rows out with --drop-negative-weights"
+            _check(table, weight, weights, weights < 0, fix)
     kept = np.ones(incomes.size, dtype=bool)
     for reason, dropped in (
         ("no income", np.isnan(incomes) | np.isin(incomes, columns.missing)),
+        ("a negative weight", weights < 0),
         ("no weight, or a weight of 0", ~(weights > 0)),
     ):
         if count := int((dropped & kept).sum()):
@@ -49,24 +59,54 @@ def read_microdata(table: Table, columns: Columns) -> Sample:
             kept &= ~dropped
     if not kept.any():
         raise InvalidEconomy(f"{table.name} has no row with an income and a weight above 0.")
-    rows, incomes = _in_order(incomes if kept.all() else incomes[kept])
+    rows, incomes = _sorted_with_rows(incomes if kept.all() else incomes[kept])
     rows = rows if kept.all() else np.flatnonzero(kept)[rows]
     weights = weights[: rows.size] if weight is None else weights[rows]
+    base = _base_of_logs(table, income, incomes, columns.logs)
+    incomes = base**incomes if base else incomes
     after = None
     if other is not None:
         after = table.numbers(other)[rows]
         after[np.isin(after, columns.missing)] = np.nan
+        after = base**after if base and is_headed_as_logs(table, other) else after
         after = after if columns.tax is None else incomes - after
     total = float(weights.sum())
     weights /= total
     return Sample(incomes, weights, total, income, after)
 
 
-def _in_order(values: Array) -> tuple[Any, Array]:
+def _base_of_logs(table: Table, column: int, ordered: Array, logs: bool | None) -> float | None:
+    """Return the base if the sorted numbers are logarithms of incomes, or else None."""
+    name = table.heading(column)
+    if logs:
+        if ordered[-1] > 40:
+            raise InvalidEconomy(
+                f"{table.name}: {name} reaches {readable(ordered[-1])}, which is too large for the "
+                "logarithm of an income. Leave --logs out, or give --missing if it is a code."
+            )
+        base_ten = bool(table.matching("log ?10", [column]))
+        table.notes.append(f"{name} was taken as logarithms to base {10 if base_ten else 'e'}.")
+        return 10.0 if base_ten else math.e
+    if logs is None and is_headed_as_logs(table, column):
+        raise InvalidEconomy(
+            f"{table.name}: {name} seems to hold logarithms. Give --logs if it does, or --no-logs "
+            "if it holds incomes."
+        )
+    # Incomes vary by far more than their logarithms do.
+    low, middle, high = ordered[(np.array([0.1, 0.5, 0.9]) * ordered.size).astype(int)]
+    if logs is None and middle > 2 and ordered[-1] < 25 and high - low < 0.6 * middle:
+        table.warnings.append(
+            f"{name} was taken as incomes, but its values, around {middle:.3g}, look like "
+            "logarithms. Give --logs or --no-logs to say which."
+        )
+    return None
+
+
+def _sorted_with_rows(values: Array) -> tuple[Any, Array]:
     """Return `argsort` and the sorted values, several times as fast for millions of rows.
 
     A plain sort of integers is far quicker than an indirect one. So each row's number replaces
-    the last bits of its value, and the few rows that those bits would have parted are put right.
+    the last bits of its value, and a second sort orders the few rows that differ only in those bits.
     """
     last_bits = (1 << values.size.bit_length()) - 1
     keys = values.view(np.int64) & ~last_bits
@@ -93,53 +133,63 @@ def _weight_column(table: Table, columns: Columns, numeric: list[int]) -> int | 
     return table.one_of(found, "weights", "--weight-column") if found else None
 
 
-def _without_margins(table: Table, income: int) -> Table:
-    """Leave out empty rows at the end, notes, totals and repeats of the header."""
+def _without_totals_and_notes(table: Table, income: int) -> Table:
+    """Leave out the labelled totals near either end, and the notes and empty rows at the end."""
     cells, count = table.cells, len(table.cells)
     near = sorted({*range(min(3, count)), *range(max(count - _MARGIN, 0), count)})
-    rows = dict(zip(near, cells.iloc[near].to_numpy(dtype=object).tolist(), strict=True))
-    place = list(cells.columns).index(income)
-    totals = [i for i in near if any(_is_total(cell) for cell in rows[i])]
-    last = count - 1
-    while last in rows and (last in totals or _is_note(rows[last], place)):
-        last -= 1
-    kept = np.ones(count, dtype=bool)
-    kept[last + 1 :] = False
+    ends = pd.concat([cells.iloc[:3], cells.iloc[max(count - _MARGIN, 3) :]])
+    rows = dict(zip(near, ends.to_numpy(dtype=object).tolist(), strict=True))
+    labels = {(j, cell) for row in rows.values() for j, cell in enumerate(row) if is_total(cell)}
     # A word that many rows share, such as "all", is a value and marks no total.
-    if len(totals) > 5:
-        kept[[i for i in totals if reading(rows[i][place])]] = True
-    else:
-        kept[totals] = False
-    if cells[income].dtype.kind not in "fiu" and count <= 1_000_000:
+    labels = {
+        (j, cell) for j, cell in labels if (cells[j] == cell).sum() == (ends[j] == cell).sum() <= 5
+    }
+    totals = [
+        i for i in near if any(rows[i][j] is not pd.NA and rows[i][j] == cell for j, cell in labels)
+    ]
+    last = count - 1
+    while last in rows and (last in totals or _is_note(rows[last], income)):
+        last -= 1
+    dropped = sorted({*totals, *range(last + 1, count)})
+    if filled := sum(not all(map(is_missing, rows[i])) for i in dropped):
+        table.notes.append(f"Left out {rows_text(filled)} of totals or notes.")
+    table = table.only(slice(last + 1))
+    inner = [i for i in totals if i <= last]
+    return table.only(~np.isin(np.arange(last + 1), inner)) if inner else table
+
+
+def _people(table: Table, income: int) -> tuple[Table, Array]:
+    """Return the rows and their incomes, without repeats of the header or a total with no label."""
+    incomes = table.numbers(income, strict=False)
+    kept, cells = np.ones(incomes.size, dtype=bool), table.cells[income]
+    if (blank := np.isnan(incomes)).any():
         heading = table.headings[income][-1:]
-        words = [c for c in cells[income].unique() if isinstance(c, str) and c[:1].isalpha()]
-        repeats = [c for c in words if heading and same_label(c, heading[0])]
-        kept &= ~cells[income].isin(repeats).to_numpy()
-    if 5 < kept.sum() <= 100_000:
-        values, rows_kept = table.only(kept).numbers(income), np.flatnonzero(kept)
-        # A total with no label is the sum of the rest.
-        if values[-1] > 0 and abs(np.nansum(values[:-1]) / values[-1] - 1) < 1e-6:
-            kept[rows_kept[-1]] = False
-    if filled := sum(not all(map(is_missing, row)) for row in cells[~kept].to_numpy().tolist()):
-        table.notes.append(f"Left out {rows_text(filled)} of totals, notes or headings.")
-    return table if kept.all() else table.only(kept)
-
-
-def _is_total(cell: object) -> bool:
-    return isinstance(cell, str) and TOTAL.match(key_of(cell)) is not None
+        words = [
+            c for c in pd.unique(cells[blank]).tolist() if heading and same_label(c, heading[0])
+        ]
+        kept = ~cells.isin(words).to_numpy() if words else kept
+        # Any other word in the column is an error, which this raises.
+        table.only(blank & kept).numbers(income)
+    if incomes.size > 5 and incomes[-1] > 0:
+        rest = incomes[:-1][~blank[:-1]].sum() if blank.any() else incomes[:-1].sum()
+        kept[-1] &= abs(rest / incomes[-1] - 1) >= 1e-6
+    if kept.all():
+        return table, incomes
+    table.notes.append(f"Left out {rows_text(int((~kept).sum()))} of totals or headings.")
+    return table.only(kept), incomes[kept]
 
 
 def _is_note(row: list[object], place: int) -> bool:
     filled = [cell for cell in row if not is_missing(cell)]
     if len(filled) == 1 and isinstance(filled[0], str) and re.search(r"[^\W\d]{3}", filled[0]):
-        return reading(filled[0]) is None
-    return reading(row[place]) is None and not any(map(reading, row[1:]))
+        return parse_number(filled[0]) is None
+    return parse_number(row[place]) is None and not any(map(parse_number, row[1:]))
 
 
-def _check(table: Table, column: int, values: Array, wrong: Any, wanted: str) -> None:
+def _check(table: Table, column: int, values: Array, wrong: Any, fix: str) -> None:
     if wrong.any():
         i = int(wrong.argmax())
         raise InvalidEconomy(
             f"{table.name}, row {table.cells.index[i]:,}: {table.heading(column)} is "
-            f"{values[i]:g}. Give {wanted}, or remove the row."
+            f"{readable(values[i])}. {fix}."
         )

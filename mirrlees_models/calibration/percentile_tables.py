@@ -1,26 +1,39 @@
-"""Tables of incomes by rank: thresholds, group means or shares, in wide or long form."""
+"""Tables with a row for each rank, which give thresholds, group means or shares."""
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.calibration.bracket_tables import LOWER, UPPER
-from mirrlees_models.calibration.cells import is_missing, key_of, reading, same_label, text_of
-from mirrlees_models.calibration.columns import WEIGHT, Columns, income_column
+from mirrlees_models.calibration.bracket_bounds import label_columns
+from mirrlees_models.calibration.columns import (
+    COUNT,
+    LOWER,
+    MEAN,
+    UPPER,
+    VALUE,
+    WEIGHT,
+    Columns,
+    income_column,
+)
 from mirrlees_models.calibration.incomes import Groups, TaxPoints
-from mirrlees_models.calibration.labels import TOTAL, income_range, ordinals, rank_range
+from mirrlees_models.calibration.labels import QUANTILE_WORDS, quantile_word, rank_range
+from mirrlees_models.calibration.rank_columns import rank_column, with_numbered_groups
 from mirrlees_models.calibration.rank_groups import check_rising, covering_groups, partition
-from mirrlees_models.calibration.table import YEAR, Table, listed, rows_text
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.number_parsing import (
+    is_missing,
+    key_of,
+    parse_number,
+    same_label,
+    text_of,
+)
+from mirrlees_models.tabular.selection import ask_for_one_table, rows_with
+from mirrlees_models.tabular.table import YEAR, Table, listed, rows_text
 from mirrlees_models.values import Array
 
-_RANK = r"centile|[pz]en[tz]il|quantile|fractile|decile|quintile|ventile|^(p|perc|pct|pctile|rank)$"
-_RANK += "|^p (low|lower|from|start)$"
 _MOST_STACKED = 100_000
-_PARTS = {"decile": 10, "quintile": 5, "ventile": 20}
 _KINDS = {
     "thresholds": rf"\bthr|cut ?off|point|limit|bound|^t[a-z]{{5}}\d{{3}}[a-z]$|{LOWER}|{UPPER}",
     "shares": r"share|sh$|^s[a-z]{5}\d{3}[a-z]$",
@@ -28,60 +41,27 @@ _KINDS = {
 }
 
 
-def rank_column(table: Table, wanted: Any) -> int | None:
-    """Return the column of ranks, if the table has one."""
-    if wanted is not None:
-        return table.column(wanted, "--percentile-column")
-    headed = table.matching(_RANK)
-    for column in table.cells:
-        filled = [cell for cell in table.sample(column) if not is_missing(cell)]
-        labels = [text_of(cell) for cell in filled if rank_range(cell)]
-        worded = any(re.search("[%a-z]", label.lower()) for label in labels)
-        # "10 to 20" could be ranks, but not beside "100 and over".
-        bounds = (income_range(cell) for cell in filled if worded and not rank_range(cell))
-        marked = column in headed or (worded and not any(b and b[1] == np.inf for b in bounds))
-        if (
-            marked
-            and len(labels) >= max(2, len(filled) / 2)
-            and "id" not in table.key(column).split()
-        ):
-            return column
-    for column in headed:
-        if _numbered(table, column) is not None:
-            return column
-        values = [found.point for found in map(reading, table.sample(column)) if found]
-        if values and not any(value > 100 for value in values if value < 999):
-            return column if len(values) > 1 and np.nanmedian([*values, 0]) <= 100 else None
-    return None
-
-
-def _numbered(table: Table, column: int) -> Table | None:
-    """Return the rows of a column of deciles or quintiles, with words turned into numbers."""
-    if not any(name in table.key(column) for name in _PARTS) or len(table.cells) > 50:
-        return None
-    cells = table.cells[column].tolist()
-    filled = table.cells.map(reading).notna().drop(columns=column).any(axis=1).tolist()
-    kept = [f and not TOTAL.match(key_of(cell)) for f, cell in zip(filled, cells, strict=True)]
-    table = table.only(np.array(kept))
-    cells, part = table.cells[column].tolist(), next(p for p in _PARTS if p in table.key(column))
-    places: list[Any] | None = ordinals(cells) if cells else None
-    # With a row such as "Top 5%" among them, each group needs its name in full.
-    named = [cell if rank_range(cell) else f"{text_of(cell)} {part}" for cell in cells]
-    if places is None and named != cells and all(map(rank_range, named)):
-        places = named
-    if places is None:
-        return None
-    table.cells = table.cells.copy()
-    table.cells[column] = places
-    return table
-
-
-def has_percentiles(table: Table, columns: Columns) -> bool:
-    """Return whether rows are ranks. Microdata may give each person's rank too."""
+def recognise(table: Table, columns: Columns) -> str | None:
+    """Return the evidence that rows are ranks."""
     column = rank_column(table, columns.percentile)
-    if column is None or columns.percentile is not None:
-        return column is not None
+    if column is None or (
+        columns.percentile is None and not _rows_are_ranks(table, columns, column)
+    ):
+        return None
+    return f"{table.heading(column)} holds ranks"
+
+
+def _rows_are_ranks(table: Table, columns: Columns, column: int) -> bool:
+    """Return False if the ranks only describe rows that are people, or brackets."""
     if columns.weight is not None or table.matching(rf"{WEIGHT}|\bid\b"):
+        return False
+    others = [c for c in table.numeric_columns() if c not in (column, *table.matching(YEAR))]
+    counts = [c for c in table.matching(COUNT, others) if not table.matching(MEAN, [c])]
+    if (
+        set(label_columns(table)) - {column}
+        and counts
+        and not table.matching("|".join(_KINDS.values()), others)
+    ):
         return False
     if table.matching("^variable$") or len(table.cells) <= 1.5 * len(table.values(column)) <= 3000:
         return True
@@ -94,13 +74,13 @@ def has_percentiles(table: Table, columns: Columns) -> bool:
     )
 
 
-def read_percentiles(table: Table, columns: Columns) -> Groups:
+def read(table: Table, columns: Columns) -> Groups:
     """Return groups that cover everyone once."""
     rank = rank_column(table, columns.percentile)
     if rank is None:
         rank = table.one_of([], "percentiles", "--percentile-column")
-    table = _numbered(table, rank) or table
-    ranked = [bool(reading(cell) or rank_range(cell)) for cell in table.cells[rank]]
+    table = with_numbered_groups(table, rank) or table
+    ranked = [bool(parse_number(cell) or rank_range(cell)) for cell in table.cells[rank]]
     others = table.unlabelled(rank, ranked)
     for i in others:
         # Other statistics, such as a Gini index, have names and stand before or after the ranks.
@@ -115,7 +95,7 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
         names = listed(text_of(table.cells[rank].iloc[i]) for i in others)
         table.notes.append(f"Left out {rows_text(len(others))} of no percentile: {names}.")
     table = table.only(np.array(ranked))
-    table, rank = _widened(table, rank, columns)
+    table, rank = _variables_as_columns(table, rank, columns)
     constant = [c for c in table.numeric_columns() if len(table.values(c)) == 1]
     stated = table.matching(_KINDS["means"], constant)
     mean = float(np.nanmax(table.numbers(stated[0]))) if stated else None
@@ -123,7 +103,7 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     after = None if other is None else table.column(other, "--after-tax-column")
     numeric = [c for c in table.numeric_columns() if c not in (rank, after, *constant)]
     chosen = _value_columns(table, rank, numeric, columns)
-    low, high, values = _distinct(
+    low, high, values = _ranks_and_values(
         table, rank, [*chosen.values(), *([] if after is None else [after])]
     )
     kinds = dict(zip(chosen, values, strict=False))
@@ -140,7 +120,7 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     table.notes.insert(0, f"Read {sources}.")
     upper = "thresholds" in chosen and bool(re.search(UPPER, table.key(chosen["thresholds"])))
     # Percentiles 1 to 100 name groups by where they end.
-    counted = main != "thresholds" and bool(table.matching("|".join(_PARTS), [rank]))
+    counted = main != "thresholds" and bool(quantile_word(table.key(rank)))
     ending = (low == high).all() and low[0] > 0 and (low[-1] == 1 or counted)
     lower = "thresholds" in chosen and bool(re.search(LOWER, table.key(chosen["thresholds"])))
     rows, low, high = partition(table, low, high, upper or ending)
@@ -156,11 +136,11 @@ def read_percentiles(table: Table, columns: Columns) -> Groups:
     return replace(groups, after_tax=points)
 
 
-def _widened(table: Table, rank: int, columns: Columns) -> tuple[Table, int]:
+def _variables_as_columns(table: Table, rank: int, columns: Columns) -> tuple[Table, int]:
     """Give each variable of a long table a column, keeping those that were asked for."""
     names, values = (
         table.matching("^(variable|indicator|series)$"),
-        table.matching("^(obs )?value$"),
+        table.matching(VALUE),
     )
     if not (names and values):
         return table, rank
@@ -179,10 +159,12 @@ def _widened(table: Table, rank: int, columns: Columns) -> tuple[Table, int]:
     asked += [v for v in variables if asked[0][:1] in "aA" and same_label(v, f"t{asked[0][1:]}")]
     series = []
     for name in asked:
-        part = table.where(names[0], name)
+        part = rows_with(table, names[0], name)
         labels = part.cells[rank].map(text_of)
         if labels.duplicated().any():
-            raise part.ask_to_narrow(f"gives each percentile of {name} more than once")
+            raise ask_for_one_table(
+                part, f"gives each percentile of {name} more than once", [rank, *values]
+            )
         series.append(pd.Series(part.numbers(values[0]), index=labels.to_numpy()))
     wide = pd.concat(series, axis=1).reset_index().set_axis(range(len(asked) + 1), axis=1)
     return replace(table, headings=[table.headings[rank], *((n,) for n in asked)], cells=wide), 0
@@ -224,11 +206,13 @@ def _value_columns(table: Table, rank: int, numeric: list[int], columns: Columns
     return {told[0] if len(told) == 1 else "": column}
 
 
-def _distinct(table: Table, rank: int, chosen: list[int]) -> tuple[Array, Array, list[Array]]:
+def _ranks_and_values(
+    table: Table, rank: int, chosen: list[int]
+) -> tuple[Array, Array, list[Array]]:
     """Return each distinct row's lower and upper rank, as fractions, and its values."""
     cells = table.cells[rank].tolist()
     plain = table.numbers(rank, strict=False)
-    parts = next((n for name, n in _PARTS.items() if name in table.key(rank)), 0)
+    parts = QUANTILE_WORDS.get(quantile_word(table.key(rank)) or "", 0)
     top = np.nanmax(np.append(plain, 0))
     if parts and top == 0 and all(re.match(r"\d+[snrt]", text_of(cell)) for cell in cells):
         plain = np.array([(rank_range(cell) or [np.nan])[0] for cell in cells])
@@ -248,7 +232,9 @@ def _distinct(table: Table, rank: int, chosen: list[int]) -> tuple[Array, Array,
         if count > len(frame):
             table.notes.append(f"Left out {rows_text(count - len(frame))} {reason}.")
     if frame.duplicated([0, 1]).any():
-        raise table.ask_to_narrow("gives a percentile more than once, with different values")
+        raise ask_for_one_table(
+            table, "gives a percentile more than once, with different values", [rank, *chosen]
+        )
     if len(frame) < 2:
         raise InvalidEconomy(f"{table.name} has fewer than two percentiles. Give more.")
     low, high, *values = frame.sort_values([0, 1]).to_numpy().T
@@ -264,7 +250,9 @@ def _guessed_kind(table: Table, low: Array, high: Array, values: Array) -> str:
         )
     means = not points or (low[0] == 0 and low[-1] < 1 and values[0] != 0)
     meaning = "means of groups" if means else "the incomes at those percentiles"
+    other = "thresholds" if means else "means"
     table.notes.append(
-        f"No heading says so, but the values were taken as {meaning} (see --values)."
+        f"No heading says so, but the values were taken as {meaning}. If they are {other}, give "
+        f"--values {other}."
     )
     return "means" if means else "thresholds"

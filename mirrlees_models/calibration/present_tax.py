@@ -4,8 +4,8 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from mirrlees_models.calibration.incomes import Groups, Sample, TaxPoints
-from mirrlees_models.calibration.table import rows_text
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.table import rows_text
 from mirrlees_models.taxes.interpolated import Interpolated
 
 _KNOT_SPACING = 0.5
@@ -63,7 +63,9 @@ def _binned(data: Sample, notes: list[str]) -> TaxPoints | None:
     if not before.size:
         return TaxPoints(before, after, masses)
     places = before.size / (1 + np.exp(-np.linspace(-5, min(np.log(before.size / 5 + 1), 9), 80)))
-    starts = np.unique(np.append(0, np.minimum(places.astype(int), before.size - 1)))
+    # Equal incomes share a bin, so that the order of the rows does not matter.
+    firsts = before[np.minimum(places.astype(int), before.size - 1)]
+    starts = np.unique(np.append(0, np.searchsorted(before, firsts)))
     totals = np.add.reduceat(masses, starts)
     means = (np.add.reduceat(masses * values, starts) / totals for values in (before, after))
     return TaxPoints(next(means), next(means), totals)

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.calibration.incomes import Groups
-from mirrlees_models.calibration.table import Table, rows_text
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.number_parsing import readable
+from mirrlees_models.tabular.table import Table, rows_text
 from mirrlees_models.values import Array
 
 
@@ -61,6 +62,7 @@ def check_rising(table: Table, groups: Groups) -> None:
         if (falls := np.diff(values) < -0.02 * np.abs(values[:-1])).any():
             i = int(falls.argmax())
             raise InvalidEconomy(
-                f"{table.name}: income falls from {values[i]:,g} to {values[i + 1]:,g} at "
-                f"percentile {100 * ranks[i + 1]:g}. Check --income-column, --values and --decimal."
+                f"{table.name}: income falls from {readable(values[i])} to "
+                f"{readable(values[i + 1])} at percentile {100 * ranks[i + 1]:g}. "
+                "Check --income-column, --values and --decimal."
             )

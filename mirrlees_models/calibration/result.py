@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from mirrlees_models.calibration.summary import sample_figures
-from mirrlees_models.calibration.table import rows_text
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import baseline, spending
 from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import study, tables
+from mirrlees_models.tabular.number_parsing import readable
+from mirrlees_models.tabular.table import rows_text
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ class Calibration(study.Study):
     def _title(self) -> str:
         data = self.data
         counted = data["count"] is not None and data["count"] != data["rows"]
-        count = f", for a count of {data['count']:,.10g}" if counted else ""
+        count = f", for a count of {readable(data['count'])}" if counted else ""
         return f"{self.source}: {rows_text(data['rows'])} of {data['layout']}{count}"
 
     def _cells(self) -> pd.DataFrame:

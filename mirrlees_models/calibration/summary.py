@@ -1,6 +1,7 @@
 """The count, mean, median and top shares of what was read, or of a calibrated economy."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,20 @@ _TOPS = {"top_10_share": 0.1, "top_1_share": 0.01, "top_0_1_share": 0.001}
 Figures = dict[str, float]
 
 
+def income_above(incomes: Array, masses: Array, ranks: Array, rank: float) -> float:
+    """Return the income of those above a rank, divided by the whole population.
+
+    Incomes are in rising order, and `ranks` are the running sums of `masses`. A row that straddles
+    the rank is split.
+    """
+    i = min(int(np.searchsorted(ranks, rank)), ranks.size - 1)
+    return float(masses[i + 1 :] @ incomes[i + 1 :] + (ranks[i] - rank) * incomes[i])
+
+
 def sample_figures(incomes: Array, masses: Array, ranks: Array) -> Figures:
-    """Return the figures of incomes in rising order. A row that straddles a rank is split."""
+    """Return the mean, median and top shares of incomes in rising order."""
     middle = np.searchsorted(ranks, [0.5 - 1e-10, 0.5 + 1e-10])
-
-    def above(rank: float) -> float:
-        i = min(int(np.searchsorted(ranks, rank)), ranks.size - 1)
-        return float(masses[i + 1 :] @ incomes[i + 1 :] + (ranks[i] - rank) * incomes[i])
-
+    above = partial(income_above, incomes, masses, ranks)
     return _figures(float(masses @ incomes), float(incomes[middle].mean()), above)
 
 
@@ -53,6 +60,16 @@ def data_figures(data: Sample | Groups, curve: Curve) -> tuple[Figures, list[str
     mean = float(totals.sum()) if data.mean is None else data.mean
     figures = _figures(mean, float(medians[0]) if medians.size else fitted, above)
     return figures, [name for name in figures if not exact[name]]
+
+
+def mean_of_earners(data: Sample | Groups, mean: float) -> float:
+    """Return the mean of the positive incomes, given the mean of all."""
+    if isinstance(data, Sample):
+        incomes = data.incomes[: np.searchsorted(data.incomes, 0, side="right")]
+    else:
+        incomes = np.nan_to_num(data.means[: data.without_income])
+    masses = data.masses[: incomes.size]
+    return float((mean - masses @ incomes) / (1 - masses.sum()))
 
 
 def _figures(mean: float, median: float, above: Callable[[float], float]) -> Figures:

@@ -1,22 +1,30 @@
 """A user's file of tax brackets."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mirrlees_models.calibration.bracket_tables import LOWER, UPPER, label_columns
-from mirrlees_models.calibration.cells import reading
-from mirrlees_models.calibration.labels import income_range
-from mirrlees_models.calibration.sources import open_table
-from mirrlees_models.calibration.table import YEAR, Table, listed
+from mirrlees_models.calibration.bracket_bounds import label_columns
+from mirrlees_models.calibration.columns import LOWER, UPPER
+from mirrlees_models.calibration.tax_rates import find_rates
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.readers.tax_files import load_tax
+from mirrlees_models.tabular.bracket_labels import income_range, income_ranges
+from mirrlees_models.tabular.number_parsing import readable, text_of
+from mirrlees_models.tabular.selection import ask_for_one_table, rows_with, selected
+from mirrlees_models.tabular.sources import open_table
+from mirrlees_models.tabular.table import YEAR, Table, listed, rows_text
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
+
+_TAX_YEAR = rf"{YEAR}|^fy$|^(\w+ )?year( \w+)?$"
+# Programs write a bound such as 9e99 for a bracket that has no end.
+_NO_LIMIT = 1e15
 
 
 def read_tax_file(
@@ -27,22 +35,22 @@ def read_tax_file(
     sheet: Any = None,
     rows: Any = None,
     decimal: str | None = None,
+    where: Mapping[str, Any] | None = None,
 ) -> tuple[Tax, list[str]]:
     """Return the tax in a table of brackets or a TOML file, and notes on how it was read."""
     if isinstance(path, str | os.PathLike) and Path(path).suffix.lower() == ".toml":
         return load_tax(path), []
-    table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-").selected(rows, {}, None)
-    rates = table.matching("rate|satz|taux|%", table.numeric_columns())
-    rates = table.matching("marginal", rates) or rates
-    if len(rates) != 1:
-        raise InvalidEconomy(
-            f"{table.name} needs one column of rates, headed rate. It has: {table.listing()}."
-        )
-    rated = np.array([reading(cell) is not None for cell in table.cells[rates[0]]])
-    data = rated.copy()
-    data[table.unlabelled(rates[0], rated)] = True
-    table = table.only(data)
-    table = _picked(table, YEAR, year, "--tax-year")
+    table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-")
+    table = selected(table, rows, where or {}, None)
+    rate, rates, bases = find_rates(table)
+    data = ~np.isnan(rates)
+    data[table.unlabelled(rate, data)] = True
+    for column in label_columns(table):
+        data |= [bool(income_range(cell)) for cell in table.cells[column]] & (
+            table.cells[rate].map(text_of) != ""
+        ).to_numpy(bool)
+    lines, table = table.cells.index, table.only(data)
+    table = _picked(table, _TAX_YEAR, year, "--tax-year")
     if len(labelled := label_columns(table)) > 1:
         # Each filing status has a column of its own.
         if filing_status is not None:
@@ -50,10 +58,25 @@ def read_tax_file(
         table.one_of(labelled, "brackets", "--filing-status")
     else:
         table = _picked(table, "status|filer", filing_status, "--filing-status")
-    values = table.numbers(rates[0])
-    if np.isnan(values).any():
-        raise table.bad_label(int(np.isnan(values).argmax()), rates[0], "0.25 or 25%")
-    return _brackets(table, *_bounds(table, labelled, rates[0]), values), table.notes
+    picked = lines.get_indexer(table.cells.index)
+    rates, bases = rates[picked], bases[picked]
+    if np.isnan(rates).any():
+        raise table.bad_label(int(np.isnan(rates).argmax()), rate, "0.25, 25% or $900 plus 25% of")
+    lower, upper, used = _bounds(table, labelled, rate, rates)
+    if unreached := int((lower >= _NO_LIMIT).sum()):
+        table.notes.append(f"Left out {rows_text(unreached)} above a tax bracket with no limit.")
+    kept = np.argsort(lower, kind="stable")[: lower.size - unreached]
+    table, lower, upper = (
+        table.only(kept),
+        lower[kept],
+        np.where(upper < _NO_LIMIT, upper, np.inf)[kept],
+    )
+    if (repeated := np.diff(lower) == 0).any():
+        problem = f"has two brackets from {readable(lower[repeated.argmax()])}"
+        raise ask_for_one_table(table, problem, [rate, *used])
+    tax = _brackets(table, lower, upper, rates[kept])
+    _check_base_amounts(table, tax, lower, bases[kept])
+    return tax, table.notes
 
 
 def _picked(table: Table, pattern: str, wanted: Any, option: str) -> Table:
@@ -67,57 +90,112 @@ def _picked(table: Table, pattern: str, wanted: Any, option: str) -> Table:
     table.cells = table.cells.copy()
     table.cells[found[0]] = column.mask(column == "").ffill()
     if wanted is not None:
-        return table.where(found[0], wanted)
+        return rows_with(table, found[0], wanted)
     if len(values := table.values(found[0])) > 1:
         raise InvalidEconomy(f"{table.name} holds several taxes. Give {option}: {listed(values)}.")
     return table
 
 
-def _bounds(table: Table, labelled: list[int], rate: int) -> tuple[Array, Array]:
+def _bounds(
+    table: Table, labelled: list[int], rate: int, rates: Array
+) -> tuple[Array, Array, list[int]]:
+    """Return each row's lower and upper bound, and the columns that they are from."""
     if labelled:
-        ranges = [income_range(cell) for cell in table.cells[labelled[0]]]
+        ranges = income_ranges(table.cells[labelled[0]].tolist())
         if None in ranges:
-            line = table.cells.index[ranges.index(None)]
-            raise InvalidEconomy(f"{table.name}, row {line}: write the bracket as '100 to 200'.")
+            examples = "'up to 100', '100 to 200' or 'over 200'"
+            raise table.bad_label(ranges.index(None), labelled[0], examples)
         lower, upper = np.array(ranges).T
-        return np.maximum(lower, 0), upper
-    others = [c for c in table.cells if c != rate and c not in table.matching(f"{YEAR}|status")]
-    highs = table.matching(UPPER, others)
-    lows = [c for c in table.matching(f"{LOWER}|threshold|above", others) if c not in highs]
+        return np.maximum(lower, 0), upper, labelled
+    others = [
+        c for c in table.cells if c != rate and c not in table.matching(f"{_TAX_YEAR}|status")
+    ]
+    highs = [
+        c for c in table.matching(f"{UPPER}|not more", others) if "not less" not in table.key(c)
+    ]
+    lows = table.matching(f"{LOWER}|threshold|above|not less|more than", others)
+    lows = [c for c in lows if c not in highs]
     if not lows + highs:
         raise InvalidEconomy(
             f"{table.name} does not say where its brackets start. Head that column lower or from."
         )
     upper = np.full(len(table.cells), np.inf)
     if highs:
-        upper = np.nan_to_num(table.numbers(highs[0], strict=False), nan=np.inf)
+        upper = np.nan_to_num(table.numbers(highs[0], strict=False), nan=np.inf, posinf=np.inf)
     if lows:
-        return np.nan_to_num(table.numbers(lows[0])), upper
-    edges = np.append(0, np.sort(upper))
-    return edges[np.searchsorted(edges, upper) - 1], upper
+        lower = np.nan_to_num(table.numbers(lows[0]))
+    else:
+        # Each bracket starts where the one below it ends.
+        order = np.argsort(upper, kind="stable")
+        lower = np.empty(upper.size)
+        lower[order] = np.append(0, upper[order][:-1])
+    if not (lows and highs):
+        _check_order(
+            table, (lows + highs)[0], lower if lows else upper, rates, [rate, *lows, *highs]
+        )
+    return lower, upper, lows + highs
+
+
+def _check_order(table: Table, column: int, bounds: Array, rates: Array, used: list[int]) -> None:
+    """Refuse a lone column of bounds that repeats, or in which a bound seems to be mistyped.
+
+    Rows may come in any order if sorting them gives rates that never fall.
+    """
+    values, counts = np.unique(bounds[(bounds < _NO_LIMIT) | np.isinf(bounds)], return_counts=True)
+    if (counts > 1).any():
+        bound = values[counts.argmax()]
+        shared = f"the bound {readable(bound)}" if np.isfinite(bound) else "no upper bound"
+        raise ask_for_one_table(table, f"has two brackets with {shared}", used)
+    falls = bounds[1:] < bounds[:-1]
+    if (
+        falls.any()
+        and (bounds[1:] > bounds[:-1]).any()
+        and (np.diff(rates[np.argsort(bounds, kind="stable")]) < 0).any()
+    ):
+        i = int(falls.argmax())
+        before = readable(bounds[i]) if bounds[i] < _NO_LIMIT else "a bracket with no limit"
+        raise InvalidEconomy(
+            f"{table.name}, row {table.cells.index[i + 1]}: the bounds in {table.heading(column)} "
+            f"are out of order, since {readable(bounds[i + 1])} follows {before}. Correct the "
+            "bound, or list the brackets from the lowest up."
+        )
+
+
+def _check_base_amounts(table: Table, tax: Brackets, lower: Array, bases: Array) -> None:
+    """Refuse a row such as "$9,000 plus 40%" if the brackets below it add up to another amount."""
+    owed = tax(lower)
+    if (wrong := np.abs(bases - owed) > 2 + 0.002 * np.abs(owed)).any():
+        i = int(wrong.argmax())
+        raise InvalidEconomy(
+            f"{table.name}, row {table.cells.index[i]}: the tax starts from {readable(bases[i])}, "
+            f"but the brackets below add up to {readable(owed[i])}. Correct the row. If the tax "
+            "does jump there, write it as a TOML file."
+        )
 
 
 def _brackets(table: Table, lower: Array, upper: Array, rates: Array) -> Brackets:
-    order = np.argsort(lower, kind="stable")
-    lower, upper, rates, lines = lower[order], upper[order], rates[order], table.cells.index[order]
-    if (np.diff(lower) == 0).any():
-        raise table.ask_to_narrow(f"has two brackets from {lower[np.argmin(np.diff(lower))]:,g}")
+    """Return the tax of brackets that are in rising order."""
+    lower, lines = lower.copy(), table.cells.index
     gaps = lower[1:] - upper[:-1]
     if (wrong := np.isfinite(gaps) & (np.abs(gaps) > 1)).any():
         i = int(wrong.argmax())
         raise InvalidEconomy(
-            f"{table.name}, row {lines[i + 1]}: the bracket starts at {lower[i + 1]:,g}, but the "
-            f"one before ends at {upper[i]:,g}. Make them meet."
+            f"{table.name}, row {lines[i + 1]}: the bracket starts at {readable(lower[i + 1])}, "
+            f"but the one before ends at {readable(upper[i])}. Make them meet."
         )
     if moved := int((gaps > 0).sum()):
         lower[1:] = np.where(gaps > 0, upper[:-1], lower[1:])
-        table.notes.append(f"{moved} tax brackets were started at the end of the one before.")
+        table.notes.append(
+            f"In {rows_text(moved)} of the tax, the start was moved to the previous end."
+        )
     if np.isfinite(upper[-1]):
-        table.notes.append(f"The top tax bracket's end, {upper[-1]:,g}, was ignored.")
+        table.notes.append(f"The top tax bracket's end, {readable(upper[-1])}, was ignored.")
     if rates.max() > 1:
         rates = rates / 100
         table.notes.append("The tax rates were read as percentages.")
     if lower[0] > 1:
-        table.notes.append(f"The first tax bracket starts at {lower[0]:,g}, so less is untaxed.")
+        table.notes.append(
+            f"The first tax bracket starts at {readable(lower[0])}. Less is untaxed."
+        )
         lower, rates = np.append(0, lower), np.append(0, rates)
     return Brackets(thresholds=np.append(0, lower[1:]), rates=rates)

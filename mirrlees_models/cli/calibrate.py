@@ -24,7 +24,8 @@ Number: TypeAlias = float | None
 
 def calibrate(
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, gzip, Excel, Stata or Parquet.")
+        Path,
+        typer.Argument(metavar="FILE", help="CSV, TSV, gzip, Excel, Stata, SPSS, SAS or Parquet."),
     ],
     income_column: Annotated[
         Text, _option(_DATA, "C", "A heading, letter or number, or a long table's variable.")
@@ -39,7 +40,9 @@ def calibrate(
         list[str] | None, _option(_DATA, "C=VALUE", "Keep the rows with this value. Repeatable.")
     ] = None,
     year: Annotated[Text, _option(_DATA, "Y", "Keep the rows of this year.")] = None,
-    layout: Annotated[Text, _option(_DATA, "NAME", "microdata, percentiles or brackets.")] = None,
+    layout: Annotated[
+        Text, _option(_DATA, "NAME", "microdata, percentiles, brackets or cumulative.")
+    ] = None,
     values: Annotated[
         Text, _option(_DATA, "KIND", "A percentile table's thresholds, means or shares.")
     ] = None,
@@ -47,12 +50,28 @@ def calibrate(
     missing: Annotated[
         list[float] | None, _option(_DATA, "CODE", "An income that means no answer. Repeatable.")
     ] = None,
+    logs: Annotated[
+        bool | None,
+        typer.Option(
+            "--logs/--no-logs",
+            help="Whether microdata give log incomes.",
+            show_default=False,
+            rich_help_panel=_DATA,
+        ),
+    ] = None,
+    drop_negative_weights: Annotated[
+        bool,
+        _option(_DATA, "", "Leave out rows whose weight is negative.", "--drop-negative-weights"),
+    ] = False,
     top_code: Annotated[Number, _option(_DATA, "INCOME", "Where incomes are capped.")] = None,
     tax: Annotated[Path | None, _option(_TAX, "FILE", "A table of brackets, or TOML.")] = None,
     tax_year: Annotated[Text, _option(_TAX, "Y", "The year in that table.")] = None,
     filing_status: Annotated[Text, _option(_TAX, "NAME", "The filing status there.")] = None,
     tax_sheet: Annotated[Text, _option(_TAX, "NAME", "Its sheet.")] = None,
     tax_rows: Annotated[Text, _option(_TAX, "A-B", "Its rows.")] = None,
+    tax_where: Annotated[
+        list[str] | None, _option(_TAX, "C=VALUE", "Its rows with this value. Repeatable.")
+    ] = None,
     tax_decimal: Annotated[Text, _option(_TAX, "MARK", "Its decimal mark.")] = None,
     progressivity: Annotated[Number, _option(_TAX, "X", "Of an HSV tax, such as 0.181.")] = None,
     level: Annotated[Number, _option(_TAX, "X", "Its level. By default, the budget's.")] = None,
@@ -71,6 +90,10 @@ def calibrate(
     ] = True,
     types: Annotated[int | None, _option(_ECONOMY, "N", "The number of types.")] = None,
     currency: Annotated[str, _option(_ECONOMY, "SIGN", "A label for money.")] = "",
+    accept_fit: Annotated[
+        bool,
+        _option(_ECONOMY, "", "Keep it even if its mean is far from the data's.", "--accept-fit"),
+    ] = False,
     style: options.Format = None,
     output: Annotated[
         Path | None,
@@ -92,7 +115,8 @@ def calibrate(
 
     own = ("file", "progressivity", "level", "settings", "style", "output", "plot")
     passed = {name: value for name, value in given.items() if name not in own}
-    passed |= {"where": _conditions(where or []), "missing": missing or None}
+    passed |= {"where": _conditions("--where", where or []), "missing": missing or None}
+    passed |= {"tax_where": _conditions("--tax-where", tax_where or [])}
     passed |= {"preferences": _preferences(settings or []), "tax": _tax(tax, progressivity, level)}
     result = calibration.calibrate(file, **passed)
     report = render(result, target.style)
@@ -107,10 +131,10 @@ def calibrate(
         print("Add --output FILE.toml to write the economy.", file=sys.stderr)
 
 
-def _conditions(texts: list[str]) -> dict[str, str]:
+def _conditions(option: str, texts: list[str]) -> dict[str, str]:
     for text in texts:
         if "=" not in text:
-            raise InvalidEconomy(f"--where got {text!r}. Write COLUMN=VALUE, such as country=US.")
+            raise InvalidEconomy(f"{option} got {text!r}. Write COLUMN=VALUE, such as country=US.")
     return dict(text.split("=", 1) for text in texts)
 
 

@@ -20,7 +20,11 @@ def plot_fit(
     currency: str = "",
     title: str = "",
 ) -> Axes:
-    """Draw two pairs of ranks and incomes, on scales that make a Pareto tail straight."""
+    """Draw log income against the log odds of the rank, where a Pareto tail is a straight line.
+
+    `data` and `fitted` are each a pair of ranks, from 0 to 1, and incomes. The Pareto tail is
+    shaded from the rank `tail` up.
+    """
     ax = axes_or_new(ax)
     points, curve = (
         (logit(ranks[kept]), incomes[kept])

@@ -1,6 +1,5 @@
 """Types, and allocations for them, from text files of numbers."""
 
-import csv
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -23,7 +22,7 @@ def read_types_file(path: Path) -> Types:
     The second kind is the input of Mankiw, Weinzierl and Yagan (2009): two columns, no header.
     Each bin becomes a type at its midpoint.
     """
-    rows = _headless_rows(path)
+    rows = _matlab_rows(path)
     columns = read_columns(path, ["wage", "mass"]) if rows is None else _bins(path, rows)
     try:
         return Types(wages=columns[0], masses=columns[1])  # type: ignore[arg-type]
@@ -57,24 +56,21 @@ def read_allocation(path: Path, economy: Economy) -> tuple[Array, Array]:
 
 
 def read_columns(path: Path, names: list[str], optional: Sequence[str] = ()) -> list[list[float]]:
-    """Return the named columns of numbers from a file split by commas, semicolons or tabs.
+    """Return the named columns of numbers from a file of delimited text.
 
-    The `optional` columns that the file has come after the others.
+    Names are in lower case. The `optional` columns that the file has come after the others.
     """
-    lines = read_text(path).split("\n")
-    for start, line in enumerate(lines):
-        for delimiter in ",;\t":
-            header = [cell.strip(' "').lower() for cell in line.split(delimiter)]
-            if set(names) <= set(header):
-                rows = enumerate(csv.reader(lines[start + 1 :], delimiter=delimiter), start + 2)
-                filled = [(n, row) for n, row in rows if "".join(row).strip()]
-                found = [*names, *(name for name in optional if name in header)]
-                return [[_cell(path, n, row, header, name) for n, row in filled] for name in found]
-    raise InvalidEconomy(f"{path} has no header row. Head its columns {' and '.join(names)}.")
+    # Imported here, so that loading an economy with no such file does not load pandas.
+    from mirrlees_models.tabular.named_columns import named_columns
+
+    return named_columns(str(path), read_text(path), names, optional)
 
 
-def _headless_rows(path: Path) -> dict[int, list[float]] | None:
-    """Return each line's numbers by its line number, or None if the file starts with words."""
+def _matlab_rows(path: Path) -> dict[int, list[float]] | None:
+    """Return each line's numbers by its line number, or None if the file starts with words.
+
+    This is the format of MATLAB's `load`, in which any line may use any separator.
+    """
     rows = {}
     for line, text in enumerate(read_text(path).split("\n"), 1):
         # MATLAB's comments start with %, and Octave's with either sign.
@@ -115,19 +111,3 @@ def _bins(path: Path, rows: dict[int, list[float]]) -> tuple[Array, Array]:
     if cdf[0] == cdf[-1] or (cdf[0] > 0 and abs(cdf.sum() - 1) < 1e-6):
         raise InvalidEconomy(f"{path}: the second column does not look like a CDF. {advice}")
     return (edges[:-1] + edges[1:]) / 2, np.diff(cdf)
-
-
-def _cell(path: Path, line: int, row: list[str], header: list[str], name: str) -> float:
-    if any(cell.strip() for cell in row[len(header) :]):
-        raise InvalidEconomy(
-            f"{path}, line {line}: there are more cells than headings. "
-            "Write numbers with a decimal point and no thousands separator."
-        )
-    column = header.index(name)
-    text = row[column] if column < len(row) else ""
-    try:
-        return float(text)
-    except ValueError:
-        raise InvalidEconomy(
-            f"{path}, line {line}: {name} is {text!r}. Give a plain number, such as 1234.5."
-        ) from None

@@ -11,15 +11,13 @@ import pytest
 import xlwt
 
 import mirrlees_models as mm
-from mirrlees_models.calibration import delimited, sources
-from mirrlees_models.calibration.microdata import _in_order
+from mirrlees_models.calibration.microdata import _sorted_with_rows
+from mirrlees_models.tabular import sources
 
 INCOMES = [950.5, 4200.25, 12700.0, 18350.75, 25000.5, 31000.0, 47800.5, 66000.0, 1250000.5]
 WEIGHTS = [1.5, 2.0, 3.0, 4.5, 4.0, 3.0, 2.5, 1.0, 0.5]
 MEAN = np.average(INCOMES, weights=WEIGHTS)
 FRAME = pd.DataFrame({"id": range(1, 10), "income": INCOMES, "weight": WEIGHTS})
-# Nine people are too few to fit a tail, and these tests are of reading.
-pytestmark = pytest.mark.filterwarnings("ignore:The economy's mean income")
 
 
 @pytest.fixture
@@ -79,10 +77,9 @@ def test_binary_files_are_known_by_their_content(read, writer):
 @pytest.mark.parametrize(
     ("delimiter", "form"), [(",", str), (";", european), (",", lambda y: f'"${y:,.2f}"')]
 )
-def test_a_long_file_is_read_as_a_short_one(read, monkeypatch, delimiter, form):
+def test_a_long_file_is_read_as_a_short_one(read, delimiter, form):
     header, *rows = microdata(delimiter, form, form).splitlines(keepends=True)
     text = "".join(["A title\n\n", header, *rows * 80, f"Total{delimiter}1{delimiter}1\nA note\n"])
-    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 2000)
     bare = "".join([header, *rows * 80])
     for content in (text, bare, "\ufeffTitle\n\n" + bare, gzip.compress(bare.encode("utf-16"))):
         data = read(content).data
@@ -265,7 +262,7 @@ def test_a_doubtful_file_is_refused_with_its_cause(read, text, options, message)
 def test_the_fast_sort_parts_values_that_differ_in_their_last_bits():
     random = np.random.default_rng(0)
     values = random.choice([-7.5, -1, -0.0, 0, 3, 1e9], 5000) * (1 + 1e-15 * random.random(5000))
-    rows, ordered = _in_order(values)
+    rows, ordered = _sorted_with_rows(values)
     assert (ordered == np.sort(values)).all() and (values[rows] == ordered).all()
     assert np.unique(rows).size == 5000
 
@@ -315,11 +312,6 @@ def test_a_running_sum_gives_the_same_economy_as_its_counts(read, heading, count
 def test_a_first_row_without_a_value_is_no_heading(read):
     text = "earnings\n.\n" + "".join(f"{income}\n" for income in INCOMES)
     assert read(text, income_column="earnings").data["mean"] == pytest.approx(np.mean(INCOMES))
-
-
-def test_a_mean_far_from_the_datas_is_warned_of():
-    with pytest.warns(UserWarning, match="the data's is 51,545.8"):
-        mm.calibrate(FRAME, tax=mm.Linear(rate=0.2, grant=1), types=60)
 
 
 def test_a_tax_in_another_unit_is_warned_of():

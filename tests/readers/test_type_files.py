@@ -67,7 +67,7 @@ def test_an_allocation_is_sorted_by_its_wages(tmp_path):
     [
         ("income,consumption\n1,1\n", "1 rows for 2 types"),
         ("income,consumption,wage\n1,1,1\n2,2,3\n", "wage 3 where the economy has 2"),
-        ("income,consumption\n1,1\nnan,2\n", r"income\[1\] is nan"),
+        ("income,consumption\n1,1\nnan,2\n", "row 3: income is 'nan'"),
     ],
 )
 def test_an_allocation_must_fit_its_economy(tmp_path, text, message):

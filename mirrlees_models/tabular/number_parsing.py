@@ -1,4 +1,4 @@
-"""Numbers as people write them in a cell."""
+"""Numbers as people write them in a cell, such as "$1,234.50" or "1.234,5 €"."""
 
 import math
 import numbers
@@ -29,7 +29,7 @@ _DASHES = str.maketrans("\u2212\u2013\u2014", "---")
 _PLAIN = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | {0x200B: None, 0xFEFF: None}
 
 
-class Reading(NamedTuple):
+class ParsedNumber(NamedTuple):
     """A cell's value if the decimal mark is a point, and if it is a comma. NaN if it has none."""
 
     point: float
@@ -51,9 +51,16 @@ def key_of(cell: Any) -> str:
     return " ".join(re.findall(r"[^\W_]+|%", spaced.casefold()))
 
 
+def readable(value: float) -> str:
+    """Return a count or an amount for a message, with separators and no needless exponent."""
+    if not 1000 <= abs(value) < 1e15:
+        return f"{value:.6g}"
+    return f"{value:,.2f}".removesuffix(".00") if abs(value) < 1e5 else f"{value:,.0f}"
+
+
 def same_label(one: Any, other: Any) -> bool:
     """Return whether two cells differ only in case, spacing or punctuation."""
-    first, second = reading(one), reading(other)
+    first, second = parse_number(one), parse_number(other)
     if first and second:
         return first.point == second.point or first.comma == second.point
     return key_of(one).replace(" ", "") == key_of(other).replace(" ", "")
@@ -64,18 +71,18 @@ def is_missing(cell: Any) -> bool:
     return _MISSING.fullmatch(text_of(cell).translate(_DASHES)) is not None
 
 
-def reading(cell: Any) -> Reading | None:
+def parse_number(cell: Any) -> ParsedNumber | None:
     """Return what a cell is worth under each decimal mark, or None if it is not a number."""
     if isinstance(cell, str):
-        return _read_text(cell)
+        return _parse_text(cell)
     if isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex):
         value = float(cell)  # type: ignore[arg-type]
-        return None if math.isnan(value) else Reading(value, value)
+        return None if math.isnan(value) else ParsedNumber(value, value)
     return None
 
 
 @lru_cache(maxsize=1 << 16)
-def _read_text(cell: str) -> Reading | None:
+def _parse_text(cell: str) -> ParsedNumber | None:
     found = _NUMBER.fullmatch(text_of(cell).translate(_DASHES).lstrip("'"))
     if found is None or bool(found["open"] or found["inner"] == "(") != (found["close"] == ")"):
         return None
@@ -89,17 +96,17 @@ def _read_text(cell: str) -> Reading | None:
     if found["before"] in ("$", "£") and not math.isnan(values[0]) and "," in digits:
         # Whoever writes $1,234 means a thousand.
         values[1] = math.nan
-    return None if all(map(math.isnan, values)) else Reading(*values)
+    return None if all(map(math.isnan, values)) else ParsedNumber(*values)
 
 
 def marks_shown(cells: Iterable[Any]) -> set[str]:
     """Return the decimal marks that some cell cannot be read without."""
-    readings = [found for found in map(reading, cells) if found]
+    readings = [found for found in map(parse_number, cells) if found]
     points = {"."} if any(math.isnan(found.comma) for found in readings) else set()
     return points | ({","} if any(math.isnan(found.point) for found in readings) else set())
 
 
 def is_ambiguous(cell: Any) -> bool:
     """Return whether a cell is like 1.234, whose value depends on the decimal mark."""
-    found = reading(cell)
+    found = parse_number(cell)
     return found is not None and abs(found.point - found.comma) > 0

@@ -6,23 +6,31 @@ import os
 import warnings
 import zipfile
 import zlib
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import pandas as pd
 
-from mirrlees_models.calibration.cells import reading, same_label
-from mirrlees_models.calibration.delimited import read_delimited
-from mirrlees_models.calibration.headers import table_from_rows
-from mirrlees_models.calibration.table import Table
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.delimited import KINDS, read_delimited
+from mirrlees_models.tabular.headers import SAMPLE_ROWS, find_header
+from mirrlees_models.tabular.number_parsing import parse_number, same_label
+from mirrlees_models.tabular.table import Table
 from mirrlees_models.values import shown
 
 # Both limits are on the size after decompression.
 MAX_BYTES = 1_000_000_000
 MAX_WORKBOOK_BYTES = 200_000_000
 _MAX_CELLS = 10_000_000
-_KINDS = "Give a CSV, TSV, gzip, xls, xlsx, Stata or Parquet file."
+# The bytes that mark each survey format, their place in the file, and pyreadstat's reader.
+_SURVEY_FORMATS = [
+    (b"$FL2", 0, "read_sav"),
+    (b"$FL3", 0, "read_sav"),
+    (b"SPSS PORT FILE", 46, "read_por"),
+    (b"\xc2\xea\x81\x60", 12, "read_sas7bdat"),
+    (b"HEADER RECORD*******LIB", 0, "read_xport"),
+]
 
 
 def open_table(
@@ -37,31 +45,34 @@ def open_table(
     if isinstance(source, pd.DataFrame):
         table = _from_frame("the DataFrame", source)
     elif isinstance(source, str | os.PathLike):
-        table = _from_file(Path(source), sheet, decimal, prefix)
+        table = _from_file(Path(source), sheet, prefix)
     else:
         raise InvalidEconomy(f"data is {shown(source)}. Give a file's path or a DataFrame.")
     table.decimal, table.prefix = decimal, prefix
     return table
 
 
-def _from_file(path: Path, sheet: Any, decimal: str | None, prefix: str) -> Table:
+def _from_file(path: Path, sheet: Any, prefix: str) -> Table:
     try:
         with path.open("rb") as file, warnings.catch_warnings():
             # The readers warn of styles and encodings, which do not touch the numbers.
             warnings.simplefilter("ignore")
             stream = _unpacked(path, file)
-            start = stream.read(16)
+            start = stream.read(64)
             stream.seek(0)
             if start.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
                 sheets = (_xlsx if start.startswith(b"PK") else _xls)(path, stream)
-                return table_from_rows(path.name, _chosen_sheet(path, sheets, sheet, prefix))
+                return _from_rows(path.name, _chosen_sheet(path, sheets, sheet, prefix))
             if sheet is not None:
                 raise InvalidEconomy(f"{path} is not a workbook. Leave {prefix}sheet out.")
             if start.startswith(b"PAR1"):
                 return _from_frame(path.name, _parquet(path, stream))
             if start.startswith(b"<stata_dta>") or start[1:3] in (b"\x01\x01", b"\x02\x01"):
-                return _from_frame(path.name, pd.read_stata(stream, convert_categoricals=False))
-            return read_delimited(path.name, stream, decimal)
+                return _stata(path, stream)
+            for mark, place, reader in _SURVEY_FORMATS:
+                if start.startswith(mark, place):
+                    return _spss_or_sas(path, stream, reader)
+            return read_delimited(path.name, _content(stream))
     except (InvalidEconomy, MemoryError):
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -69,7 +80,7 @@ def _from_file(path: Path, sheet: Any, decimal: str | None, prefix: str) -> Tabl
     except Exception as error:
         # Each library has its own exceptions for a damaged file.
         cause = " ".join(str(error).split())[:200]
-        raise InvalidEconomy(f"{path} is damaged or of another kind ({cause}). {_KINDS}") from None
+        raise InvalidEconomy(f"{path} is damaged or of another kind ({cause}). {KINDS}") from None
 
 
 def _unpacked(path: Path, file: BinaryIO) -> BinaryIO:
@@ -116,12 +127,43 @@ def _parquet(path: Path, stream: BinaryIO) -> pd.DataFrame:
     return file.read().to_pandas()
 
 
+def _content(stream: BinaryIO) -> bytes:
+    # Without a size, a buffered stream copies what it reads once more.
+    size = stream.seek(0, os.SEEK_END)
+    stream.seek(0)
+    return stream.read(size)
+
+
+def _stata(path: Path, stream: BinaryIO) -> Table:
+    import pyreadstat
+
+    content = _content(stream)
+    frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    labels = {}
+    # pandas does not say which labels belong to which column. Codes work without them.
+    with suppress(pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
+        labels = pyreadstat.read_dta(io.BytesIO(content), metadataonly=True)[
+            1
+        ].variable_value_labels
+    return _from_frame(path.name, frame, labels)
+
+
+def _spss_or_sas(path: Path, stream: BinaryIO, reader: str) -> Table:
+    import pyreadstat
+
+    read, content = getattr(pyreadstat, reader), _content(stream)
+    facts = read(io.BytesIO(content), metadataonly=True)[1]
+    _check_size(path, 8 * (facts.number_rows or 0) * facts.number_columns, MAX_BYTES)
+    frame, facts = read(io.BytesIO(content))
+    return _from_frame(path.name, frame, facts.variable_value_labels)
+
+
 def _xlsx(path: Path, stream: BinaryIO) -> dict[str, list[Any]]:
     from openpyxl import load_workbook
 
     parts = zipfile.ZipFile(stream).infolist()
     if not any(part.filename.startswith("xl/") for part in parts):
-        raise InvalidEconomy(f"{path} is an archive, but no Excel workbook. Unpack it. {_KINDS}")
+        raise InvalidEconomy(f"{path} is an archive, but no Excel workbook. Unpack it. {KINDS}")
     _check_size(path, sum(part.file_size for part in parts), MAX_WORKBOOK_BYTES)
     sheets: dict[str, list[Any]] = {}
     cells = 0
@@ -157,7 +199,9 @@ def _xls(path: Path, stream: BinaryIO) -> dict[str, list[Any]]:
 def _chosen_sheet(path: Path, sheets: dict[str, list[Any]], wanted: Any, prefix: str) -> list[Any]:
     names = list(sheets)
     if wanted is None:
-        counts = {name: sum(any(map(reading, row)) for row in sheets[name][:500]) for name in names}
+        counts = {
+            name: sum(any(map(parse_number, row)) for row in sheets[name][:500]) for name in names
+        }
         found = [name for name in names if counts[name] >= 4] or [
             max(names, key=counts.__getitem__)
         ]
@@ -175,9 +219,19 @@ def _chosen_sheet(path: Path, sheets: dict[str, list[Any]], wanted: Any, prefix:
     return sheets[found[0]]
 
 
-def _from_frame(name: str, frame: pd.DataFrame) -> Table:
+def _from_rows(name: str, rows: list[Any]) -> Table:
+    width = max(map(len, rows), default=0)
+    header = find_header(name, [[*row, *[None] * (width - len(row))] for row in rows[:SAMPLE_ROWS]])
+    cells = pd.DataFrame([list(row) for row in rows[header.first_data_row :]], dtype=object)
+    cells = cells.reindex(columns=range(width)).astype(object)
+    cells.index += header.first_data_row + 1
+    return Table(name, header.headings, cells, titles=header.titles)
+
+
+def _from_frame(name: str, frame: pd.DataFrame, labels: dict[str, Any] | None = None) -> Table:
     if any(level is not None for level in frame.index.names):
         frame = frame.reset_index(allow_duplicates=True)
     headings = [tuple(map(str, c)) if isinstance(c, tuple) else (str(c),) for c in frame.columns]
     cells = frame.set_axis(range(frame.shape[1]), axis=1).set_axis(range(1, len(frame) + 1))
-    return Table(name, headings, cells)
+    by_column = {j: labels[c] for j, c in enumerate(frame.columns) if labels and c in labels}
+    return Table(name, headings, cells, value_labels=by_column)

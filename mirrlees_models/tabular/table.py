@@ -1,35 +1,48 @@
 """A user's table: finding its columns, picking its rows and reading its numbers."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.calibration.cells import (
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.bracket_labels import is_total
+from mirrlees_models.tabular.headers import SAMPLE_ROWS
+from mirrlees_models.tabular.number_parsing import (
     is_ambiguous,
     is_missing,
     key_of,
     marks_shown,
-    reading,
+    parse_number,
     same_label,
     text_of,
 )
-from mirrlees_models.calibration.labels import TOTAL, income_range
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.text_columns import distinct_formats, may_hold_marks, plain_numbers
 from mirrlees_models.values import Array, shown
 
-_SAMPLE_ROWS = 500
-YEAR = r"^(tax |survey |income |fiscal )?(year|yr|jahr|année|annee|año|time period)$"
+YEAR = (
+    r"^(tax |survey |income |fiscal |financial |fy )?(year|yr|jahr|année|annee|año|time period)$"
+    r"|^ref date$"
+)
 
 
 @dataclass(eq=False)
 class Table:
     """Cells under headings. Columns count from 0, and rows keep their numbers in the file.
 
-    A heading has one part for each row of the header. `notes` gathers what was done in reading.
+    Attributes
+    ----------
+    headings
+        For each column, one part for each row of the header.
+    prefix
+        How the options that pick from this table start, "--" or "--tax-". None if it has none.
+    value_labels
+        By column, the label of each code in a Stata or SPSS file.
+    notes, warnings
+        What was done in reading, and the guesses that the user should check.
     """
 
     name: str
@@ -38,8 +51,10 @@ class Table:
     titles: str = ""
     delimiter: str = ""
     decimal: str | None = None
-    prefix: str = "--"
+    prefix: str | None = "--"
+    value_labels: dict[int, dict[Any, str]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def heading(self, column: int) -> str:
         return " ".join(self.headings[column]) or f"column {column + 1}"
@@ -48,7 +63,7 @@ class Table:
         return key_of(" ".join(self.headings[column]))
 
     def sample(self, column: int) -> list[Any]:
-        return self.cells[column].iloc[:_SAMPLE_ROWS].tolist()
+        return self.cells[column].iloc[:SAMPLE_ROWS].tolist()
 
     def listing(self, columns: Iterable[int] | None = None) -> str:
         """Return some headings for a message."""
@@ -56,7 +71,14 @@ class Table:
         return listed(self.heading(column)[:60] for column in columns)
 
     def only(self, kept: Any) -> "Table":
-        return replace(self, cells=self.cells[kept])
+        """Return the rows that a mask or a slice keeps."""
+        return replace(self, cells=self.cells.iloc[kept])
+
+    def with_columns(self, columns: dict[str, Any], index: Any = None) -> "Table":
+        """Return a table of these columns, by heading, that keeps this one's name and notes."""
+        cells = pd.DataFrame(dict(enumerate(columns.values())))
+        cells.index = range(1, len(cells) + 1) if index is None else index
+        return replace(self, headings=[(h,) for h in columns], cells=cells, value_labels={})
 
     def matching(self, pattern: str, among: Iterable[int] | None = None) -> list[int]:
         """Return the columns whose heading, in lower-case words, has this pattern."""
@@ -68,7 +90,9 @@ class Table:
         found = []
         for column in self.cells:
             filled = [cell for cell in self.sample(column) if not is_missing(cell)]
-            if 2 * sum(reading(cell) is not None for cell in filled) > len(filled):
+            if not filled:
+                filled = [c for c in distinct_formats(self.cells[column]) if not is_missing(c)]
+            if 2 * sum(parse_number(cell) is not None for cell in filled) > len(filled):
                 found.append(column)
         return found
 
@@ -102,34 +126,6 @@ class Table:
             f"{self.listing(columns or None)}."
         )
 
-    def selected(self, rows: Any, where: Mapping[Any, Any], year: Any) -> "Table":
-        """Return the rows that the options --rows, --where and --year pick."""
-        table = self
-        if rows is not None:
-            text = "-".join(map(str, rows)) if isinstance(rows, tuple | list) else str(rows)
-            if not (span := re.fullmatch(r"\s*(\d*)\s*[-:\u2013]\s*(\d*)\s*", text)):
-                raise InvalidEconomy(f"rows is {shown(rows)}. Give the first and last, as 11-29.")
-            lines = table.cells.index
-            table = table.only((lines >= int(span[1] or 0)) & (lines <= float(span[2] or "inf")))
-        for name, value in where.items():
-            table = table.where(table.column(name, "--where"), value)
-        if year is not None:
-            table = table.where(table.one_of(table.matching(YEAR), "years", "--where"), year)
-        if table.cells.empty:
-            raise InvalidEconomy(f"{self.name} has no data in the rows that were picked.")
-        return table
-
-    def where(self, column: int, value: Any) -> "Table":
-        """Return the rows with this value, whatever its case and spacing."""
-        codes, values = pd.factorize(self.cells[column])
-        hits = [i for i, cell in enumerate(values.tolist()) if same_label(cell, value)]
-        if not hits:
-            raise InvalidEconomy(
-                f"{self.name} has no row whose {self.heading(column)} is {value!r}. "
-                f"Choose from: {listed(self.values(column))}."
-            )
-        return self.only(np.isin(codes, hits))
-
     def values(self, column: int) -> list[str]:
         """Return a column's distinct values, as text."""
         texts = map(text_of, pd.unique(self.cells[column]).tolist())
@@ -141,36 +137,42 @@ class Table:
         if cells.dtype.kind in "fiu":
             return cells.to_numpy(dtype=float, na_value=np.nan)
         mark = self._decimal_mark(column)
-        result = np.full(len(cells), np.nan)
-        if len(cells) > 20 * _SAMPLE_ROWS and mark == ".":
-            result[:] = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+        result = plain_numbers(cells, mark)
         rest = np.flatnonzero(np.isnan(result))
         codes, distinct = pd.factorize(cells.iloc[rest])
         values = np.full(len(distinct) + 1, np.nan)
         for i, cell in enumerate(distinct.tolist()):
-            found = reading(cell)
+            found = parse_number(cell)
             values[i] = np.nan if found is None else found.point if mark == "." else found.comma
             if np.isnan(values[i]) and (found or (strict and not is_missing(cell))):
                 line = cells.index[rest[np.argmax(codes == i)]]
                 form = f"a number with the decimal mark {mark!r}" if found else "a number"
+                other_rows = f", or pick other rows with {self.prefix}rows" * bool(self.prefix)
                 raise InvalidEconomy(
                     f"{self.name}, row {line:,}: {self.heading(column)} is {shown(cell)}, which is "
-                    f"not {form}. Correct it, or pick other rows with {self.prefix}rows."
+                    f"not {form}. Correct it{other_rows}."
                 )
         result[rest] = values[codes]
         return result
 
+    def _marks_shown(self, column: int) -> set[str]:
+        """Return the decimal marks that the column's first telling cells cannot be read without."""
+        cells = self.cells[column]
+        marks = marks_shown(self.sample(column))
+        return marks if marks or not may_hold_marks(cells) else marks_shown(distinct_formats(cells))
+
     def _decimal_mark(self, column: int) -> str:
+        """Return the mark that the user gave, or that the column shows, or else the table."""
         if self.decimal:
             return self.decimal
-        cells = self.cells[column].iloc[: 20 * _SAMPLE_ROWS].tolist()
-        if marks := marks_shown(cells):
-            return max(marks)
+        if (marks := self._marks_shown(column)) or not may_hold_marks(self.cells[column]):
+            return max(marks, default=".")
+        cells = distinct_formats(self.cells[column])
         doubtful = next((text_of(cell) for cell in cells if is_ambiguous(cell)), None)
         if doubtful is None:
             return "."
-        marks = marks_shown(cell for other in self.numeric_columns() for cell in self.sample(other))
-        texts = [text_of(cell) for cell in cells if isinstance(cell, str) and reading(cell)]
+        marks = {mark for other in self.numeric_columns() for mark in self._marks_shown(other)}
+        texts = [text_of(cell) for cell in cells if isinstance(cell, str) and parse_number(cell)]
         # No program that prints 950 without decimals would print 12.7 as 12.700.
         grouped = any(map(str.isdecimal, texts)) and any(re.search(r"[.,]\d\d0$", t) for t in texts)
         if len(marks) == 1 and not (grouped and min(marks) in doubtful):
@@ -179,11 +181,13 @@ class Table:
             note = f"Commas, as in {doubtful}, were read as thousands separators (see --decimal)."
             self.notes += [] if any(n.startswith("Commas") for n in self.notes) else [note]
             return "."
-        if "." in doubtful and self.delimiter in (",", " ") and not grouped:
+        # Where no option could settle it, a point is a decimal point.
+        if "." in doubtful and (not self.prefix or (self.delimiter in (",", " ") and not grouped)):
             return "."
+        fix = f"Give {self.prefix}decimal '.' or ','" if self.prefix else "Write decimal points"
         raise InvalidEconomy(
             f"{self.name}: {self.heading(column)} has {doubtful}, and nothing shows whether that "
-            f"mark is decimal or groups thousands. Give {self.prefix}decimal '.' or ','."
+            f"mark is decimal or groups thousands. {fix}."
         )
 
     def unlabelled(self, column: int, labelled: Any) -> list[int]:
@@ -193,8 +197,10 @@ class Table:
         return [
             i
             for i in np.flatnonzero(~np.asarray(labelled)).tolist()
-            if any(reading(cell) for j, cell in enumerate(rows[i]) if j not in (column, *years))
-            and not any(isinstance(cell, str) and TOTAL.match(key_of(cell)) for cell in rows[i])
+            if any(
+                parse_number(cell) for j, cell in enumerate(rows[i]) if j not in (column, *years)
+            )
+            and not any(map(is_total, rows[i]))
         ]
 
     def bad_label(self, place: int, column: int, example: str) -> InvalidEconomy:
@@ -204,24 +210,6 @@ class Table:
             f"{text_of(self.cells[column].iloc[place])!r}. Write it like {example}, or leave the "
             f"row out with {self.prefix}rows."
         )
-
-    def ask_to_narrow(self, problem: str) -> InvalidEconomy:
-        """Return the error for a table that stacks several, naming the columns that part them."""
-        for column in [*self.matching(YEAR), *self.cells]:
-            values = self.values(column)
-            if 1 < len(values) <= len(self.cells) / 2:
-                if self.matching(YEAR, [column]):
-                    fix = f"Pick one with {self.prefix}year: {listed(values)}."
-                elif (
-                    column in self.numeric_columns()
-                    or self.matching("centile|bracket", [column])
-                    or any(map(income_range, values))
-                ):
-                    continue
-                else:
-                    fix = f"Pick one with --where '{self.heading(column)}=VALUE': {listed(values)}."
-                return InvalidEconomy(f"{self.name} {problem}. {fix}")
-        return InvalidEconomy(f"{self.name} {problem}. Pick one table with {self.prefix}rows.")
 
 
 def listed(names: Iterable[str]) -> str:

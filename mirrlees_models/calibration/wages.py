@@ -24,7 +24,7 @@ _GRID_ERROR = 0.0025
 
 
 def wage_curve(incomes: Curve, preferences: Preferences, tax: Tax, notes: list[str]) -> Curve:
-    """Return the smooth curve of the wages that choose these incomes under the tax."""
+    """Return the wages at which households choose these incomes under the tax."""
     income = np.exp(incomes.logs)
     logs = _log_wages(income, preferences, tax)
     if tax.breakpoints.size and _has_kinks(tax):
@@ -36,7 +36,7 @@ def wage_curve(incomes: Curve, preferences: Preferences, tax: Tax, notes: list[s
         )
     usable = np.isfinite(logs)
     logs = np.maximum.accumulate(np.interp(ODDS, ODDS[usable], logs[usable]))
-    return curves.smoothed(replace(incomes, logs=logs))
+    return replace(incomes, logs=logs)
 
 
 def _log_wages(income: Array, preferences: Preferences, tax: Tax) -> Array:
@@ -66,11 +66,11 @@ def _across_kinks(
     if finite.size < 2:
         raise InvalidEconomy("The present tax leaves no reward for work. Check its rates.")
     wages = np.exp(np.linspace(finite.min() - 0.1, finite.max() + 0.1, 40_000))
-    # The curvature over the surplus changes no choice, but would refuse a negative surplus.
+    # The outer curvature of utility changes no choice, and is undefined for some wages.
     choices = replace(preferences, risk_aversion=preferences.inner_curvature)
-    probe = Economy(types=Types(wages=wages, masses=np.ones(wages.size)), preferences=choices)
+    households = Economy(types=Types(wages=wages, masses=np.ones(wages.size)), preferences=choices)
     try:
-        chosen = np.maximum.accumulate(best_responses(probe, tax)[1])
+        chosen = np.maximum.accumulate(best_responses(households, tax)[1])
     except NoEquilibrium as error:
         raise InvalidEconomy(f"The present tax cannot be the status quo. {error}") from None
     chosen = np.log(np.maximum(chosen, 1e-300))
@@ -103,8 +103,7 @@ def wage_grid(
         wages=listed,
         pareto_index=float(f"{wages.pareto_index:.5g}"),
     )
-    # The share of people above the grid: few enough to hold about 0.2% of the tail's income.
-    beyond = np.clip(0.002 ** (income_index / max(income_index - 1, 0.1)), 1e-8, 1e-6)
+    beyond = curves.share_above_grid(income_index)
     rare, low, median, highest = wages.at(np.array([1e-5, 0.002, 0.5, 1 - beyond]))
     lowest = max(rare, min(low, median / 300))
     if count is None:

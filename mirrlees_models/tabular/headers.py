@@ -1,43 +1,64 @@
 """Telling a sheet's titles and headings from its data."""
 
 import re
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from mirrlees_models.calibration.cells import is_missing, reading, text_of
-from mirrlees_models.calibration.labels import income_range
-from mirrlees_models.calibration.table import Table
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.tabular.bracket_labels import income_range
+from mirrlees_models.tabular.number_parsing import is_missing, parse_number, text_of
 
-_SAMPLE_ROWS = 500
-_NO_VALUE = {"", ".", "..", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL"}
+SAMPLE_ROWS = 500
+# Such as quantile,indic_il,currency,geo\time.
+EUROSTAT_HEADING = r"\w+(?:,\w+)*\\(?i:time|time_period)"
+_NO_VALUE = {"", ".", "..", ":", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None"}
 
 
-def table_from_rows(name: str, rows: Sequence[Sequence[Any]], delimiter: str = "") -> Table:
-    """Return the rows from the first of data on, under the headings that stand above it."""
-    sample = [[text_of(cell) for cell in row] for row in rows[:_SAMPLE_ROWS]]
-    raw_width = max(map(len, rows), default=0)
-    sample = [row + [""] * (raw_width - len(row)) for row in sample]
-    first = _first_data_row(name, sample)
-    # The first rows may have no value, as Stata's "." says.
-    while first > 1 and any(sample[first - 1]) and set(sample[first - 1]) <= _NO_VALUE:
-        first -= 1
-    heads = _heading_rows(sample, first)
-    cells = pd.DataFrame([list(row) for row in rows[first:]], dtype=object)
-    cells = cells.reindex(columns=range(raw_width)).astype(object)
-    cells.index += first + 1
-    if delimiter and heads:
-        _check_widths(name, rows, first, max(len(rows[i]) for i in heads))
-    headings = [tuple(sample[i][j] for i in heads if sample[i][j]) for j in range(raw_width)]
+class Header(NamedTuple):
+    """What stands above a table's data.
+
+    `headings` has a tuple for each column, with one part for each row of the header. `width` is
+    the number of cells in the header's longest row, and `first_data_row` counts from 0.
+    """
+
+    headings: list[tuple[str, ...]]
+    titles: str
+    width: int
+    first_data_row: int
+
+
+def find_header(name: str, rows: Sequence[Sequence[Any]], required: Iterable[str] = ()) -> Header:
+    """Return the header among a file's first rows, or the row with the `required` headings."""
+    width = max(map(len, rows), default=0)
+    sample = [[*map(text_of, row), *[""] * (width - len(row))] for row in rows]
+    known = _known_heading_row(sample, set(required))
+    if known is not None:
+        first, heads = known + 1, [known]
+    else:
+        first = _first_data_row(name, sample)
+        heads = _heading_rows(sample, first)
+    headings = [tuple(sample[i][j] for i in heads if sample[i][j]) for j in range(width)]
     titles = " ".join(cell for i in range(first) if i not in heads for cell in sample[i] if cell)
-    return Table(name, headings, cells, titles=titles, delimiter=delimiter)
+    return Header(headings, titles, max((len(rows[i]) for i in heads), default=0), first)
+
+
+def _known_heading_row(sample: list[list[str]], required: set[str]) -> int | None:
+    for i, row in enumerate(sample):
+        if required and required <= {cell.lower() for cell in row}:
+            return i
+        if any(re.fullmatch(EUROSTAT_HEADING, cell) for cell in row[:2]):
+            return i
+    return None
 
 
 def _first_data_row(name: str, sample: list[list[str]]) -> int:
-    numeric = np.array([[reading(cell) is not None for cell in row] for row in sample], dtype=bool)
+    numeric = np.array(
+        [[parse_number(cell) is not None for cell in row] for row in sample], dtype=bool
+    )
+    if not numeric.any():
+        numeric = np.array([[bool(income_range(cell)) for cell in row] for row in sample])
     if not numeric.any():
         raise InvalidEconomy(f"{name} has no numbers. Check the file, or the sheet.")
     missing = np.array([[is_missing(cell) for cell in row] for row in sample], dtype=bool)
@@ -55,8 +76,18 @@ def _first_data_row(name: str, sample: list[list[str]]) -> int:
             and (labelled or start > 0 or 2 * numeric[i, full].sum() >= full.sum())
             and not _numbers_as_headings(sample, numeric, i, start > 0)
         ):
+            while i > max(start, 1) and _is_data_without_numbers(sample[i - 1], full, start > 0):
+                i -= 1
             return i
     raise InvalidEconomy(f"{name} has no rows of numbers under a heading. Check the file.")
+
+
+def _is_data_without_numbers(row: list[str], full: Any, headed: bool) -> bool:
+    """Return whether a row has "NA" where numbers belong, or a bracket beside a word like "Nil"."""
+    values = set(np.array(row)[full])
+    if not headed:
+        return any(row) and set(row) <= _NO_VALUE
+    return (any(values) and values <= _NO_VALUE) or (all(row) and bool(income_range(row[0])))
 
 
 def _numbers_as_headings(sample: list[list[str]], numeric: Any, i: int, headed: bool) -> bool:
@@ -92,19 +123,7 @@ def _heading_rows(sample: list[list[str]], first: int) -> list[int]:
             break
         if places and not title:
             heads.insert(0, i)
-            if not all(reading(sample[i][j]) for j in places):
+            if not all(parse_number(sample[i][j]) for j in places):
                 covered |= places
     counted = [i for i in heads if [c.strip("()-") for c in sample[i] if c][:3] == ["1", "2", "3"]]
     return [i for i in heads if i not in counted]
-
-
-def _check_widths(name: str, rows: Sequence[Sequence[Any]], first: int, width: int) -> None:
-    """Refuse rows in which a delimiter inside a number has shifted the cells."""
-    for i in range(first, len(rows)):
-        if len(rows[i]) > width and any(map(reading, rows[i][width:])):
-            if sum(reading(cell) is not None for cell in rows[i]) < 2 or len(rows[i][0]) > 40:
-                continue
-            raise InvalidEconomy(
-                f"{name}, row {i + 1:,}: there are {len(rows[i])} cells under {width} headings. "
-                "Put quotes around numbers that hold the delimiter, and head every column."
-            )

@@ -1,0 +1,51 @@
+"""Closing the budget of the present tax, first at the data's incomes and then on the grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mirrlees_models.calibration.curves import MASSES, Curve
+from mirrlees_models.economy.economy import Economy, Government
+from mirrlees_models.equilibrium.baseline import baseline
+from mirrlees_models.equilibrium.budget import closed, lacks_level
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.linear import Linear
+from mirrlees_models.taxes.schedule import Tax
+
+
+def tax_faced(
+    tax: Tax | None, curve: Curve, nonworker_share: float, spending_share: float | None
+) -> Tax:
+    """Return the tax that households face, with the budget closed at the incomes in the data."""
+    if tax is None:
+        return Linear()
+    if spending_share is None and not lacks_level(tax):
+        return tax
+    income = np.exp((curve.logs[1:] + curve.logs[:-1]) / 2)
+    masses = (1 - nonworker_share) * MASSES
+    spending = (spending_share or 0.0) * (masses @ income)
+    if not lacks_level(tax):
+        return _with_more_grant(tax, masses @ tax(income) + nonworker_share * tax(0) - spending)
+    if not isinstance(tax, HSV):
+        raise InvalidEconomy("The present tax adds an HSV tax with no level to others. Give one.")
+    level = (masses @ income - spending) / (masses @ income ** (1 - tax.progressivity))
+    return replace(tax, level=level)
+
+
+def _with_more_grant(tax: Tax, amount: float) -> Tax:
+    if hasattr(tax, "grant"):
+        return replace(tax, grant=tax.grant + float(amount))  # type: ignore[type-var]
+    return tax + Linear(grant=float(amount))
+
+
+def with_closed_budget(economy: Economy) -> Economy:
+    """Return the economy with its present budget closed on its own grid."""
+    tax, share = economy.status_quo, economy.government.spending_share
+    if tax is None or lacks_level(tax):
+        return economy
+    if share is None:
+        present = baseline(economy)
+        consumed = float(economy.masses @ present.consumption)
+        return replace(economy, government=Government(spending_share=1 - consumed / present.output))
+    return replace(economy, status_quo=closed(economy, tax, "grant", 0.0, share))

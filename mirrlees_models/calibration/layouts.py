@@ -1,0 +1,46 @@
+"""The layouts of income tables, and the choice among them.
+
+Each layout is a module with two functions. `recognise(table, columns)` returns its evidence that
+a table has that layout, or None. `read(table, columns)` returns the incomes. Microdata need no
+evidence: they are what remains.
+"""
+
+from typing import Any
+
+from mirrlees_models.calibration import (
+    bracket_tables,
+    cumulative_tables,
+    eurostat,
+    microdata,
+    percentile_tables,
+    wide_percentiles,
+)
+from mirrlees_models.calibration.columns import Columns
+from mirrlees_models.calibration.incomes import Groups, Sample
+from mirrlees_models.calibration.statistics_tables import refuse_statistics
+from mirrlees_models.tabular.table import Table
+from mirrlees_models.values import choice
+
+# For each value of --layout, the modules in the order they are tried. The last is the default.
+_LAYOUTS: dict[str, list[Any]] = {
+    "percentiles": [eurostat, wide_percentiles, percentile_tables],
+    "brackets": [cumulative_tables, bracket_tables],
+    "cumulative": [cumulative_tables],
+    "microdata": [microdata],
+}
+
+
+def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample | Groups:
+    """Return the incomes in a table, whose layout is recognised unless it is given."""
+    if layout is None:
+        *candidates, default = *_LAYOUTS["percentiles"], *_LAYOUTS["brackets"], microdata
+    else:
+        *candidates, default = _LAYOUTS[choice("layout", layout, _LAYOUTS)]
+    for module in candidates:
+        if evidence := module.recognise(table, columns):
+            incomes = module.read(table, columns)
+            table.notes.insert(0, f"The table was read as {incomes.layout}, since {evidence}.")
+            return incomes
+    if layout is None:
+        refuse_statistics(table)
+    return default.read(table, columns)

@@ -1,0 +1,69 @@
+"""Finding the column of a table that holds percentiles, deciles or other ranks."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.calibration.labels import QUANTILE_WORDS, ordinals, quantile_word, rank_range
+from mirrlees_models.tabular.bracket_labels import income_range, is_total
+from mirrlees_models.tabular.number_parsing import is_missing, parse_number, text_of
+from mirrlees_models.tabular.table import Table
+
+_RANK = r"centile|[pz]en[tz]il|quantile|fractile|^(p|perc|pct|pctile|rank)$"
+_RANK += "|^p (low|lower|from|start)$|" + "|".join(QUANTILE_WORDS)
+
+
+def rank_column(table: Table, wanted: Any) -> int | None:
+    """Return the column of ranks, if the table has one."""
+    if wanted is not None:
+        return table.column(wanted, "--percentile-column")
+    headed = table.matching(_RANK)
+    for column in table.cells:
+        filled = [cell for cell in table.sample(column) if not is_missing(cell)]
+        labels = [text_of(cell) for cell in filled if rank_range(cell)]
+        worded = any(re.search("[%a-z]", label.lower()) for label in labels)
+        # "10 to 20" could be ranks, but not beside "100 and over".
+        bounds = (income_range(cell) for cell in filled if worded and not rank_range(cell))
+        marked = column in headed or (worded and not any(b and b[1] == np.inf for b in bounds))
+        if (
+            marked
+            and len(labels) >= max(2, len(filled) / 2)
+            and "id" not in table.key(column).split()
+        ):
+            return column
+    for column in headed:
+        if with_numbered_groups(table, column) is not None:
+            return column
+        values = [found.point for found in map(parse_number, table.sample(column)) if found]
+        if values and not any(value > 100 for value in values if value < 999):
+            return column if len(values) > 1 and np.nanmedian([*values, 0]) <= 100 else None
+    return None
+
+
+def with_numbered_groups(table: Table, column: int) -> Table | None:
+    """Return the rows of a column of deciles or quintiles, with words turned into numbers."""
+    if not (part := quantile_word(table.key(column))) or len(table.cells) > 50:
+        return None
+    cells = table.cells[column].tolist()
+    filled = (
+        table.cells.astype(object)
+        .map(parse_number)
+        .notna()
+        .drop(columns=column)
+        .any(axis=1)
+        .tolist()
+    )
+    kept = [f and not is_total(cell) for f, cell in zip(filled, cells, strict=True)]
+    table = table.only(np.array(kept))
+    cells = table.cells[column].tolist()
+    places: list[Any] | None = ordinals(cells) if cells else None
+    # With a row such as "Top 5%" among them, each group needs its name in full.
+    named = [cell if rank_range(cell) else f"{text_of(cell)} {part}" for cell in cells]
+    if places is None and named != cells and all(map(rank_range, named)):
+        places = named
+    if places is None:
+        return None
+    table.cells = table.cells.copy()
+    table.cells[column] = places
+    return table
