@@ -39,7 +39,11 @@ def count_column(table: Table, columns: Columns, numeric: list[int], thresholds:
     """Return the column that counts the people in each bracket."""
     if columns.weight is not None:
         return table.column(columns.weight, "--weight-column")
-    numeric = [c for c in numeric if not table.matching(RUNNING, [c])] or numeric
+    # A running sum gives the counts only if no other column can.
+    running, amounts = table.matching(RUNNING, numeric), table.matching(f"{MEAN}|{INCOME}|amount")
+    others = [c for c in numeric if c not in running]
+    can_count = table.matching(f"{COUNT}|{SHARE}", others) or set(others) - set(amounts)
+    numeric = running if running and not can_count else others
     shares = table.matching(SHARE, numeric)
     counts = [c for c in table.matching(COUNT, numeric) if c not in shares + table.matching(MEAN)]
     if len(dated := table.matching(r"\b(19|20)\d\d\b", counts)) > 1:

@@ -89,11 +89,17 @@ def read(table: Table, columns: Columns) -> Groups:
     amounts = bracket_amounts(table, columns, numeric, count, counts, thresholds)
     means = amounts.means if amounts else np.full(counts.size, np.nan)
     source = f", incomes from {table.heading(amounts.column)}" if amounts else ""
-    only_floors = len(used) == 1 and table.matching(r"at least|over|above|more|greater", used)
-    if only_floors and (np.diff(counts) < 0).all() and not table.matching(RUNNING, [count]):
+    floors = columns.layout is None and table.matching("at least|over|above|more|greater", used)
+    if (
+        floors
+        and len(used) == 1
+        and not label_columns(table)
+        and (np.diff(counts) < 0).all()
+        and not table.matching(RUNNING, [count])
+    ):
         table.warnings.append(
             f"{table.heading(count)} was taken to count each bracket alone. If it counts everyone "
-            "above the bound, give --layout cumulative."
+            "above the bound, give --layout cumulative, and otherwise --layout brackets."
         )
     table.notes.insert(
         0,

@@ -144,13 +144,14 @@ def calibrate(
         *named,
         values=kind,
         missing=codes,
+        layout=layout,
         logs=None if logs is None else flag("logs", logs),
         drop_negative_weights=flag("drop_negative_weights", drop_negative_weights),
     )
 
     table = eurostat.in_long_form(open_table(data, sheet=sheet, decimal=decimal))
     table = selected(table, rows, where or {}, year)
-    incomes = read_incomes(table, columns, layout)
+    incomes = read_incomes(table, columns)
     if logs and not isinstance(incomes, Sample):
         raise InvalidEconomy(
             f"--logs is for microdata, and {table.name} holds {incomes.layout}. Leave it out."

@@ -40,6 +40,7 @@ class Columns:
     percentile: Any = None
     values: str | None = None
     missing: tuple[float, ...] = ()
+    layout: str | None = None
     logs: bool | None = None
     drop_negative_weights: bool = False
 

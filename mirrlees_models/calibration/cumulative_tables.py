@@ -93,7 +93,9 @@ def read(table: Table, columns: Columns) -> Groups:
     }
     table.notes.append("Each bracket is the difference between two rows.")
     plain = replace(table, headings=headings, cells=cells)
-    return bracket_tables.read(plain, replace(columns, weight=count + 1, **positions))  # type: ignore[arg-type]
+    return bracket_tables.read(
+        plain, replace(columns, layout="brackets", weight=count + 1, **positions)
+    )  # type: ignore[arg-type]
 
 
 def _brackets(table: Table, lower: Array, upper: Array) -> tuple[Any, Any, Array]:

@@ -80,7 +80,7 @@ def read(table: Table, columns: Columns) -> Groups:
     # The top group has no cut-off point, and D2 is the same point as QU1.
     kept = np.flatnonzero((ranks < 100) & ~np.isnan(values))
     kept = kept[np.unique(ranks[kept], return_index=True)[1]]
-    points = {"percentile": [f"p{rank}" for rank in ranks[kept]], "top cut-off point": values[kept]}
+    points = {"percentile": [f"p{rank}" for rank in ranks[kept]], "cut-off point": values[kept]}
     return percentile_tables.read(
         table.with_columns(points), replace(columns, income=None, percentile=1)
     )

@@ -61,6 +61,8 @@ def _named_group(text: str) -> tuple[float, float] | None:
 def rank_range(cell: Any) -> tuple[float, float] | None:
     """Return the percentiles in a label such as p50p90 or "Top 1%". P10 gives 10 twice."""
     text = text_of(cell).casefold()
+    if not text.strip("0123456789.,"):
+        return None
     if named := _named_group(text):
         return named
     patterns = {

@@ -30,9 +30,9 @@ _LAYOUTS: dict[str, list[Any]] = {
 }
 
 
-def read_incomes(table: Table, columns: Columns, layout: str | None) -> Sample | Groups:
+def read_incomes(table: Table, columns: Columns) -> Sample | Groups:
     """Return the incomes in a table, whose layout is recognised unless it is given."""
-    if layout is None:
+    if (layout := columns.layout) is None:
         *candidates, default = *_LAYOUTS["percentiles"], *_LAYOUTS["brackets"], microdata
     else:
         *candidates, default = _LAYOUTS[choice("layout", layout, _LAYOUTS)]

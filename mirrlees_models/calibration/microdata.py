@@ -59,9 +59,13 @@ def read(table: Table, columns: Columns) -> Sample:
             kept &= ~dropped
     if not kept.any():
         raise InvalidEconomy(f"{table.name} has no row with an income and a weight above 0.")
-    rows, incomes = _sorted_with_rows(incomes if kept.all() else incomes[kept])
-    rows = rows if kept.all() else np.flatnonzero(kept)[rows]
-    weights = weights[: rows.size] if weight is None else weights[rows]
+    incomes = incomes if kept.all() else incomes[kept]
+    if weight is None and other is None:
+        incomes, weights = np.sort(incomes), weights[: incomes.size]
+    else:
+        rows, incomes = _sorted_with_rows(incomes)
+        rows = rows if kept.all() else np.flatnonzero(kept)[rows]
+        weights = weights[rows]
     base = _base_of_logs(table, income, incomes, columns.logs)
     incomes = base**incomes if base else incomes
     after = None
@@ -84,9 +88,9 @@ def _base_of_logs(table: Table, column: int, ordered: Array, logs: bool | None) 
                 f"{table.name}: {name} reaches {readable(ordered[-1])}, which is too large for the "
                 "logarithm of an income. Leave --logs out, or give --missing if it is a code."
             )
-        base_ten = bool(table.matching("log ?10", [column]))
-        table.notes.append(f"{name} was taken as logarithms to base {10 if base_ten else 'e'}.")
-        return 10.0 if base_ten else math.e
+        base = 10.0 if table.matching("log ?10", [column]) else math.e
+        table.notes.append(f"{name} was taken as logarithms to base {base:.4g}.")
+        return base
     if logs is None and is_headed_as_logs(table, column):
         raise InvalidEconomy(
             f"{table.name}: {name} seems to hold logarithms. Give --logs if it does, or --no-logs "

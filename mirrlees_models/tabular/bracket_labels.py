@@ -28,8 +28,10 @@ _TOTAL = re.compile(
 
 def income_range(cell: Any) -> tuple[float, float] | None:
     """Return the bounds in a label such as "$5,000 under $10,000". An open end is infinite."""
+    if not isinstance(cell, str) or parse_number(cell):
+        return None
     text = re.sub(r"\[\w{1,2}\]|\(\w\)|\.{2,}", " ", text_of(cell).casefold()).strip()
-    if not isinstance(cell, str) or len(text) > 80 or parse_number(cell) or is_total(text):
+    if len(text) > 80 or is_total(text):
         return None
     if re.fullmatch(r"\d{4}-\d\d(-\d\d.*)?|\d{4}/\d+|.*\d ?%.*", text):
         return None

@@ -20,19 +20,6 @@ MEAN = np.average(INCOMES, weights=WEIGHTS)
 FRAME = pd.DataFrame({"id": range(1, 10), "income": INCOMES, "weight": WEIGHTS})
 
 
-@pytest.fixture
-def read(tmp_path):
-    def calibrated(content, name="data.csv", **options):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        if not {"after_tax_column", "tax_column"} & set(options):
-            options["tax"] = mm.Linear(rate=0.2, grant=1)
-        return mm.calibrate(path, types=60, **options)
-
-    return calibrated
-
-
 def european(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
 
@@ -102,6 +89,8 @@ LABELS = [
     ["0-10000", "10000-50000", "50000-200000", "200000+"],
     ["< 10k", "10k - 50k", "50k - 200k", "> 0.2m"],
     ["unter 10 000", "10 000 bis unter 50 000", "50.000 \u2013 200.000", "200 000 und mehr"],
+    ["$0-10k", "$10-50k", "$50-200k", ">200k"],
+    ["$1-10k", "$10k-<50k", "$50-<200k", "$200k+"],
     ["[0,10000)", "[10000, 50000)", "[50000,200000)", "[200000, inf)"],
 ]
 COUNTS, THOUSANDS = [200, 300, 450, 50], [1000, 9000, 40500, 25000]
@@ -259,7 +248,7 @@ def test_a_doubtful_file_is_refused_with_its_cause(read, text, options, message)
         read(text, **options)
 
 
-def test_the_fast_sort_parts_values_that_differ_in_their_last_bits():
+def test_the_fast_sort_orders_values_that_differ_in_their_last_bits():
     random = np.random.default_rng(0)
     values = random.choice([-7.5, -1, -0.0, 0, 3, 1e9], 5000) * (1 + 1e-15 * random.random(5000))
     rows, ordered = _sorted_with_rows(values)

@@ -11,6 +11,18 @@ LONG = """year,incomeTaxRate,incomeGreaterThan,incomeNotGreaterThan,filingStatus
 1864,0.05,600,10000,single
 1864,0.1,10000,600,single
 """  # noqa: W291
+FISCAL = """fy_year\tlower_bracket\tmarginal_rate
+2030-31\t0\t0.1
+2030-31\t9000\t0.2
+2031-32\t0\t0.1
+2031-32\t10000\t0.2
+2031-32\t40000\t0.3
+"""
+WORDED = """Over,But not over,The tax is
+0,10000,10% of taxable income
+10000,40000,"$1,000 plus 20% of the excess over $10,000"
+40000,,"$7,000 plus 30% of the excess over $40,000"
+"""
 EXPECTED = mm.Brackets(thresholds=[0, 10_000, 40_000], rates=[0.1, 0.2, 0.3])
 
 
@@ -34,11 +46,34 @@ def read(tmp_path):
             "20%\t$10,001 to $40,000\t$20,001 to $80,000\n30%\t$40,001 or more\tOver $80,000\n",
             {"filing_status": "single"},
         ),
+        ("up to,rate\n10000,0.1\n40000,0.2\n9e99,0.3\n9e99,0.4\n", {}),
+        ("up to,rate\n40000,0.2\n,0.3\n10000,0.1\n", {}),
+        (FISCAL, {"year": "2031/32"}),
+        (FISCAL.replace("-3", "-203"), {"year": "2031-2032"}),
+        (FISCAL.replace("fy_year", "state"), {"where": {"state": "2031-32"}}),
+        (WORDED, {}),
+        (
+            "Taxable income;Tax on this income\n0 \u2013 $10,000;10c for each $1\n"
+            "$10,001 \u2013 $40,000;$1,000 plus 20c for each $1 over $10,000\n"
+            "$40,001 and over;$7,000 + 30 cents in the dollar over $40,000\n",
+            {},
+        ),
+        (
+            "Tranche;Taux\nJusqu'à 10 000 €;10 %\n"
+            "De 10 001 € à 40 000 €;20 %\nPlus de 40 000 €;30 %",
+            {},
+        ),
     ],
-    ids=range(4),
+    ids=range(12),
 )
 def test_layouts_of_one_tax(read, text, options):
     assert read(text, **options) == EXPECTED
+
+
+@pytest.mark.parametrize("rate", ["20%", "20c for each $1 over $100"])
+def test_a_first_bracket_of_nil_is_no_heading(read, rate):
+    text = f"Income,Tax rate\n$0 to $100,Nil\n$101 to $500,{rate}\nOver $500,40%\n"
+    assert read(text) == mm.Brackets(thresholds=[0, 100, 500], rates=[0, 0.2, 0.4])
 
 
 def test_an_exemption_and_a_wrong_top_bound(read):
@@ -52,8 +87,14 @@ def test_an_exemption_and_a_wrong_top_bound(read):
         (LONG, {"year": 2019}, "--filing-status: headOfHousehold, single"),
         ("from,to,rate\n0,10,0.1\n20,,0.2\n", {}, "starts at 20"),
         ("from,to,rate\n0,10,\n10,,0.2\n", {}, "row 2: rate is"),
+        ("up to,rate\n2e6,0.1\n9e6,0.2\n5e6,0.3\n,0.4\n", {}, "5,000,000 follows 9,000,000"),
+        ("from,rate\n0,0.1\n90,0.2\n50,0.3\n", {}, "out of order"),
+        (FISCAL, {}, "--tax-year: 2030-31, 2031-32"),
+        (FISCAL.replace("fy_year", "state"), {}, "--tax-where 'state=VALUE'"),
+        (WORDED.replace("$7,000", "$8,000"), {}, "add up to 7,000"),
+        (WORDED.replace("taxable income", "pay plus 2% levy"), {}, "row 2: The tax is"),
     ],
-    ids=range(4),
+    ids=range(10),
 )
 def test_a_doubtful_tax_is_refused(read, text, options, message):
     with pytest.raises(mm.InvalidEconomy, match=message):

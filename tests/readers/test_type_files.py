@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -32,6 +35,9 @@ def test_the_two_column_file_gives_the_preset(tmp_path):
         "0 0.1\n2 0.7\n4 0.9\n",
         "% edges\n  0.0e+00\t0.1\r\n2,0.7\r\n\r\n4 ; 0.9 # cut short",
         "wage,mass\n1,3\n3,1\n",
+        "wage;mass\n1,0;0,75\n3,0;0,25\n\nSource: a survey\n",
+        "wage;mass\n1.000;3\n3.000;1\n",
+        "name wage mass\nlow $1 75%\nhigh $3 25%\nTotal . 100%\n",
         "2007\nMass;Wage\n3;1\n1;3\n",
     ],
 )
@@ -50,11 +56,19 @@ def test_either_kind_of_file_is_read(tmp_path, text):
         ("0 0\n1 0.5\n2 x\n", "line 3"),
         ("1 0.2\n2 0.3\n3 0.5\n", "head the columns wage and mass"),
         ("", "no header"),
+        ("wage,mass\n1,3\n2,\n3,1\n", "row 3: mass is ''"),
+        ("wage,mass\n1,3\n2,500,1\n", "row 3: there are 3 cells"),
+        ("wage;mass\n1,250;3\n2,500;1\n", "Write decimal points"),
     ],
 )
 def test_a_bad_file_names_its_line(tmp_path, text, message):
     with pytest.raises(mm.InvalidEconomy, match=message):
         read_types_file(written(tmp_path, text))
+
+
+def test_pandas_is_not_loaded_until_a_file_is_read():
+    code = "import sys, mirrlees_models.readers.type_files; sys.exit('pandas' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_an_allocation_is_sorted_by_its_wages(tmp_path):
