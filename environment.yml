@@ -17,7 +17,7 @@ dependencies:
   - pandas>=2.1
   - pyarrow>=14
   - pyomo>=6.8
-  - pyreadstat>=1.3.4
+  - pyreadstat>=1.3
   - rich>=13
   - scipy>=1.12
   - typer>=0.15

@@ -1,15 +1,17 @@
 """Time `lockwood` against plain NumPy, and `calibrate` against reading the file with pandas.
 
-It also measures how near `calibrate` keeps to samples in which the rich are oversampled.
+It also measures how near `calibrate` comes to known economies and populations.
 Run it as `python scripts/benchmark_calibration.py`. Times are CPU seconds after compilation,
 the least of some runs.
 """
 
 import gzip
 import itertools
+import runpy
 import sys
 import tempfile
 import time
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -20,6 +22,7 @@ from pyarrow import Table, csv
 
 import mirrlees_models as mm
 from mirrlees_models.crosschecks.lockwood import SPECIFICATIONS, fixed_point
+from mirrlees_models.equilibrium.baseline import baseline
 from mirrlees_models.studies.replications.lockwood_calibration import authors_status_quo
 from mirrlees_models.tabular.sources import MAX_BYTES
 
@@ -56,6 +59,51 @@ def calibration(folder: Path) -> None:
         print(f"{rows:10,}  {read:6.2f}  {ours:9.2f}  {ours / read:5.2f}")
 
 
+def accuracy() -> None:
+    """Print the largest error of an optimal rate, in points, after calibrating to known incomes."""
+    tests = runpy.run_path(str(Path(__file__).parents[1] / "tests/calibration/test_calibrate.py"))
+    lognormal, flat, brackets = (tests[name] for name in ("lognormal", "FLAT", "BRACKETS"))
+    preset = mm.load("heathcote-tsujiyama")
+    revenue = mm.evaluate(replace(preset, status_quo=brackets), brackets).parameters["revenue"]
+    economies = {
+        "heathcote-tsujiyama": preset,
+        "lognormal, flat": lognormal(mm.Separable(), flat),
+        "lognormal, GHH, brackets": lognormal(mm.GHH(frisch=0.3), brackets),
+        "heathcote-tsujiyama, brackets": replace(
+            preset, status_quo=brackets, government=mm.Government(spending=revenue)
+        ),
+    }
+    print(f"\n{'Economy':30}  Weighted  Thresholds  200,000  20,000  Rounded  Inferred tax")
+    for name, economy in economies.items():
+        present, ranks = baseline(economy), np.array([*range(1, 100), 99.5, 99.9])
+        thresholds = tests["at_ranks"](economy, present.income, ranks / 100)
+        weighted = {"income": present.income, "weight": economy.masses}
+        draws = [
+            [
+                np.random.default_rng(seed).choice(present.income, rows, p=economy.masses)
+                for seed in range(3)
+            ]
+            for rows in (200_000, 20_000)
+        ]
+        unit = np.median(draws[0][0]) / 10
+        forms = [
+            [weighted],
+            [{"percentile": ranks, "threshold": thresholds}],
+            *([{"income": incomes} for incomes in samples] for samples in draws),
+            [{"income": (np.ceil(draws[0][0] / unit) - 0.5) * unit}],
+            [weighted | {"net": present.consumption}],
+        ]
+        errors = []
+        for tables in forms:
+            tax = {"after_tax_column": "net"} if "net" in tables[0] else {"tax": present.tax}
+            found = [
+                mm.calibrate(pd.DataFrame(t), preferences=economy.preferences, **tax)
+                for t in tables
+            ]
+            errors.append(max(tests["rate_gap"](one.economy, economy) for one in found))
+        print(f"{name:30}" + "".join(f"{100 * error:10.2f}" for error in errors))
+
+
 def oversampling() -> None:
     print("\n      Design  Samples  Worst mean  Worst top 1% share")
     cases = list(itertools.product((1.5, 2, 3), (400, 4000, 40_000), (1, 30, 1000), range(2)))
@@ -85,6 +133,7 @@ def refusals(folder: Path) -> None:
 
 if __name__ == "__main__":
     lockwood()
+    accuracy()
     oversampling()
     with tempfile.TemporaryDirectory() as scratch:
         calibration(Path(scratch))

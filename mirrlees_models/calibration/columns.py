@@ -62,6 +62,11 @@ def income_column(table: Table, wanted: Any, candidates: list[int]) -> int:
     column = table.one_of(found, "incomes", "--income-column")
     rivals = [c for c in before if c != column and not table.matching(r"\btax(es)?$", [c])]
     rivals += _larger_amounts(table, column, [c for c in levels if c not in named])
+    if table.matching(r"^(persons|people|households|number|count)$|^number of", [column]):
+        table.warnings.append(
+            f"{table.heading(column)} was taken as incomes, but seems to count people. Label the "
+            "rows like '5,000 to 9,999' if it does, and otherwise name it with --income-column."
+        )
     if rivals:
         table.warnings.append(
             f"Incomes were taken from {table.heading(column)}, but could be in "

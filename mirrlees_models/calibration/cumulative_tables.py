@@ -56,7 +56,7 @@ def read(table: Table, columns: Columns) -> Groups:
     stated = np.flatnonzero(~np.isnan(lower))
     if len({(lower[i], upper[i]) for i in stated}) < stated.size:
         raise ask_for_one_table(table, "lists the same incomes more than once", used)
-    rows, inner, bounds = _brackets(table, lower, upper)
+    rows, inner, bounds = _brackets(table, used[0], lower, upper)
     numeric = [c for c in table.numeric_columns() if c not in used + table.matching(YEAR)]
     brackets = table.only(rows)
     count = count_column(brackets, columns, numeric, np.append(bounds[:, 0], np.inf))
@@ -86,7 +86,7 @@ def read(table: Table, columns: Columns) -> Groups:
         else heading
         for c, heading in enumerate(table.headings)
     ]
-    positions = {
+    positions: dict[str, Any] = {
         name: table.column(wanted, f"--{name.replace('_', '-')}-column") + 1
         for name in ("income", "after_tax", "tax")
         if (wanted := getattr(columns, name)) is not None
@@ -95,10 +95,10 @@ def read(table: Table, columns: Columns) -> Groups:
     plain = replace(table, headings=headings, cells=cells)
     return bracket_tables.read(
         plain, replace(columns, layout="brackets", weight=count + 1, **positions)
-    )  # type: ignore[arg-type]
+    )
 
 
-def _brackets(table: Table, lower: Array, upper: Array) -> tuple[Any, Any, Array]:
+def _brackets(table: Table, column: int, lower: Array, upper: Array) -> tuple[Any, Any, Array]:
     """Return each bracket's row, the row to subtract from it (or -1), and its two bounds."""
     stated = np.flatnonzero(~np.isnan(lower)).tolist()
     above = sorted((i for i in stated if upper[i] == np.inf), key=lambda i: lower[i])
@@ -113,8 +113,13 @@ def _brackets(table: Table, lower: Array, upper: Array) -> tuple[Any, Any, Array
     others = [i for i in stated if i not in nested]
     totals = [i for i, row in enumerate(table.cells.to_numpy().tolist()) if any(map(is_total, row))]
     totals = [
-        i for i in totals if not re.search("mean|average|median", key_of(table.cells.iloc[i, 0]))
+        i
+        for i in totals
+        if not re.search("mean|average|median", key_of(table.cells.iloc[i, column]))
     ]
+    for i in table.unlabelled(column, ~np.isnan(lower)):
+        if min(stated) - 1 <= i <= max(stated) and (i > min(stated) or not others + totals):
+            raise table.bad_label(i, column, "'under 10,000' or '10,000 and over'")
     far = np.inf if from_above else -np.inf
     if not others and (edges[0] > 1 or not from_above) and np.isfinite(edges[0]):
         if len(totals) == 1:

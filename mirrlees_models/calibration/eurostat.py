@@ -29,15 +29,18 @@ def in_long_form(table: Table) -> Table:
 
     Any other table is returned as it is.
     """
-    if not table.headings or not re.fullmatch(EUROSTAT_HEADING, table.heading(0).strip()):
+    joined = next(
+        (c for c in table.cells if re.fullmatch(EUROSTAT_HEADING, table.heading(c))), None
+    )
+    if joined is None:
         return table
-    names = table.heading(0).split("\\")[0].split(",")
-    years = [c for c in table.cells if c and table.headings[c]]
+    names = table.heading(joined).split("\\")[0].split(",")
+    years = [c for c in table.cells if c != joined and re.match(r" *\d{4}", table.heading(c))]
     records, lines = [], []
     for line, row in zip(table.cells.index, table.cells.to_numpy().tolist(), strict=True):
-        if len(keys := text_of(row[0]).split(",")) != len(names):
+        if len(keys := text_of(row[joined]).split(",")) != len(names):
             if any(parse_number(row[c]) for c in years):
-                raise table.bad_label(table.cells.index.get_loc(line), 0, ",".join(names))
+                raise table.bad_label(table.cells.index.get_loc(line), joined, ",".join(names))
             continue
         for column in years:
             if not is_missing(

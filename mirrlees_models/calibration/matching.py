@@ -70,7 +70,7 @@ def matched(
             for r in share + (1 - share) * ranks
         ]
         targets = figures(np.array(above) / (1 - share))
-    lowest_of_top = data.incomes[min(np.searchsorted(data.ranks, 0.99), data.rows - 1)]
+    lowest_of_top = data.incomes[min(int(np.searchsorted(data.ranks, 0.99)), data.rows - 1)]
     top_rows = max(data.rows - np.searchsorted(data.incomes, lowest_of_top), data.rows / 100)
     tolerances = _TOLERANCES * np.append(1, [max(1, math.sqrt(_ENOUGH_TOP_ROWS / top_rows))] * 2)
 

@@ -110,7 +110,7 @@ def _sorted_with_rows(values: Array) -> tuple[Any, Array]:
     """Return `argsort` and the sorted values, several times as fast for millions of rows.
 
     A plain sort of integers is far quicker than an indirect one. So each row's number replaces
-    the last bits of its value, and a second sort orders the few rows that differ only in those bits.
+    the last bits of its value, and a second sort orders the rows that differ only there.
     """
     last_bits = (1 << values.size.bit_length()) - 1
     keys = values.view(np.int64) & ~last_bits

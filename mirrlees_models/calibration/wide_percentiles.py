@@ -17,7 +17,7 @@ from mirrlees_models.tabular.number_parsing import key_of, parse_number, same_la
 from mirrlees_models.tabular.selection import ask_for_value, choices
 from mirrlees_models.tabular.table import YEAR, Table, listed
 
-_NUMBER = r"(\d{1,2}(?:[._,]\d+)?|999+|995|100)"
+_NUMBER = r"(99 \d{1,3}(?!\d)|\d{1,2}(?:[._,]\d+)?|999+|995|100)"
 _WORD = r"(?:p|pc|pct|pctl|pctile|perc|percentile)"
 _PERCENTILE = re.compile(
     rf"(?<![^\W_]){_WORD}[ _]?{_NUMBER}(?![^\W_])"
@@ -88,14 +88,16 @@ def _series(table: Table) -> dict[str, list[_Rank]]:
 
 
 def _rank_in_heading(table: Table, column: int) -> tuple[str, tuple[float, float]] | None:
-    *above, last = table.headings[column] or ("",)
+    # A row of units may stand under the ranks.
+    parts = [part for part in table.headings[column] if re.search(r"\w\w|\d", part)]
+    *above, last = parts or [""]
     last = last.casefold()
     if "centile" in f"{table.titles} {' '.join(above)}".casefold() or last.endswith("%"):
         last = re.sub(rf"^{_NUMBER} ?%?$", r"p\1", last)
     if re.search("[a-z%]", last) and (bounds := rank_range(last.replace("_", "."))):
         return "", bounds
     if found := _PERCENTILE.search(last):
-        digits = re.sub("[_,]", ".", found[1] or found[2])
+        digits = re.sub("[_, ]", ".", found[1] or found[2])
         # p999 is percentile 99.9.
         rank = float(re.sub(r"^99(?=\d)", "99.", digits))
         return key_of(last.replace(found[0], " ")), (rank, rank)
@@ -107,10 +109,13 @@ def _rank_in_heading(table: Table, column: int) -> tuple[str, tuple[float, float
 def _rises(table: Table, ranks: list[_Rank]) -> bool:
     """Return whether values rise with the rank, as those of survey questions p1, p2, p3 do not."""
     rows = zip(*(table.sample(rank.column) for rank in ranks), strict=True)
-    values = [[np.nanmax(found) for found in map(parse_number, row) if found] for row in rows]
-    rising = [
-        row[-1] > row[0] and np.mean(np.diff(row) >= 0) > 0.7 for row in values if len(row) > 1
-    ]
+    numbers = [[found for found in map(parse_number, row) if found] for row in rows]
+
+    def rises(values: Array) -> bool:
+        return bool(values[-1] > values[0] and np.mean(np.diff(values) >= 0) > 0.7)
+
+    # A row may rise under either decimal mark.
+    rising = [any(map(rises, np.array(row).T)) for row in numbers if len(row) > 1]
     return sum(rising) > 0.9 * len(rising)
 
 

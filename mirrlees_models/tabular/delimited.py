@@ -82,7 +82,7 @@ def _with_comments_quoted(content: bytes) -> bytes:
             return found[0]
         return b'\n"' + found[1].replace(b'"', b"'") + b'"'
 
-    if b"#" not in content and b"/" not in content:
+    if b"#" not in content and (b"/" not in content or b"//" not in content):
         return content
     return _COMMENT.sub(quoted, b"\n" + content)[1:]
 

@@ -12,7 +12,7 @@ from mirrlees_models.tabular.number_parsing import is_missing, parse_number, tex
 
 SAMPLE_ROWS = 500
 # Such as quantile,indic_il,currency,geo\time.
-EUROSTAT_HEADING = r"\w+(?:,\w+)*\\(?i:time|time_period)"
+EUROSTAT_HEADING = r"[\w ]+(?:,[\w ]+)*\\(?i:time|time.period)"
 _NO_VALUE = {"", ".", "..", ":", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "null", "NULL", "None"}
 
 
@@ -48,7 +48,7 @@ def _known_heading_row(sample: list[list[str]], required: set[str]) -> int | Non
     for i, row in enumerate(sample):
         if required and required <= {cell.lower() for cell in row}:
             return i
-        if any(re.fullmatch(EUROSTAT_HEADING, cell) for cell in row[:2]):
+        if any(re.fullmatch(EUROSTAT_HEADING, cell) for cell in row):
             return i
     return None
 
@@ -76,18 +76,23 @@ def _first_data_row(name: str, sample: list[list[str]]) -> int:
             and (labelled or start > 0 or 2 * numeric[i, full].sum() >= full.sum())
             and not _numbers_as_headings(sample, numeric, i, start > 0)
         ):
-            while i > max(start, 1) and _is_data_without_numbers(sample[i - 1], full, start > 0):
+            while i > max(start, 1) and _is_data_without_numbers(sample, i - 1, full, start > 0):
                 i -= 1
             return i
     raise InvalidEconomy(f"{name} has no rows of numbers under a heading. Check the file.")
 
 
-def _is_data_without_numbers(row: list[str], full: Any, headed: bool) -> bool:
-    """Return whether a row has "NA" where numbers belong, or a bracket beside a word like "Nil"."""
+def _is_data_without_numbers(sample: list[list[str]], i: int, full: Any, headed: bool) -> bool:
+    """Return whether a row has "NA" where numbers belong, or the bracket before the next row's."""
+    row = sample[i]
     values = set(np.array(row)[full])
     if not headed:
         return any(row) and set(row) <= _NO_VALUE
-    return (any(values) and values <= _NO_VALUE) or (all(row) and bool(income_range(row[0])))
+    brackets = zip(map(income_range, row), map(income_range, sample[i + 1]), strict=True)
+    adjoins = any(
+        this and following and abs(following[0] - this[1]) <= 1 for this, following in brackets
+    )
+    return adjoins or (any(values) and values <= _NO_VALUE)
 
 
 def _numbers_as_headings(sample: list[list[str]], numeric: Any, i: int, headed: bool) -> bool:

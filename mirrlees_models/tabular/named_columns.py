@@ -53,5 +53,5 @@ def named_columns(
 def _is_footer(row: list[str], columns: list[int]) -> bool:
     if all(parse_number(row[column]) for column in columns):
         return any(cell.strip().lower() in ("total", "sum") for cell in row)
-    note = re.search(r"[^\W\d]{4}", row[0]) and not any(map(parse_number, row))
+    note = not re.match(r"\W?\d", row[0]) and not any(map(parse_number, row))
     return bool(note) or is_total(row[0])

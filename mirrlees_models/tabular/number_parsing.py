@@ -91,7 +91,9 @@ def _parse_text(cell: str) -> ParsedNumber | None:
     values = []
     for mark, grouping in (".,", ",."):
         plain = digits.replace(grouping, "").replace(mark, ".") + (found["power"] or "")
-        value = float(plain) if _GROUPED[mark].fullmatch(digits) else math.nan
+        # A number with an exponent, such as 5.000E+03, has no thousands separator.
+        valid = _GROUPED[mark].fullmatch(digits) and not (found["power"] and grouping in digits)
+        value = float(plain) if valid else math.nan
         values.append((-value if negative else value) / (100 if found["percent"] else 1))
     if found["before"] in ("$", "£") and not math.isnan(values[0]) and "," in digits:
         # Whoever writes $1,234 means a thousand.

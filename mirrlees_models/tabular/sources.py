@@ -3,10 +3,12 @@
 import gzip
 import io
 import os
+import tempfile
 import warnings
 import zipfile
 import zlib
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -134,27 +136,35 @@ def _content(stream: BinaryIO) -> bytes:
     return stream.read(size)
 
 
+@contextmanager
+def _on_disk(stream: BinaryIO) -> Iterator[str]:
+    """Yield the path of a copy of the unpacked file, since older pyreadstat reads only paths."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, "data")
+        copy.write_bytes(_content(stream))
+        yield str(copy)
+
+
 def _stata(path: Path, stream: BinaryIO) -> Table:
     import pyreadstat
 
-    content = _content(stream)
-    frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
     labels = {}
-    # pandas does not say which labels belong to which column. Codes work without them.
-    with suppress(pyreadstat.ReadstatError, pyreadstat.PyreadstatError, UnicodeError):
-        labels = pyreadstat.read_dta(io.BytesIO(content), metadataonly=True)[
-            1
-        ].variable_value_labels
+    with _on_disk(stream) as copy:
+        frame = pd.read_stata(copy, convert_categoricals=False)
+        # pandas does not say which labels belong to which column. Codes work without them.
+        with suppress(pyreadstat.ReadstatError, UnicodeError):
+            labels = pyreadstat.read_dta(copy, metadataonly=True)[1].variable_value_labels
     return _from_frame(path.name, frame, labels)
 
 
 def _spss_or_sas(path: Path, stream: BinaryIO, reader: str) -> Table:
     import pyreadstat
 
-    read, content = getattr(pyreadstat, reader), _content(stream)
-    facts = read(io.BytesIO(content), metadataonly=True)[1]
-    _check_size(path, 8 * (facts.number_rows or 0) * facts.number_columns, MAX_BYTES)
-    frame, facts = read(io.BytesIO(content))
+    read = getattr(pyreadstat, reader)
+    with _on_disk(stream) as copy:
+        facts = read(copy, metadataonly=True)[1]
+        _check_size(path, 8 * (facts.number_rows or 0) * facts.number_columns, MAX_BYTES)
+        frame, facts = read(copy)
     return _from_frame(path.name, frame, facts.variable_value_labels)
 
 

@@ -35,6 +35,7 @@ def microdata(delimiter=",", income=str, weight=str, header=("id", "income", "we
         microdata(),
         microdata("\t").encode("utf-16"),
         microdata(" "),
+        microdata(";", weight="{:.3E}".format),
         "\ufeff" + microdata(header=("ID", " Income ", "WEIGHT")).replace("\n", "\r"),
         microdata(";", lambda y: european(y) + " €", european).encode("cp1252"),
         microdata(",", lambda y: f'"${y:,.2f}"'),
@@ -46,7 +47,7 @@ def microdata(delimiter=",", income=str, weight=str, header=("id", "income", "we
         microdata() + "10,n/a,3\n11,500,0\n",
         gzip.compress(microdata().encode()),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_microdata_as_people_save_them(read, content):
     data = read(content).data
@@ -237,11 +238,13 @@ def test_microdata_may_carry_each_persons_decile(read):
         ("percentile,threshold\n10,5\n?,6\n90,9\n", {}, "row 3: percentile is"),
         ("band,n\n0-10,1\n20-30,2\n30-40,2\n40+,1\n", {}, "from 10 to 20"),
         ("band,n\nlow,1\n20-30,2\n30-40,2\n40+,1\n", {}, "row 2: band is 'low'"),
+        ("band,n\n0-20,\n20-30,2\n30-40,2\n40+,1\n", {}, "row 2: n has no count"),
+        ("band,n\nlow,1\n20+,9\n30+,4\n40+,1\n", {}, "row 2: band is 'low'"),
         ("income\n", {}, "no numbers"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
         (gzip.compress(microdata().encode())[:-20], {}, "cut short"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_doubtful_file_is_refused_with_its_cause(read, text, options, message):
     with pytest.raises(mm.InvalidEconomy, match=message):
