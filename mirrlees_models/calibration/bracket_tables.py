@@ -19,6 +19,7 @@ from mirrlees_models.calibration.columns import (
     SHARE,
     UPPER,
     VALUE,
+    WEIGHT,
     Columns,
 )
 from mirrlees_models.calibration.incomes import Groups, TaxPoints
@@ -35,13 +36,11 @@ def recognise(table: Table, columns: Columns) -> str | None:
     """Return the evidence that rows are brackets, and not people who each have a bracket."""
     if labelled := label_columns(table):
         evidence = f"{table.heading(labelled[0])} holds ranges of income"
-        if values := table.matching(VALUE):
-            if len(table.cells) > 4 * len(table.values(labelled[0])):
-                return None if _lies_in_brackets(table, values[0], labelled[0]) else evidence
-            return evidence
+        few_rows = len(table.cells) <= 4 * len(table.values(labelled[0]))
+        if not few_rows and (values := table.matching(VALUE)):
+            return evidence if _values_are_counts(table, values[0], labelled[0]) else None
         if len(table.cells) > _MOST_ROWS:
             return None
-        few_rows = len(table.cells) <= 4 * len(table.values(labelled[0]))
         counted = table.matching(f"{COUNT}|{SHARE}") and not table.matching("weight")
         return evidence if few_rows or counted else None
     bounds = table.matching(f"{LOWER}|{UPPER}|threshold")
@@ -51,15 +50,29 @@ def recognise(table: Table, columns: Columns) -> str | None:
     return None
 
 
-def _lies_in_brackets(table: Table, column: int, labels: int) -> bool:
-    """Return whether most of a column's numbers lie in the bracket that their row names."""
+def _values_are_counts(table: Table, column: int, labels: int) -> bool:
+    """Return whether a column headed "value" counts people, and is not each person's income.
+
+    Incomes lie in the bracket that their row names. Counts come once for each bracket and each
+    year, place or other group.
+    """
     pairs = zip(
         map(parse_number, table.sample(column)),
         map(income_range, table.sample(labels)),
         strict=True,
     )
     inside = [any(b[0] <= v <= b[1] + 1 for v in value) for value, b in pairs if value and b]
-    return sum(inside) > 0.9 * len(inside)
+    if sum(inside) > 0.9 * len(inside):
+        return False
+    cells = table.cells[~np.isnan(table.numbers(column, strict=False))]
+    groups = [c for c in cells if c != column and cells[c].nunique() <= len(cells) / 2]
+    if not table.matching(WEIGHT) and not cells[sorted({labels, *groups})].duplicated().any():
+        return True
+    table.warnings.append(
+        f"{table.heading(column)} was taken as incomes, but could count the people in each range "
+        f"of {table.heading(labels)}. Give --layout microdata or --layout brackets to say which."
+    )
+    return False
 
 
 def read(table: Table, columns: Columns) -> Groups:

@@ -156,9 +156,10 @@ def calibrate(
         raise InvalidEconomy(
             f"--logs is for microdata, and {table.name} holds {incomes.layout}. Leave it out."
         )
-    for guess in table.warnings:
+    guesses = list(dict.fromkeys(table.warnings))
+    for guess in guesses:
         warnings.warn(guess, stacklevel=2)
-    notes = table.notes + table.warnings
+    notes = table.notes + guesses
     kinks = np.empty(0) if present is None or lacks_level(present) else present.breakpoints
     earners = earners_curve(incomes, kinks, top_code, pareto_index, notes)
     curve, nonworker_share, top_code = earners

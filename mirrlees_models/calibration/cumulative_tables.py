@@ -32,7 +32,9 @@ from mirrlees_models.values import Array
 
 def recognise(table: Table, columns: Columns) -> str | None:
     """Return the evidence that nearly all the brackets are open at the same end."""
-    if not (labelled := label_columns(table)) or not bracket_tables.recognise(table, columns):
+    if not (labelled := label_columns(table)):
+        return None
+    if columns.layout is None and not bracket_tables.recognise(table, columns):
         return None
     ranges = {found for found in map(income_range, table.values(labelled[0])) if found}
     above = sum(high == np.inf for _, high in ranges)

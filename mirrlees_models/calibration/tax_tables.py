@@ -22,7 +22,7 @@ from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
-_TAX_YEAR = rf"{YEAR}|^fy$|^(\w+ )?year( \w+)?$"
+_TAX_YEAR = rf"{YEAR}|^fy$|^assessment year$|^(fiscal |tax )?year (ending|of assessment)$"
 # Programs write a bound such as 9e99 for a bracket that has no end.
 _NO_LIMIT = 1e15
 
@@ -43,13 +43,7 @@ def read_tax_file(
     table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-")
     table = selected(table, rows, where or {}, None)
     rate, rates, bases = find_rates(table)
-    data = ~np.isnan(rates)
-    data[table.unlabelled(rate, data)] = True
-    for column in label_columns(table):
-        data |= [bool(income_range(cell)) for cell in table.cells[column]] & (
-            table.cells[rate].map(text_of) != ""
-        ).to_numpy(bool)
-    lines, table = table.cells.index, table.only(data)
+    lines, table = table.cells.index, table.only(_rows_of_brackets(table, rate, rates))
     table = _picked(table, _TAX_YEAR, year, "--tax-year")
     if len(labelled := label_columns(table)) > 1:
         # Each filing status has a column of its own.
@@ -66,17 +60,24 @@ def read_tax_file(
     if unreached := int((lower >= _NO_LIMIT).sum()):
         table.notes.append(f"Left out {rows_text(unreached)} above a tax bracket with no limit.")
     kept = np.argsort(lower, kind="stable")[: lower.size - unreached]
-    table, lower, upper = (
-        table.only(kept),
-        lower[kept],
-        np.where(upper < _NO_LIMIT, upper, np.inf)[kept],
-    )
+    upper = np.where(upper < _NO_LIMIT, upper, np.inf)
+    table, lower, upper = table.only(kept), lower[kept], upper[kept]
     if (repeated := np.diff(lower) == 0).any():
         problem = f"has two brackets from {readable(lower[repeated.argmax()])}"
         raise ask_for_one_table(table, problem, [rate, *used])
     tax = _brackets(table, lower, upper, rates[kept])
     _check_base_amounts(table, tax, lower, bases[kept])
     return tax, table.notes
+
+
+def _rows_of_brackets(table: Table, rate: int, rates: Array) -> Any:
+    """Return which rows are brackets, even those whose rate cannot be read, and not notes."""
+    found = ~np.isnan(rates)
+    found[table.unlabelled(rate, found)] = True
+    for column in label_columns(table):
+        rows = zip(table.cells[column], table.cells[rate], strict=True)
+        found |= [bool(income_range(label) and text_of(cell)) for label, cell in rows]
+    return found
 
 
 def _picked(table: Table, pattern: str, wanted: Any, option: str) -> Table:

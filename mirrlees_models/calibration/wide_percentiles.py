@@ -16,6 +16,7 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.number_parsing import key_of, parse_number, same_label
 from mirrlees_models.tabular.selection import ask_for_value, choices
 from mirrlees_models.tabular.table import YEAR, Table, listed
+from mirrlees_models.values import Array
 
 _NUMBER = r"(99 \d{1,3}(?!\d)|\d{1,2}(?:[._,]\d+)?|999+|995|100)"
 _WORD = r"(?:p|pc|pct|pctl|pctile|perc|percentile)"

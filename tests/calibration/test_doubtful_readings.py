@@ -50,6 +50,7 @@ def test_a_question_names_the_option_that_settles_it(read, text, question, answe
         (csv(wage=PAY / 2000, V1=PAY), "V1", {"income_column": "V1"}),
         (csv(income=np.log(PAY)), "logarithms", {"logs": True}),
         (csv(state=range(60), income=PAY), "each state", {"layout": "microdata"}),
+        (csv(firm=["1-9", "10-49", "50+"] * 20, value=PAY), "count", {"layout": "microdata"}),
         ("band,households,persons\n0-9,1,2\n9-20,4,9\n20+,1,3", "persons", {"weight_column": 3}),
         ("at least,people\n0,100\n10,60\n20,25\n50,4", "cumulative", {"layout": "cumulative"}),
         (
@@ -58,7 +59,7 @@ def test_a_question_names_the_option_that_settles_it(read, text, question, answe
             {"income_column": "gross"},
         ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_guess_names_the_other_reading(read, text, other, answer):
     with pytest.warns(UserWarning, match=other):
