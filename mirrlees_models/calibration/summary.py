@@ -80,7 +80,8 @@ def _figures(mean: float, median: float, above: Callable[[float], float]) -> Fig
 def data_points(data: Sample | Groups, curve: Curve) -> tuple[Array, Array]:
     """Return the ranks and the incomes that show the data in a figure."""
     if isinstance(data, Sample):
-        reach = min(np.log(data.rows), 11)
+        # An oversample of the rich reaches further up than its number of rows suggests.
+        reach = min(max(np.log(data.rows), -np.log(data.masses[-5:].mean())), 11)
         ranks = 1 / (1 + np.exp(-np.linspace(-min(reach, 5), reach, 60)))
         rows = np.searchsorted(data.ranks, ranks)
         return ranks, data.incomes[np.minimum(rows, data.rows - 1)]
