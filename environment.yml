@@ -18,6 +18,7 @@ dependencies:
   - pandas>=2.1
   - pyarrow>=14
   - pyomo>=6.8
+  - pyreadstat>=1.3
   - rich>=13
   - scipy>=1.12
   - tomli-w>=1.0

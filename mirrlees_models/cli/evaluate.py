@@ -47,7 +47,7 @@ def evaluate(
         )
     if bracket is not None and not revenue_curve:
         raise InvalidEconomy("--bracket chooses the rate of --revenue-curve. Add that option.")
-    loaded, schedule = options.load_economy(economy, types, settings), options.load_schedule(tax)
+    loaded, schedule = options.load_economy(economy, types, settings), options.load_schedules(tax)
     if revenue_curve:
         _deliver_curve(target, loaded, schedule, bracket)
     else:

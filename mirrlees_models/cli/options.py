@@ -66,6 +66,17 @@ def load_schedule(path: Path) -> "Tax":
     return load_solution(path).schedule if path.suffix.lower() == ".json" else load_tax(path)
 
 
+def load_schedules(path: Path) -> Any:
+    """Like `load_schedule`, but a file may also hold a tax for each group."""
+    from mirrlees_models.readers.tax_files import load_taxes
+    from mirrlees_models.results.saving import load_solution
+
+    if path.suffix.lower() != ".json":
+        return load_taxes(path)
+    saved = load_solution(path)
+    return saved.schedules if saved.economy.tagging and saved.tax is None else saved.schedule
+
+
 def with_method_options(command: Command) -> Command:
     """Give a command that ends in `**options` one flag for each option in the table of methods."""
     flags: dict[str, tuple[Any, str, list[str]]] = {}

@@ -15,12 +15,12 @@ from mirrlees_models.equilibrium.best_response_any_utility import search_incomes
 from mirrlees_models.equilibrium.hsv import NoEquilibrium, hsv_allocation
 from mirrlees_models.equilibrium.income_search import best_incomes
 from mirrlees_models.equilibrium.menu import favourites
-from mirrlees_models.errors import NotConverged
+from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.pieces import START, TERMS
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, check_tax
 from mirrlees_models.values import Array
 
 # The width of a cell in log income, around the incomes that people earn. Outside, cells widen
@@ -32,6 +32,24 @@ _LOG_LIMIT = 340.0
 _LEAST_GAIN = 1e-9
 # One tax for everyone, or one for each group by its name.
 Taxes = Tax | Mapping[str, Tax]
+
+
+def check_taxes(economy: Economy, taxes: Any) -> None:
+    """Refuse what is neither a schedule, nor one for each of the economy's groups."""
+    if not isinstance(taxes, Mapping):
+        return check_tax(taxes)
+    if set(taxes) != set(names := economy.population.group_names):
+        known = (
+            f"the economy's groups are {', '.join(names)}"
+            if economy.tagging
+            else "the economy has no [tagging]"
+        )
+        raise InvalidEconomy(
+            f"tax has the groups {', '.join(map(str, taxes)) or 'none'}, but {known}. "
+            "Give one tax for everyone, or one for each group."
+        )
+    for tax in taxes.values():
+        check_tax(tax)
 
 
 def by_group(economy: Economy, taxes: Taxes) -> dict[str, Tax]:

@@ -1,6 +1,6 @@
 """The revenue that a rate raises: the Laffer curve."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -8,7 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mirrlees_models.economy.economy import Economy, require_supported
-from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
+from mirrlees_models.equilibrium.best_response import (
+    NoEquilibrium,
+    Taxes,
+    best_response,
+    check_taxes,
+)
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.entries import fraction
@@ -22,7 +27,7 @@ if TYPE_CHECKING:
 
 def revenue_curve(
     economy: Economy,
-    tax: Tax | Callable[[float], Tax] | None = None,
+    tax: Taxes | Callable[[float], Taxes] | None = None,
     *,
     rates: ArrayLike | None = None,
     bracket: int | None = None,
@@ -34,7 +39,8 @@ def revenue_curve(
     tax
         A schedule, or a function from a rate to one. By default a flat tax with no grant. The
         rate that varies is a bracket's if the schedule has brackets, or else its linear part's,
-        or else that of a flat tax that is added to it.
+        or else that of a flat tax that is added to it. With a tax for each group, that rate
+        takes the same value in all of them.
     rates
         By default 0, 0.01, ..., 0.99.
     bracket
@@ -63,7 +69,7 @@ def revenue_curve(
     refusals = []
     for i, rate in enumerate(points.tolist()):
         schedule = at_rate(fraction(f"rates[{i}]", rate))
-        check_tax(schedule)
+        check_taxes(economy, schedule)
         try:
             found = best_response(economy, schedule)
         except NoEquilibrium as refusal:
@@ -76,7 +82,10 @@ def revenue_curve(
     return pd.DataFrame(rows, columns=["rate", "revenue", "output", "welfare"])
 
 
-def _varied(tax: Tax | Callable[[float], Tax], bracket: int | None) -> Callable[[float], Tax]:
+def _varied(tax: Any, bracket: int | None) -> Callable[[float], Any]:
+    if isinstance(tax, Mapping):
+        each = {name: _varied(own, bracket) for name, own in tax.items()}
+        return lambda rate: {name: at_rate(rate) for name, at_rate in each.items()}
     if not callable(tax):
         check_tax(tax)
     parts = tax.parts if isinstance(tax, Tax) else ()

@@ -79,7 +79,8 @@ class Search:
     def _near(self, problem: Problem) -> Start | None:
         """Return a start that is close to the optimum, if the problem is large and one is found."""
         features = problem.economy.features
-        if problem.is_scanned or max(map(len, problem.chains)) <= FEW_BUNDLES:
+        local = problem.single_crossing and not problem.economy.population.hours
+        if not local or max(map(len, problem.chains)) <= FEW_BUNDLES:
             return None
         if problem.mechanism.sees_wages or problem.is_indifferent:
             # Where no incentive constraint has a multiplier, any start is near enough.

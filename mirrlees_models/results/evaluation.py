@@ -20,13 +20,13 @@ from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium import budget
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
-from mirrlees_models.equilibrium.best_response import Taxes, best_response, by_group
+from mirrlees_models.equilibrium.best_response import Taxes, best_response, by_group, check_taxes
 from mirrlees_models.equilibrium.budget import CLOSURES, lacks_level
-from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, NotConverged
+from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.taxes.hsv import HSV
-from mirrlees_models.taxes.schedule import Tax, check_tax
+from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array, choice
 
@@ -37,7 +37,7 @@ _UNCHANGED_PCT = 1e-7
 def evaluate_tax(economy: Economy, tax: Taxes, *, close_budget: str | None = None) -> Solution:
     """Return the equilibrium under a tax. An HSV level that was left out closes the budget."""
     require_supported(economy)
-    _check_taxes(economy, tax)
+    check_taxes(economy, tax)
     if close_budget is None and lacks_level(tax):
         close_budget = "level"
     if close_budget is not None:
@@ -156,19 +156,6 @@ def gains_pct(after: Allocation) -> Array | None:
     reach = np.full(after.income.size, 20.0)
     found = bisect(too_little, -reach, reach)
     return 100 * np.where(found < 19.999, np.expm1(found), np.nan)
-
-
-def _check_taxes(economy: Economy, taxes: Any) -> None:
-    if not isinstance(taxes, Mapping):
-        return check_tax(taxes)
-    if set(taxes) != set(names := economy.population.group_names):
-        known = f"its groups are {', '.join(names)}" if economy.tagging else "it has no [tagging]"
-        raise InvalidEconomy(
-            f"tax has the groups {', '.join(map(str, taxes)) or 'none'}, but as for the economy, {known}. "
-            "Give one tax for everyone, or one for each group."
-        )
-    for tax in taxes.values():
-        check_tax(tax)
 
 
 def _entries(tax: Tax) -> dict[str, float]:

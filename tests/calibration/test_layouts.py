@@ -11,28 +11,13 @@ import pytest
 import xlwt
 
 import mirrlees_models as mm
-from mirrlees_models.calibration import delimited, sources
-from mirrlees_models.calibration.microdata import _in_order
+from mirrlees_models.calibration.microdata import _sorted_with_rows
+from mirrlees_models.tabular import sources
 
 INCOMES = [950.5, 4200.25, 12700.0, 18350.75, 25000.5, 31000.0, 47800.5, 66000.0, 1250000.5]
 WEIGHTS = [1.5, 2.0, 3.0, 4.5, 4.0, 3.0, 2.5, 1.0, 0.5]
 MEAN = np.average(INCOMES, weights=WEIGHTS)
 FRAME = pd.DataFrame({"id": range(1, 10), "income": INCOMES, "weight": WEIGHTS})
-# Nine people are too few to fit a tail, and these tests are of reading.
-pytestmark = pytest.mark.filterwarnings("ignore:The economy's mean income")
-
-
-@pytest.fixture
-def read(tmp_path):
-    def calibrated(content, name="data.csv", **options):
-        path = tmp_path / name
-        if content is not None:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        if not {"after_tax_column", "tax_column"} & set(options):
-            options["tax"] = mm.Linear(rate=0.2, grant=1)
-        return mm.calibrate(path, types=60, **options)
-
-    return calibrated
 
 
 def european(value):
@@ -50,6 +35,7 @@ def microdata(delimiter=",", income=str, weight=str, header=("id", "income", "we
         microdata(),
         microdata("\t").encode("utf-16"),
         microdata(" "),
+        microdata(";", weight="{:.3E}".format),
         "\ufeff" + microdata(header=("ID", " Income ", "WEIGHT")).replace("\n", "\r"),
         microdata(";", lambda y: european(y) + " €", european).encode("cp1252"),
         microdata(",", lambda y: f'"${y:,.2f}"'),
@@ -61,7 +47,7 @@ def microdata(delimiter=",", income=str, weight=str, header=("id", "income", "we
         microdata() + "10,n/a,3\n11,500,0\n",
         gzip.compress(microdata().encode()),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_microdata_as_people_save_them(read, content):
     data = read(content).data
@@ -79,10 +65,9 @@ def test_binary_files_are_known_by_their_content(read, writer):
 @pytest.mark.parametrize(
     ("delimiter", "form"), [(",", str), (";", european), (",", lambda y: f'"${y:,.2f}"')]
 )
-def test_a_long_file_is_read_as_a_short_one(read, monkeypatch, delimiter, form):
+def test_a_long_file_is_read_as_a_short_one(read, delimiter, form):
     header, *rows = microdata(delimiter, form, form).splitlines(keepends=True)
     text = "".join(["A title\n\n", header, *rows * 80, f"Total{delimiter}1{delimiter}1\nA note\n"])
-    monkeypatch.setattr(delimited, "_SAMPLE_BYTES", 2000)
     bare = "".join([header, *rows * 80])
     for content in (text, bare, "\ufeffTitle\n\n" + bare, gzip.compress(bare.encode("utf-16"))):
         data = read(content).data
@@ -105,6 +90,8 @@ LABELS = [
     ["0-10000", "10000-50000", "50000-200000", "200000+"],
     ["< 10k", "10k - 50k", "50k - 200k", "> 0.2m"],
     ["unter 10 000", "10 000 bis unter 50 000", "50.000 \u2013 200.000", "200 000 und mehr"],
+    ["$0-10k", "$10-50k", "$50-200k", ">200k"],
+    ["$1-10k", "$10k-<50k", "$50-<200k", "$200k+"],
     ["[0,10000)", "[10000, 50000)", "[50000,200000)", "[200000, inf)"],
 ]
 COUNTS, THOUSANDS = [200, 300, 450, 50], [1000, 9000, 40500, 25000]
@@ -251,21 +238,23 @@ def test_microdata_may_carry_each_persons_decile(read):
         ("percentile,threshold\n10,5\n?,6\n90,9\n", {}, "row 3: percentile is"),
         ("band,n\n0-10,1\n20-30,2\n30-40,2\n40+,1\n", {}, "from 10 to 20"),
         ("band,n\nlow,1\n20-30,2\n30-40,2\n40+,1\n", {}, "row 2: band is 'low'"),
+        ("band,n\n0-20,\n20-30,2\n30-40,2\n40+,1\n", {}, "row 2: n has no count"),
+        ("band,n\nlow,1\n20+,9\n30+,4\n40+,1\n", {}, "row 2: band is 'low'"),
         ("income\n", {}, "no numbers"),
         (b"PK\x03\x04 cut short", {}, "damaged"),
         (gzip.compress(microdata().encode())[:-20], {}, "cut short"),
     ],
-    ids=range(18),
+    ids=range(20),
 )
 def test_a_doubtful_file_is_refused_with_its_cause(read, text, options, message):
     with pytest.raises(mm.InvalidEconomy, match=message):
         read(text, **options)
 
 
-def test_the_fast_sort_parts_values_that_differ_in_their_last_bits():
+def test_the_fast_sort_orders_values_that_differ_in_their_last_bits():
     random = np.random.default_rng(0)
     values = random.choice([-7.5, -1, -0.0, 0, 3, 1e9], 5000) * (1 + 1e-15 * random.random(5000))
-    rows, ordered = _in_order(values)
+    rows, ordered = _sorted_with_rows(values)
     assert (ordered == np.sort(values)).all() and (values[rows] == ordered).all()
     assert np.unique(rows).size == 5000
 
@@ -315,11 +304,6 @@ def test_a_running_sum_gives_the_same_economy_as_its_counts(read, heading, count
 def test_a_first_row_without_a_value_is_no_heading(read):
     text = "earnings\n.\n" + "".join(f"{income}\n" for income in INCOMES)
     assert read(text, income_column="earnings").data["mean"] == pytest.approx(np.mean(INCOMES))
-
-
-def test_a_mean_far_from_the_datas_is_warned_of():
-    with pytest.warns(UserWarning, match="the data's is 51,545.8"):
-        mm.calibrate(FRAME, tax=mm.Linear(rate=0.2, grant=1), types=60)
 
 
 def test_a_tax_in_another_unit_is_warned_of():
