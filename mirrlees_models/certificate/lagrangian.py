@@ -84,7 +84,7 @@ class Lagrangian:
         moves = np.where(self._movable, self._slopes @ self._multipliers / self._masses, 0.0)
         welfare = self._slopes[:, [1]].toarray().ravel() * self._multipliers[1] / self._masses
         gains, shrink = unused_gains(
-            allocation, rows, *np.split(moves[: 2 * count], 2), welfare[:count]
+            allocation, rows, moves[:count], moves[count : 2 * count], welfare[:count]
         )
         slack = shrink * self._multipliers @ self._margins + allocation.revenue - spending(economy)
         consumed = max(allocation.output - allocation.revenue, 1e-4 * allocation.output)
@@ -134,7 +134,9 @@ class Lagrangian:
             idle = economy.wages == 0
             self._column["consumption"] = np.where(idle, self._column["grant"], bundle_of)
         self._values = np.concatenate([consumption[self._bundles], income[self._bundles], grants])
-        masses = sum(sums_by(at, economy.masses, self._values.size) for at in self._column.values())
+        masses: Any = sum(
+            sums_by(at, economy.masses, self._values.size) for at in self._column.values()
+        )
         self._movable, self._masses = masses > 0, np.where(masses > 0, masses, 1.0)
         self._movable[count : 2 * count] &= (economy.wages[self._bundles] > 0) & (
             not economy.population.hours

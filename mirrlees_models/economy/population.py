@@ -31,7 +31,7 @@ class Population:
     costs
         Its mean fixed cost of working.
     hours
-        Every worker's hours, if they are fixed.
+        Every worker's hours, if they are fixed, and otherwise 0.
     """
 
     given: Any
@@ -42,7 +42,7 @@ class Population:
     group_names: list[str]
     traits: dict[str, Array]
     costs: Array
-    hours: float | None = None
+    hours: float = 0.0
 
     @classmethod
     def of(cls, types: Any) -> Self:

@@ -59,7 +59,9 @@ class CostOfWorking(Feature):
         costs = self._declared.mean_cost
         if np.ndim(costs):
             costs = population.spread("participation.mean_cost", costs)
-        return replace(population, costs=population.costs + costs, hours=self._declared.hours)
+        return replace(
+            population, costs=population.costs + costs, hours=self._declared.hours or 0.0
+        )
 
     def listed(self, population: Population) -> dict[str, Any]:
         return {"participation": replace(self._declared, mean_cost=population.costs)}

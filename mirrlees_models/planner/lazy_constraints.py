@@ -114,7 +114,7 @@ def _declared_pairs(planner: Planner) -> dict[tuple[int, int], Any]:
     below, above = local_pairs(planner.problem)
     claims = {"downward": below, "upward": above}
     claims["outside_option"] = dict.fromkeys(planner.problem.worst_placed, GRANT)
-    found = {}
+    found: dict[tuple[int, int], Any] = {}
     for name, claimed in claims.items():
         component = planner.model.component(name)
         rows = {} if component is None else dict(component.items())

@@ -135,13 +135,13 @@ def _why_infeasible(economy: Economy, found: GenerationResult) -> str:
     if economy.features:
         return (
             f"Ipopt found no allocation that meets {', '.join(economy.extensions)} and the budget. "
-            f"At its nearest, {_worst_row(found)} was violated most. Loosen that, or lower spending."
+            f"At its nearest, {_worst_row(found)} was violated most. Loosen that, or spend less."
         )
     if not added:
         return "No allocation pays for spending and meets the bounds. Lower government.spending."
     return (
         f"Ipopt found no allocation that meets {', '.join(added)} as well as the model's own "
-        f"constraints. At its nearest, {_worst_row(found)} was violated most. Loosen what was added."
+        f"constraints. At its nearest, {_worst_row(found)} was violated most. Loosen what is added."
     )
 
 

@@ -20,7 +20,7 @@ _KEPT = 1 - _RATE
 
 
 def first_start(economy: Economy) -> Allocation:
-    """Return roughly the equilibrium under a flat tax with a grant, in closed form if there is one."""
+    """Return roughly the equilibrium under a flat tax with a grant."""
     simple = economy.features.keep(
         Property.COMMON_UTILITY, Property.FREE_HOURS, Property.FREE_RATES
     )

@@ -120,7 +120,7 @@ class _Convex(AllocationVariables):
         return wage * (power / preferences.labor_weight) ** (1 / power) * labor ** (1 / power)
 
     def _burden(self, owner: float, taker: float) -> float:
-        """Return the taker's disutility of a bundle for each unit of its owner's, by their wages."""
+        """Return the taker's disutility of a bundle for each unit of its owner's."""
         return 1.0 if owner == taker else (owner / taker) ** self.economy.preferences.labor_power
 
 

@@ -72,7 +72,7 @@ def _across_notches(tax: Tax, income: Array) -> Any:
 
 def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.DataFrame]:
     """Return the table of types and, under a tax in brackets, those as a ministry prints them."""
-    taxes = solution.group_taxes or {"": solution.tax}
+    taxes: Any = solution.group_taxes or {"": solution.tax}
     brackets = [
         _bracket_table(solution.economy, tax, name)
         for name, tax in taxes.items()

@@ -113,7 +113,7 @@ def tax_solution(
         moved := (found.income > 0) & (found.income < hours * economy.wages)
     ).any():
         notes.append(
-            f"Types with {economy.masses @ moved:.1%} of people take a job that pays less than their own."
+            f"{economy.masses @ moved:.1%} of people would take a lower-paid job than their own."
         )
     return make_solution(
         found,
@@ -167,10 +167,11 @@ def _entries(tax: Tax) -> dict[str, float]:
 def _if_closed(solution: Solution, closure: str | None) -> Solution:
     gap = solution.certificate.budget_gap
     if closure is not None and gap is not None and gap > OPTIMUM_LIMITS["budget_gap"]:
+        grant = 0.0 - next(iter(solution._taxes.values()))(0)
         raise NotConverged(
             f"No {closure} closes the budget exactly: revenue jumps across spending where a type "
             f"switches between two incomes. The nearest leaves a surplus of {gap:.2g} of output, "
-            f"with a grant of {0.0 - next(iter(solution._taxes.values()))(0):.10g}. Use another number of types, "
+            f"with a grant of {grant:.10g}. Use another number of types, "
             "or take the tax as it is.",
             last_iterate=replace(solution, converged=False),
             history=[gap],

@@ -74,7 +74,7 @@ def _consumption_at(
 ) -> Array:
     """Return the consumption that gives each level of surplus. Bisection suits any utility."""
 
-    def too_little(consumption: Array) -> Array:
+    def too_little(consumption: Array) -> Any:
         return economy.utility.choice_utility(rows, consumption, incomes) < level
 
     nothing = np.zeros((rows.size, incomes.size))

@@ -198,7 +198,8 @@ class Solution(Study):
 
     def _title(self) -> str:
         state, count = "" if self.converged else ", NOT CONVERGED", self.income.size
-        return f"{self.method}: {count:,} type{'s' * (count > 1)}, {self.backend}, {self.seconds:.2f} s{state}"
+        size = f"{count:,} type{'s' * (count > 1)}"
+        return f"{self.method}: {size}, {self.backend}, {self.seconds:.2f} s{state}"
 
     def _cells(self) -> "pd.DataFrame":
         return self._tables()[0]
@@ -236,7 +237,7 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
         remarks = on_the_gain(economy, (derived | fields)["welfare_gain_pct"])
         fields["notes"] = (*fields.get("notes", ()), *remarks)
     fields["extra_columns"] = _feature_columns(allocation) | fields.get("extra_columns", {})
-    bundles = {"consumption": allocation.consumption, "income": allocation.income}
+    bundles: Any = {"consumption": allocation.consumption, "income": allocation.income}
     return Solution(economy=economy, welfare=welfare + offset, **bundles | derived | fields)
 
 

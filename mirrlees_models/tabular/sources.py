@@ -219,7 +219,7 @@ def _chosen_sheet(path: Path, sheets: dict[str, list[Any]], wanted: Any, prefix:
     else:
         found = [name for name in names if name == wanted]
         found = found or [name for name in names if same_label(name, wanted)]
-        if not found and str(wanted).isdecimal() and 1 <= int(wanted) <= len(names):
+        if not found and str(wanted).isdecimal() and 1 <= float(wanted) <= len(names):
             found = [names[int(wanted) - 1]]
         problem = f"has no sheet {wanted!r}"
     if len(found) != 1:

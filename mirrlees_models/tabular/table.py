@@ -104,7 +104,7 @@ class Table:
         found = found or [c for c in columns if any(same_label(p, text) for p in self.headings[c])]
         if not found and re.fullmatch(r"[A-Z]{1,2}|\d+", text):
             letters = sum((ord(letter) - 64) * 26**i for i, letter in enumerate(text[::-1]))
-            found = [c for c in columns if c + 1 == (int(text) if text.isdecimal() else letters)]
+            found = [c for c in columns if c + 1 == (float(text) if text.isdecimal() else letters)]
         found = found or [
             c for c in columns if key_of(text) and f" {key_of(text)} " in f" {self.key(c)} "
         ]

@@ -123,7 +123,7 @@ class DeviationConstraints(HouseholdConstraints):
             limits[last, 1] = planner.mrs(last) + rates[k] >= 1
 
     def _keep_jobs(self, point: Candidate, hours: float) -> None:
-        """With fixed hours, keep workers from the job below, and those at the margin where they are."""
+        """With fixed hours, keep workers from the job below, and non-workers out of work."""
         workers, jobs = self.workers.tolist(), (hours * self.economy.wages).tolist()
         for place, i in enumerate(workers):
             below = workers[place - 1] if place and self.linked[place - 1] else None

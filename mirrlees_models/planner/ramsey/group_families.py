@@ -49,7 +49,7 @@ class GroupFamilies:
 
     def nested(self) -> "GroupFamilies | None":
         poorer = self.family.nested()
-        return poorer and replace(self, family=poorer)
+        return replace(self, family=poorer) if poorer else None
 
     def embedded(self, taxes: GroupTaxes, found: Allocation) -> list[GroupTaxes]:
         earned = np.sort(found.income[self.family.incomes.rows])

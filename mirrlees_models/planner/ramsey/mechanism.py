@@ -83,7 +83,7 @@ class Ramsey(Mechanism):
 
     def worst_off(self, problem: Problem) -> list[int]:
         # A kind faces one schedule, so its lowest wage is its worst off, but for costs of working.
-        costs, found = problem.economy.costs_of_working, []
+        costs, found = problem.economy.costs_of_working, list[int]()
         for chain in problem.chains:
             found += {int(chain[0]), *chain[costs[chain] > 0][:1].tolist()}
         return found
@@ -92,6 +92,6 @@ class Ramsey(Mechanism):
 def declare(
     economy: Economy, families: GroupFamilies, origins: list[Candidate]
 ) -> DeviationConstraints:
-    """Return a model's household constraints, with each household where it is at the first origin."""
+    """Return a model's household constraints, with households as at the first origin."""
     planner, start = Planner(build(economy, Ramsey(families, origins))), origins[0]
     return DeviationConstraints(planner, segments_of(planner, start))

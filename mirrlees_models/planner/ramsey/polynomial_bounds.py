@@ -17,7 +17,7 @@ _PIECES, _MIDDLE = 128, 3.0
 
 @cache
 def nonnegativity_rows(degree: int) -> Array:
-    """Return the matrix whose product with the coefficients, constant first, must not be negative."""
+    """Return the rows whose products with the coefficients, constant first, must be 0 or more."""
     whole = np.diag([_MIDDLE**k / comb(degree, k) for k in range(degree + 1)])
     rows = [whole[-1]]
     for piece in range(_PIECES):

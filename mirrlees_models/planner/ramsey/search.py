@@ -61,8 +61,8 @@ def checked_family(economy: Economy, *options: Any) -> GroupFamilies:
     if not is_ordered(economy):
         raise NotApplicable(
             "ramsey needs single crossing among types of equal traits: a higher wage must mean a "
-            "flatter indifference curve. preferences.expression lacks that. Use the method mirrlees, "
-            "or score your own taxes with evaluate."
+            "flatter indifference curve. preferences.expression lacks that. Use the method "
+            "mirrlees, or score your own taxes with evaluate."
         )
     if economy.wages.size > MAX_TYPES:
         raise NotApplicable(

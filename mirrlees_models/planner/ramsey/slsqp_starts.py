@@ -111,7 +111,7 @@ def _descend(economy: Economy, family: GroupFamilies, start: Candidate) -> Group
         """Return the loss of welfare, the budget's surplus, and the margin of each limit."""
         revenue = found.allocation.revenue + (_between_types(found.allocation) if smooth else 0.0)
         loss = math.asinh(min((start.welfare - found.welfare) / worth, 1e30))
-        figures = [
+        figures: list[Any] = [
             [loss, (revenue - needed) / family.family.incomes.mean],
             found.margins(with_rates=False),
         ]
