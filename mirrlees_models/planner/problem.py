@@ -52,6 +52,9 @@ class Mechanism:
     def declare(self, planner: Any) -> None:
         """Add the mechanism's constraints, and its grants if the economy has any."""
 
+    def explain_failure(self, last: Allocation) -> None:
+        """Raise `NotApplicable` if an allocation that failed its certificate shows why."""
+
     def grants(self, planner: Any) -> dict[int, Any]:
         """Return each grant's variable, by its place in `Problem.grant_of`."""
         return dict(planner.model.out_of_work.items())

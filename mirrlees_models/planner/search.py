@@ -106,7 +106,8 @@ def _usual_starts(problem: Problem) -> int:
     size = problem.bundles.size
     if not problem.single_crossing:
         return int(np.clip(3000 // size, 2, 12))
-    return 4 if problem.economy.costs_of_working.any() and size <= FEW_BUNDLES else 1
+    hesitant = problem.economy.costs_of_working.any() and not problem.mechanism.sees_wages
+    return 4 if hesitant and size <= FEW_BUNDLES else 1
 
 
 def _merit(found: GenerationResult) -> tuple[bool, bool, float]:

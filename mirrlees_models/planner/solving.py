@@ -52,6 +52,8 @@ def _solved(model: Any, search: Search, *, changed: bool, from_user: bool) -> So
         check_affordable(economy, incentives=not problem.mechanism.sees_wages)
     ends = search.run(model)
     solution = read_solution(model, ends, changed=changed, from_user=from_user)
+    if not (changed or solution.certificate.passed):
+        problem.mechanism.explain_failure(ends[0].allocation)
     if solution.converged:
         return solution
     if search.max_iterations is None:

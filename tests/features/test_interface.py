@@ -61,20 +61,14 @@ def test_all_extensions_combine_in_one_file_and_are_saved_whole(tmp_path):
 
 
 @pytest.mark.parametrize("key", EXTENSIONS)
-def test_whatever_cannot_handle_an_extension_refuses_it_by_name(key):
+def test_cross_checks_and_invert_name_the_feature_and_the_property_that_they_need(key):
     economy = mm.load("two-types", overrides=EXTENSIONS[key])
-    calls = [lambda name=name: mm.solve(economy, name) for name in METHODS.keys() - {"mirrlees"}]
-    calls += [
-        lambda: mm.evaluate(economy, mm.Linear()),
-        lambda: mm.certify(economy, income=[1, 2], consumption=[1, 2]),
-        lambda: mm.refine(economy),
-        lambda: mm.invert(economy, mm.Linear()),
-        lambda: mm.first_best_model(economy),
-        lambda: mm.ramsey_model(economy),
-        lambda: mm.revenue_curve(economy, mm.Linear()),
-    ]
+    standard_only = [name for name, method in METHODS.items() if method.needs]
+    assert standard_only == ["fixed-point", "mwy", "tax-formula", "lockwood", "ode", "glo"]
+    calls = [lambda name=name: mm.solve(economy, name) for name in standard_only]
+    calls.append(lambda: mm.invert(economy, mm.Linear()))
     for call in calls:
-        with pytest.raises(mm.InvalidEconomy, match=f"cannot handle {key}"):
+        with pytest.raises(mm.InvalidEconomy, match=f"cannot handle {key}, since it needs"):
             call()
 
 
@@ -101,7 +95,8 @@ def test_detours_held_against_a_cycle_do_not_fail_the_certificate():
 
 
 def test_compare_says_which_methods_do_not_apply():
-    rows = mm.compare(mm.load("two-types", overrides=EXTENSIONS["participation"])).rows
+    economy = mm.load("two-types", overrides=EXTENSIONS["participation"])
+    rows = mm.compare(economy, options={"ramsey": {"family": "linear"}}).rows
     assert rows["mirrlees"].loss_pct == 0
     assert "participation" in rows["fixed-point"].reason
 

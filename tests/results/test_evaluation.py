@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import mirrlees_models as mm
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.certificate.feasibility import largest_deviation_gain
 
 PAPER = mm.Polylog(coefficients=[0.489, 0.119, -0.018, -0.001])
@@ -105,7 +106,9 @@ def test_the_check_sees_a_choice_that_is_only_a_local_maximum():
     economy = mm.Economy(types=mm.Types(wages=[1.2], masses=[1]), preferences=mm.GHH(frisch=1))
     tax, beyond = mm.Benefit(amount=0.25, income_limit=1), np.array([1.44])
     gain = 1.25 - 1 / 2.88 - 0.72
-    assert largest_deviation_gain(economy, tax, beyond, beyond) == pytest.approx(gain / 1.44)
+    assert largest_deviation_gain(
+        Allocation(economy, beyond, beyond), {"all": tax}
+    ) == pytest.approx(gain / 1.44)
 
 
 def test_bad_input():
