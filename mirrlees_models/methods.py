@@ -86,7 +86,7 @@ METHODS = {
     ),
     "lockwood": Method("crosschecks.lockwood:solve_lockwood", opt.LockwoodOptions, STANDARD),
     "ode": Method("crosschecks.ode:solve_ode", opt.OdeOptions, STANDARD),
-    "glo": Method("crosschecks.glo:solve_glo", opt.Starts, STANDARD),
+    "glo": Method("crosschecks.glo:solve_glo", opt.Starts, (*STANDARD, "DISCRETE_TYPES")),
 }
 
 
@@ -127,6 +127,11 @@ def solve(
 
     with showing_progress(progress):
         solution = run(problem, method, backend=backend, **options)
+        solution = (
+            with_grid_error(solution)
+            if problem is solution.economy or "objective" not in solution.parameters
+            else solution
+        )
     if METHODS[solution.method].grid_matters and (coarse := coarse_grid_warning(solution.economy)):
         warnings.warn(coarse, GridWarning, stacklevel=2)
     return _reported(solution)
@@ -151,7 +156,7 @@ def evaluate(economy: Any, tax: Any, *, close_budget: str | None = None) -> "Sol
     """
     from mirrlees_models.results.evaluation import evaluate_tax
 
-    return _reported(_timed(evaluate_tax, economy, tax, close_budget=close_budget))
+    return _reported(with_grid_error(_timed(evaluate_tax, economy, tax, close_budget=close_budget)))
 
 
 def run(
@@ -173,6 +178,13 @@ def run(
     if backend is not None and choice("backend", backend, BACKENDS) and "backend" in known:
         options["backend"] = backend
     return _timed(function, problem, **options)
+
+
+def with_grid_error(solution: "Solution") -> "Solution":
+    """Return a result of `run` with the grid's part of its figures, which may take more solves."""
+    from mirrlees_models import grid_warnings
+
+    return grid_warnings.with_grid_error(solution, run)
 
 
 def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solution"]]:
@@ -210,6 +222,8 @@ def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any)
 
 
 def _reported(solution: "Solution") -> "Solution":
+    for warning in solution._grid_warnings:
+        warnings.warn(warning, GridWarning, stacklevel=3)
     if not solution.certificate.passed:
         failures = " ".join(solution.certificate.failures)
         message = f"The {solution.method} result failed its certificate: {failures}"

@@ -61,7 +61,10 @@ def given_allocation(
                 "someone with no income consumes, as the argument or the column grant."
             )
         given["grant"] = grant if np.ndim(grant) else [grant] * count  # type: ignore[assignment]
-    columns = {name: array(name, values, at_least=0) for name, values in given.items()}
+    columns = {
+        name: array(name, values, at_least=None if name == "grant" else 0)
+        for name, values in given.items()
+    }
     for name, column in columns.items():
         if column.size != count:
             raise InvalidEconomy(
@@ -69,7 +72,7 @@ def given_allocation(
                 "Give one for each type, in wage order."
             )
     for rows in economy.population.members if "grant" in columns else []:
-        if np.ptp(columns["grant"][rows]) > VIOLATION * columns["grant"][rows].max():
+        if np.ptp(columns["grant"][rows]) > VIOLATION * abs(columns["grant"][rows]).max():
             raise InvalidEconomy(
                 "grant differs between types that the government cannot tell apart. Give one "
                 "grant for each group."
@@ -116,7 +119,8 @@ def measure_feasibility(allocation: Allocation) -> tuple[dict[str, float], list[
             taxes = group_schedules(allocation)
         except InvalidEconomy:
             return {"incentive_violation": np.inf, "budget_gap": budget_gap(allocation)}, []
-        violation = max(violation, largest_deviation_gain(allocation, taxes))
+        if not economy.types.continuum:
+            violation = max(violation, largest_deviation_gain(allocation, taxes))
     for key, breach in broken_limits(allocation, taxes).items():
         advice = _JUMP_AT_ZERO * (key == "limits.grant")
         failures.append(f"{key} is broken by {breach:.2g} of consumption.{advice}")

@@ -53,7 +53,9 @@ def planner_conditions(
         )
     yield from _domain(allocation, rows)
     for feature in economy.features:
-        yield from feature.conditions(allocation, partial(present_equilibrium, economy))
+        for found in feature.conditions(allocation, partial(present_equilibrium, economy)):
+            if not (sees_wages and found.needs_hidden_wages):
+                yield found
 
 
 def _domain(allocation: Allocation, rows: Rows) -> Iterator[Condition]:
@@ -85,7 +87,8 @@ def _neighbours(allocation: Allocation, owners: Rows) -> tuple[Rows, Rows]:
     down, up = _slack(allocation, high, low), _slack(allocation, low, high)
     # On a fine grid both slacks are tiny, so the one that binds is told by their ratio.
     near = np.clip(100 * np.abs(np.fmin(down, up)), 1e-12, NEARLY_BINDING)
-    downward, upward = down <= near, up <= near
+    ordinary = ~np.isin(high, allocation.economy.population.cell_pairs[1])
+    downward, upward = (down <= near) & ordinary, (up <= near) & ordinary
     return np.append(high[downward], low[upward]), np.append(low[downward], high[upward])
 
 

@@ -46,6 +46,7 @@ class Lagrangian:
         self.failures = _misplaced(allocation)
         self._find_unknowns(sees_wages)
         local = not (economy.traits or economy.population.hours) and has_single_crossing(allocation)
+        local |= economy.types.continuum
         stakes, own = (economy.masses * economy.weights)[rows], own_arguments(allocation, rows)
 
         def revenue(*amounts: Any) -> Any:
@@ -69,6 +70,9 @@ class Lagrangian:
         ):
             margin = found.margin(*self._amounts(found))
             binds = (margin <= NEARLY_BINDING * found.units) | found.is_equality
+            breach = (np.abs(margin) if found.is_equality else -margin) / found.units
+            if found.name and not (worst := np.max(breach, initial=0.0)) <= VIOLATION:
+                self.failures.append(f"{found.name} is broken by {worst:.2g} of consumption.")
             if binds.any():
                 self._terms.append((found, np.where(binds, count + np.cumsum(binds) - 1, -1)))
                 margins.append(margin[binds])

@@ -15,6 +15,7 @@ def certify(
         Path, typer.Argument(metavar="FILE", help="A CSV with the columns income and consumption.")
     ],
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     style: options.Format = None,
     output: options.OutputFile = None,
@@ -28,7 +29,7 @@ def certify(
     from mirrlees_models.studies.audit import audit
 
     target = destination(style, output, plot)
-    loaded = options.load_economy(economy, types, settings)
+    loaded = options.load_economy(economy, types, options.with_continuum(settings, continuum))
     with showing_progress(progress):
         verdict = audit(loaded, *read_allocation(file, loaded))
     target.write(render(verdict, target.style))

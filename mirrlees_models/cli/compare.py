@@ -18,6 +18,7 @@ def compare(
         typer.Option(metavar="LIST", help=f"Some of: {','.join(METHODS)}. By default, all."),
     ] = None,
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     backend: options.Backend = None,
     style: options.Format = None,
@@ -34,7 +35,7 @@ def compare(
     target = destination(style, output, plot, report)
     names = list(METHODS) if methods is None else options.method_names(methods)
     comparison = study.compare(
-        options.load_economy(economy, types, settings),
+        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
         names,
         options=options.options_by_method(flags, names),
         backend=backend,

@@ -32,6 +32,7 @@ def evaluate(
         typer.Option(metavar="K", help="The revenue curve's bracket, from 0. The top by default."),
     ] = None,
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     style: options.Format = None,
     output: options.OutputFile = None,
@@ -47,7 +48,10 @@ def evaluate(
         )
     if bracket is not None and not revenue_curve:
         raise InvalidEconomy("--bracket chooses the rate of --revenue-curve. Add that option.")
-    loaded, schedule = options.load_economy(economy, types, settings), options.load_schedules(tax)
+    loaded, schedule = (
+        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
+        options.load_schedules(tax),
+    )
     if revenue_curve:
         _deliver_curve(target, loaded, schedule, bracket)
     else:

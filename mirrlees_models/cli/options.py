@@ -23,6 +23,10 @@ EconomyName = Annotated[
 TypeCount = Annotated[
     int | None, typer.Option("--types", metavar="N", help="Regrid to this many types.")
 ]
+Continuum = Annotated[
+    bool,
+    typer.Option("--continuum", help="Solve for a continuum of wages, not for the types alone."),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a key of the file. Repeatable."),
@@ -48,6 +52,11 @@ Percentiles = Annotated[
     str | None, typer.Option(metavar="LIST", help="The table's rows, such as 10,50,90.")
 ]
 Progress = Annotated[bool, typer.Option(help="Show progress on a terminal.")]
+
+
+def with_continuum(settings: list[str] | None, continuum: bool) -> list[str]:
+    """Return the values of --set, with the one that --continuum stands for."""
+    return [*(settings or []), *["types.continuum=true"] * continuum]
 
 
 def load_economy(name: str, types: int | None, settings: list[str] | None) -> "Economy":

@@ -21,6 +21,7 @@ def refine(
         int | None, typer.Option(metavar="N", help="The size of the finest grid.")
     ] = None,
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     backend: options.Backend = None,
     style: options.Format = None,
@@ -35,7 +36,7 @@ def refine(
 
     target = destination(style, output, plot, report)
     refinement = study.refine(
-        options.load_economy(economy, types, settings),
+        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
         tolerance=tolerance,
         method=method,
         max_types=max_types,

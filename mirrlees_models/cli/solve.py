@@ -17,6 +17,7 @@ def solve(
         str, typer.Option(metavar="NAME", help=f"One of: {', '.join(methods.METHODS)}.")
     ] = "mirrlees",
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     backend: options.Backend = None,
     style: options.Format = None,
@@ -36,7 +37,7 @@ def solve(
     """Find an economy's optimal tax, and print it with its certificate."""
     target, rows = destination(style, output, plot, report), parse_percentiles(percentiles)
     solution = methods.solve(
-        options.load_economy(economy, types, settings),
+        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
         method,
         backend=backend,
         progress=progress,

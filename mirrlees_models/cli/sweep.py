@@ -31,6 +31,7 @@ def sweep(
         typer.Option(metavar="LIST", help=f"Some of: {','.join(METHODS)}."),
     ] = "mirrlees",
     types: options.TypeCount = None,
+    continuum: options.Continuum = False,
     settings: options.Settings = None,
     backend: options.Backend = None,
     workers: Annotated[
@@ -84,7 +85,7 @@ def sweep(
         parse_vary(vary),
         names,
         types=types,
-        overrides=parse_settings(settings or []),
+        overrides=parse_settings(options.with_continuum(settings, continuum)),
         options=options.options_by_method(flags, names),
         percentiles=places,
         backend=backend,

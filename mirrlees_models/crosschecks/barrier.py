@@ -122,7 +122,7 @@ def _flat_tax(chain: Chain) -> Point:
 
 def _step_length(chain: Chain, point: Point, step: Point) -> tuple[float, float]:
     """Return a share of the step that stays well inside the domain, and the step's size."""
-    level = step.level if chain.inner == 1 else step.level / point.level
+    level = step.level if chain.is_near_log else step.level / point.level
     effort = step.effort[chain.workers] / point.effort[chain.workers]
     relative = np.concatenate([level, effort, [step.price / point.price]])
     gaps = step.gaps / point.gaps

@@ -15,8 +15,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mirrlees_models.crosschecks.distinct_types import DistinctTypes
-from mirrlees_models.economy.arithmetic import crra, inverse_crra
+from mirrlees_models.economy.arithmetic import centred_crra, inverse_centred_crra
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.tolerances import NEAR_LOG
 from mirrlees_models.values import Array
 
 # A GHH surplus below this share of the cost of work is lost in rounding, so it is the floor.
@@ -103,9 +104,14 @@ class Chain:
         return slice(int(self.has_nonworker), None)
 
     @property
+    def is_near_log(self) -> bool:
+        """Whether the level is about log consumption, and so may have either sign."""
+        return abs(self.inner - 1) < NEAR_LOG
+
+    @property
     def has_floor(self) -> bool:
         """Whether the lowest type's level can reach 0 at a finite utility."""
-        return self.inner < 1
+        return self.inner < 1 and not self.is_near_log
 
     @property
     def floor_can_bind(self) -> bool:
@@ -127,7 +133,7 @@ class Chain:
                 self.weighted_masses > 0, self.weighted_masses * surplus**-self.outer, 0.0
             )
             return Margins(surplus + work, self.masses, benefit)
-        consumption = inverse_crra(point.level, self.inner)
+        consumption = inverse_centred_crra(point.level, self.inner)
         return Margins(consumption, self.masses * consumption**self.inner, self.weighted_masses)
 
     def income(self, effort: Array) -> Array:
@@ -135,7 +141,9 @@ class Chain:
 
     def level(self, consumption: Array, effort: Array) -> Array:
         return (
-            consumption - self.effort_cost * effort if self.outer else crra(consumption, self.inner)
+            consumption - self.effort_cost * effort
+            if self.outer
+            else centred_crra(consumption, self.inner)
         )
 
     def coarser(self, factor: int) -> "Chain":

@@ -12,6 +12,7 @@ from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.chain_newton import newton_step
 from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.kernels import kernel
+from mirrlees_models.tolerances import NEAR_LOG
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger(__name__)
@@ -254,7 +255,7 @@ def _move(
             effort[i] = _step_keeping_sign(effort[i], d_effort[i])
         if i == 0 and floored:
             level[i] = 0.0
-        elif inner == 1:
+        elif abs(inner - 1) < NEAR_LOG:
             level[i] += min(max(d_level[i], -2.0), 2.0)
         elif level[i] == 0 or inner + outer == 0:
             level[i] = max(level[i] + d_level[i], 0.0)
@@ -264,7 +265,7 @@ def _move(
             effort[i] = effort[i - 1]
             if outer == 0:
                 level[i] = level[i - 1]
-        if inner + outer == 0 or inner == 1:
+        if inner + outer == 0 or abs(inner - 1) < NEAR_LOG:
             scale = 1.0 if inner else 1 + level[i]
         else:
             scale = abs(level[i]) + (1e-4 * effort_cost[i] * effort[i] if outer else 0.0)

@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import isotonic_regression
 
-from mirrlees_models.certificate.certificate import judge
-from mirrlees_models.certificate.checks import measure
+from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.crosschecks.barrier import follow_central_path
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import (
@@ -20,11 +19,11 @@ from mirrlees_models.crosschecks.conditions import (
     required_product,
 )
 from mirrlees_models.crosschecks.distinct_types import DistinctTypes, weighted_masses_of
+from mirrlees_models.crosschecks.midpoint_rule import to_midpoint_rule
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.solution import Solution, make_solution
-from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array, number, whole_number
 
 # Grids shrink by this factor until they have no more than `_COARSEST` types.
@@ -36,6 +35,8 @@ def solve_fixed_point(
     economy: Economy, *, tolerance: float = 1e-9, max_iterations: int = 3000
 ) -> Solution:
     """Solve the discrete problem's exact optimality conditions, with bunching.
+
+    A continuum's scheme is then reached from that solution.
 
     Parameters
     ----------
@@ -65,7 +66,11 @@ def solve_fixed_point(
             )
         _check_spending(chain)
         with contextlib.suppress(OutOfIterations):
-            point = optimum(chain, log)
+            found = optimum(chain, log)
+            if found is not None and economy.types.continuum and chain.masses.size > 1:
+                has_atom = bool(economy.population.atoms[distinct.rows[0]])
+                found = to_midpoint_rule(chain, found, log, has_atom=has_atom)
+            point = found
         if point is not None:
             return _solution(distinct, chain, point, log, converged=True)
         last = None
@@ -75,8 +80,10 @@ def solve_fixed_point(
             )
     if len(log.history) >= log.limit:
         advice = "Raise max_iterations."
+    elif log.history and log.history[-1] < 1e-5:
+        advice = "Raise tolerance above that, or use the method mirrlees."
     else:
-        advice = "Raise tolerance, or try the method mirrlees."
+        advice = "It was not converging, so no option would help. Use the method mirrlees."
     change = f", with a last change of {log.history[-1]:.1e}" if log.history else ""
     raise NotConverged(
         f"fixed-point stopped after {len(log.history):,} iterations{change}. {advice}",
@@ -138,6 +145,7 @@ def _solution(
     if chain.outer:
         consumption = _equalise_bunches(consumption, income)
     consumption, income = distinct.allocation(consumption, income)
+    certificate = certify_optimum(Allocation(economy, consumption, income))
     failures = [] if converged else ["The iteration did not converge."]
     notes = []
     weights = distinct.weighted_masses / distinct.masses
@@ -150,9 +158,7 @@ def _solution(
         Allocation(economy, consumption, income),
         method="fixed-point",
         converged=converged,
-        certificate=judge(
-            "global optimum", measure(economy, consumption, income), OPTIMUM_LIMITS, failures
-        ),
+        certificate=replace(certificate, failures=(*failures, *certificate.failures)),
         multipliers=_multipliers(distinct, chain, point, margins) if converged else {},
         history=tuple(log.history),
         notes=tuple(notes),
@@ -169,6 +175,10 @@ def _multipliers(
     distinct: DistinctTypes, chain: Chain, point: Point, margins: Margins
 ) -> dict[str, Any]:
     economy, price, workers = distinct.economy, point.price, chain.workers
+    scale = distinct.weighted_masses.sum() * np.float64(chain.unit) ** -chain.outer
+    resources = {"resources": float(price * scale * np.float64(chain.unit) ** -chain.inner)}
+    if economy.types.continuum:
+        return resources
     net, floor, _ = net_multipliers(margins, price, point.floored, chain.has_nonworker)
     # In a bunch both constraints bind, and what they share makes each type's condition hold.
     wanted, masses = required_product(chain, margins, price, net, floor), chain.masses[workers]
@@ -191,9 +201,8 @@ def _multipliers(
         net[: distinct.rows[0]] = 0.0
         between, shared = shared, np.zeros(count - 1)
         shared[distinct.rows[distinct.starts[1:]] - 1] = between
-    scale = total * np.float64(chain.unit) ** -chain.outer
     return {
-        "resources": float(price * scale * np.float64(chain.unit) ** -chain.inner),
+        **resources,
         "downward": pd.Series(scale * (np.maximum(net, 0) + shared), index=range(1, count)),
         "upward": pd.Series(scale * (np.maximum(-net, 0) + shared), index=range(count - 1)),
     }

@@ -32,6 +32,8 @@ def grid_error(economy: Economy) -> float:
 
 def coarse_grid_warning(economy: Economy) -> str | None:
     """Return one line if the grid is likely to move rates by more than half a point."""
+    if economy.types.continuum:
+        return None
     if economy.extensions:
         return _for_extended(economy)
     listed = not isinstance(economy.own_grid.types, WageGrid)
@@ -51,5 +53,4 @@ def _for_extended(economy: Economy) -> str | None:
     """Judge the wages as they were given. Under another utility the rule is not known to hold."""
     if not economy.utility.is_common or (economy.tagging and economy.tagging.shares is None):
         return None
-    warning = coarse_grid_warning(Economy(types=economy.types, preferences=economy.preferences))
-    return warning and f"{warning.partition(';')[0]}."
+    return coarse_grid_warning(Economy(types=economy.types, preferences=economy.preferences))

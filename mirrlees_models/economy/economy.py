@@ -16,6 +16,7 @@ from mirrlees_models.economy.types import Types
 from mirrlees_models.economy.utility import Utility
 from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.features.continuum import Continuum
 from mirrlees_models.features.limits import Limits
 from mirrlees_models.features.participation import Participation
 from mirrlees_models.features.tagging import Tagging
@@ -156,7 +157,7 @@ class Economy(Value):
             )
         if self.welfare.expression:
             found.append(Feature("welfare.expression", Property.ADDITIVE_WELFARE, Property.CONVEX))
-        return Features(found)
+        return Features([*found, *[Continuum()] * self.types.continuum])
 
     @cached_property
     def extensions(self) -> tuple[str, ...]:

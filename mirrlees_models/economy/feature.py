@@ -28,6 +28,7 @@ class Property(Enum):
     FREE_HOURS = "a free choice of hours"
     FREE_RATES = "marginal rates without a limit"
     FREE_TRANSFERS = "transfers without a limit"
+    DISCRETE_TYPES = "types that stand for themselves, and not for a continuum"
     CONVEX = "a convex problem"
 
 
@@ -55,12 +56,19 @@ class Condition:
         For each argument of `margin`: "consumption", "income" or "grant", and whose it is.
     units
         The margin that is worth the type's whole consumption.
+    name
+        If it is given, the certificate fails where the condition is broken. Other conditions have
+        checks of their own.
+    needs_hidden_wages
+        Whether it is an incentive constraint, which the first best lacks.
     """
 
     margin: Callable[..., Any]
     arguments: Sequence[tuple[str, Rows]]
     units: Any
     is_equality: bool = False
+    name: str | None = None
+    needs_hidden_wages: bool = False
 
 
 class Feature:

@@ -49,6 +49,9 @@ class WageGrid(Value):
         Remove the distribution below this wage.
     nonworker_share, nonworker_wage
         An atom of people below the grid.
+    continuum
+        Let each type stand for all the wages around it. The Mirrlees optimum on a few hundred
+        types is then very close to that of the distribution itself.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class WageGrid(Value):
     truncate_below: float | None = None
     nonworker_share: float = 0.0
     nonworker_wage: float = 0.0
+    continuum: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.distribution, Distribution):
@@ -84,6 +88,7 @@ class WageGrid(Value):
         choice("spacing", self.spacing, ["log", "level", "quantile"])
         choice("masses_from", self.masses_from, ["bins", "density"])
         self._set("match_moments", flag("match_moments", self.match_moments))
+        self._set("continuum", flag("continuum", self.continuum))
         for name in ("lowest", "highest", "pareto_above", "pareto_index", "truncate_below"):
             if getattr(self, name) is not None:
                 self._set(name, number(name, getattr(self, name), above=0))
@@ -225,3 +230,7 @@ class Regridded(Value):
     def masses(self) -> Array:
         """The types' shares of the population."""
         return self.__dict__["_grid"].masses
+
+    @property
+    def continuum(self) -> bool:
+        return self.own.continuum

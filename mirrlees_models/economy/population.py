@@ -32,6 +32,8 @@ class Population:
         Its mean fixed cost of working.
     hours
         Every worker's hours, if they are fixed, and otherwise 0.
+    given_wages
+        Where each type lies among the given wages, if it was moved off them onto a shared grid.
     """
 
     given: Any
@@ -43,6 +45,7 @@ class Population:
     traits: dict[str, Array]
     costs: Array
     hours: float = 0.0
+    given_wages: Array | None = None
 
     @classmethod
     def of(cls, types: Any) -> Self:
@@ -59,8 +62,11 @@ class Population:
 
     @cached_property
     def kinds(self) -> Rows:
-        """A label that types share if they are in one group and have the same traits."""
-        if not self.traits:
+        """A label that types share if they are in one group and have the same traits.
+
+        In a continuum, traits move with the wage and a group is one kind.
+        """
+        if not self.traits or self.given.continuum:
             return self.groups
         features = np.column_stack([self.groups, *self.traits.values()])
         return np.unique(features, axis=0, return_inverse=True)[1].ravel()
@@ -71,6 +77,25 @@ class Population:
         rows = np.flatnonzero(self.masses)
         rows = rows[np.argsort(self.kinds[rows], kind="stable")]
         return np.split(rows, np.flatnonzero(np.diff(self.kinds[rows])) + 1)
+
+    @cached_property
+    def atoms(self) -> NDArray[np.bool_]:
+        """Whether each type is a mass of non-workers below a grid, rather than a cell of it."""
+        given = self.given.own if isinstance(self.given, Regridded) else self.given
+        has_atom = getattr(given, "nonworker_share", 0) or getattr(given, "lowest_is_atom", False)
+        lowest = np.zeros(self.wages.size, dtype=bool)
+        for rows in self.members if has_atom else []:
+            lowest[rows] = self.wages[rows] == self.wages[rows].min()
+        return lowest
+
+    @cached_property
+    def cell_pairs(self) -> tuple[Rows, Rows]:
+        """The lower and the higher type of each pair of neighbouring cells in a continuum."""
+        owners, cells = self.owners(merge_ties=True), self.given.continuum & ~self.atoms
+        chains = [np.unique(owners[rows[cells[rows]]]) for rows in self.chains]
+        return np.concatenate([rows[:-1] for rows in chains]), np.concatenate(
+            [rows[1:] for rows in chains]
+        )
 
     def owners(self, *, merge_ties: bool) -> Rows:
         """Return, for each type, the row of the type whose bundle it takes in a planner's model.
@@ -97,6 +122,8 @@ class Population:
         columns = ("sources", "wages", "masses", "groups", "costs")
         taken: dict[str, Any] = {name: read_only(getattr(self, name)[rows]) for name in columns}
         traits = {name: read_only(values[rows]) for name, values in self.traits.items()}
+        if self.given_wages is not None:
+            taken["given_wages"] = self.given_wages[rows]
         return replace(self, traits=traits, **taken)
 
     def split(self, shares: Any) -> tuple[Self, Rows]:
@@ -124,6 +151,8 @@ class Population:
                 f"{name} labels each of the {own.count:,} types, so it fits no other grid. Keep "
                 "that number of types, or give shares in place of labels."
             )
+        if self.given_wages is not None:
+            return read_only(np.interp(self.given_wages, own.wages, values))
         if regridded:
             values = np.interp(self.given.wages, own.wages, values)
         return read_only(values[self.sources])

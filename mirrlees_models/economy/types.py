@@ -1,9 +1,10 @@
 """Types given one by one."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.values import Array, Value, array, read_only
+from mirrlees_models.values import Array, Value, array, flag, read_only
 
 MAX_TYPES = 2_000_000
 
@@ -27,6 +28,7 @@ class Types(Value):
 
     wages: Array
     masses: Array
+    continuum: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         wages = array("wages", self.wages, at_least=0)
@@ -57,3 +59,15 @@ class Types(Value):
     def count(self) -> int:
         """The number of types."""
         return self.wages.size
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cells(Types):
+    """A continuum's types, listed one by one. Only the package makes these, from a `WageGrid`."""
+
+    lowest_is_atom: bool
+    continuum: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._set("lowest_is_atom", flag("lowest_is_atom", self.lowest_is_atom))

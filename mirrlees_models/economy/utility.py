@@ -1,8 +1,9 @@
 """Each type's utility, as NumPy arrays or as Pyomo expressions."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -70,6 +71,18 @@ class Utility:
             self.offset = crra_constant(self.constants["risk_aversion"])
         hours = population.hours
         self.most_income = hours * wages * (1 + 1e-12) if hours else np.where(wages, np.inf, 0.0)
+
+    def between(self, low: Any, high: Any, places: Array) -> Self:
+        """Return the utility of people who lie between pairs of types. Its rows are the pairs."""
+        mixed = copy.copy(self)
+        mixed.constants = {
+            name: values[low] + places * (values[high] - values[low]) if np.ndim(values) else values
+            for name, values in self.constants.items()
+        }
+        wages = self.constants["wage"]
+        mixed.constants["wage"] = wages[low] * (wages[high] / wages[low]) ** places
+        mixed.most_income = self.most_income[high]
+        return mixed
 
     def evaluate(
         self, formula: Expression, rows: Any, arithmetic: Arithmetic, **values: Any

@@ -66,7 +66,10 @@ def welfare_gain_pct(economy: Economy, welfare: float) -> float | None:
     """
     if economy.status_quo is None or not math.isfinite(welfare):
         return None
-    own, before = economy.own_grid, baseline(economy)
+    # Where nobody may lose, a second grid's error of integration must not make the gain negative.
+    same_grid = economy.types.continuum and economy.limits.pareto_improving
+    before = present_equilibrium(economy) if same_grid else baseline(economy)
+    own = before.economy
     # Weights need not total the same on two grids, and that difference is no gain.
     target = welfare * float(own.masses @ own.weights) / float(economy.masses @ economy.weights)
     return equivalent_rise_pct(before, target)

@@ -99,7 +99,10 @@ def untaxed_incomes(economy: Economy) -> Array:
 
 def is_ordered(economy: Economy) -> bool:
     """Return whether single crossing holds among the types of each group and traits."""
-    if not isinstance(economy.preferences, CustomUtility):
+    if not (
+        isinstance(economy.preferences, CustomUtility)
+        or (economy.traits and economy.types.continuum)
+    ):
         return True
     if "ordered" not in economy._derived:
         economy._derived["ordered"] = False

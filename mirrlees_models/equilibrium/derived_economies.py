@@ -16,13 +16,12 @@ from mirrlees_models.values import Array
 
 def with_population(economy: Economy, population: Population, weights: Array) -> Economy:
     """Return the economy with these types, each given one by one with all that is said of it."""
-    sections: dict[str, Any] = {}
+    sections: dict[str, Any] = {"types": Types(wages=population.wages, masses=population.masses)}
     for feature in economy.features:
         sections |= feature.listed(population)
     welfare = economy.welfare
     return replace(
         economy,
-        types=Types(wages=population.wages, masses=population.masses),
         welfare=welfare if welfare.weights is None else replace(welfare, weights=weights),
         government=Government(spending=spending(economy)),
         units=Units(money_per_unit=money_per_unit(economy), currency=economy.units.currency),

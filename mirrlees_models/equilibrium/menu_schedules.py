@@ -8,6 +8,7 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.decentralisation import decentralise
 from mirrlees_models.equilibrium.derived_economies import group_alone
+from mirrlees_models.equilibrium.smooth_schedule import smooth_schedule
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.taxes.tabulated import Tabulated
 from mirrlees_models.tolerances import SAME_INCOME
@@ -24,7 +25,12 @@ def group_schedules(allocation: Allocation) -> dict[str, Tax]:
     plain = features.keep(Property.COMMON_UTILITY, Property.FREE_RATES, Property.FREE_HOURS)
     found: dict[str, Tax] = {}
     for name, rows in zip(economy.population.group_names, economy.population.members, strict=True):
-        if plain and allocation.grants is None:
+        if (
+            economy.types.continuum
+            and np.ptp(allocation.income[rows[~economy.population.atoms[rows]]]) > 0
+        ):
+            found[name] = smooth_schedule(allocation, rows)
+        elif plain and allocation.grants is None:
             bundles = allocation.consumption[rows], allocation.income[rows]
             alone = group_alone(economy, rows) if economy.tagging else economy
             found[name] = decentralise(alone, *bundles)

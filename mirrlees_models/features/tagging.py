@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.economy.distributions import Distribution
 from mirrlees_models.economy.feature import Feature, Property
+from mirrlees_models.economy.grid import Regridded, WageGrid
 from mirrlees_models.economy.population import Population, shares_of
+from mirrlees_models.economy.shared_grid import by_distribution, by_factor
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.values import Array, Value, shown
+from mirrlees_models.values import Array, Value, array, at_most_one, shown
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -25,6 +28,11 @@ class Tagging(Value):
         Each group's share of the population.
     wage_factors
         What multiplies the wages in each group. It needs `shares`.
+    distributions
+        Or each group's own distribution of wages. It needs `shares`, and a `WageGrid` as the
+        economy's types, which supplies the wages that the groups share.
+    nonworker_shares
+        With `distributions`, the share of each group that is in the grid's atom of non-workers.
 
     Examples
     --------
@@ -35,14 +43,19 @@ class Tagging(Value):
     groups: tuple[str, ...]
     shares: Array | None = None
     wage_factors: Array | None = None
+    distributions: tuple[Distribution, ...] | None = None
+    nonworker_shares: Array | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.groups, str | Mapping) or not isinstance(self.groups, Iterable):
             raise InvalidEconomy(f'groups is {shown(self.groups)}. Give a list: ["young", "old"].')
         self._set("groups", tuple(map(str, self.groups)))
+        at_most_one("tagging", wage_factors=self.wage_factors, distributions=self.distributions)
+        self._check_distributions()
         if self.shares is None:
-            if self.wage_factors is not None:
-                raise InvalidEconomy("wage_factors needs shares. Give each group's share too.")
+            for name in ("wage_factors", "distributions"):
+                if getattr(self, name) is not None:
+                    raise InvalidEconomy(f"{name} needs shares. Give each group's share too.")
             return
         if len(self.names) < len(self.groups):
             raise InvalidEconomy("groups repeats a name. With shares, name each group once.")
@@ -55,6 +68,24 @@ class Tagging(Value):
         """The groups, in the order in which they first appear."""
         return list(dict.fromkeys(self.groups))
 
+    def _check_distributions(self) -> None:
+        given, count = self.distributions, len(self.groups)
+        if given is not None:
+            listed = tuple(given) if isinstance(given, Iterable) else ()
+            if len(listed) != count or not all(isinstance(each, Distribution) for each in listed):
+                raise InvalidEconomy(
+                    f"distributions is {shown(given)}. Give a distribution of wages, such as a "
+                    f"Lognormal, for each of the {count} groups."
+                )
+            self._set("distributions", listed)
+        if self.nonworker_shares is not None:
+            shares = array("nonworker_shares", self.nonworker_shares, at_least=0)
+            if given is None or shares.size != count or shares.max() >= 1:
+                raise InvalidEconomy(
+                    "nonworker_shares needs distributions, and a share below 1 for each group."
+                )
+            self._set("nonworker_shares", shares)
+
     def _features(self) -> list[Feature]:
         return [Groups(self)]
 
@@ -66,18 +97,37 @@ class Groups(Feature):
 
     def split(self, population: Population) -> Population:
         tagging, names = self._tagging, self._tagging.names
+        on_a_grid = isinstance(population.given, WageGrid | Regridded)
+        if tagging.distributions and not on_a_grid:
+            raise InvalidEconomy(
+                "tagging.distributions needs a grid of wages for the groups to share. Give "
+                "[types.distribution] in place of listed types."
+            )
+        if tagging.shares is None and on_a_grid and population.given.continuum:
+            raise InvalidEconomy(
+                "types.continuum needs every group to span the wages, and tagging.groups labels "
+                "each type. Give tagging.shares with wage_factors or distributions, or leave "
+                "continuum out and check the grid with `mirrlees refine`."
+            )
         if tagging.shares is None:
             code = {name: place for place, name in enumerate(names)}
             groups = population.spread("tagging.groups", [code[name] for name in tagging.groups])
         else:
             population, groups = population.split(tagging.shares)
-        if tagging.wage_factors is not None:
+        population = replace(population, groups=groups, group_names=names)
+        if tagging.distributions:
+            population = by_distribution(
+                population, tagging.distributions, tagging.nonworker_shares
+            )
+        elif tagging.wage_factors is not None and population.given.continuum:
+            population = by_factor(population, tagging.wage_factors)
+        elif tagging.wage_factors is not None:
             population = replace(population, wages=population.wages * tagging.wage_factors[groups])
         for empty in np.flatnonzero(np.bincount(groups, population.masses) == 0):
             raise InvalidEconomy(
                 f"tagging.groups has {names[empty]!r}, whose mass is 0. Remove it."
             )
-        return replace(population, groups=groups, group_names=names)
+        return population
 
     def listed(self, population: Population) -> dict[str, Any]:
         return {"tagging": Tagging(groups=tuple(population.labels))}

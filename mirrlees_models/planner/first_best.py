@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.tolerances import NEARLY_BINDING
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
@@ -34,29 +33,22 @@ class FirstBest(Mechanism):
     def check(self, problem: Problem) -> None:
         economy = problem.economy
         require_supported(economy, "first-best, which has no tax schedule,", [Property.FREE_RATES])
-        if economy.features.keep(*set(Property) - {Property.ONE_SCHEDULE}):
+        if economy.features.keep(*set(Property) - {Property.ONE_SCHEDULE, Property.DISCRETE_TYPES}):
             _check_exists(economy)
 
     def declare(self, planner: Planner) -> None:
         if planner.economy.features.need_grant:
             planner.declare_grants(planner.problem.bundles.tolist())
-            # The best grant for a high wage can be 0, where utility may have no value.
-            least = (
-                NEARLY_BINDING
-                / 10
-                * planner.problem.start.output
-                * (planner.economy.limits.grant is None)
-            )
-            for grant in planner.grants.values():
-                grant.setlb(0 if grant.fixed else least)
 
     def explain_failure(self, last: Allocation) -> None:
         economy, counted = last.economy, last.economy.masses > 0
         starved = counted & (last.consumption < 1e-6 * last.output)
         if not economy.utility.is_common and starved.any():
             raise NotApplicable(
-                "first-best needs utility that is strictly concave in consumption and leisure. With "
-                f"this one the planner leaves wage {economy.wages[starved][-1]:g} nothing at all. Make "
+                "first-best needs utility that is strictly concave in consumption and leisure. "
+                "With "
+                f"this one the planner leaves wage {economy.wages[starved][-1]:g} nothing at all. "
+                "Make "
                 "it concave, as by taking its logarithm, or set limits.min_consumption."
             )
 

@@ -8,6 +8,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import Mechanism, Problem
@@ -55,7 +57,15 @@ class Mirrlees(Mechanism):
                 f"There are {economy.wages.size:,} types, and the limit with traits, a custom "
                 f"utility or fixed hours is {MAX_SCANNED_TYPES:,}. Use fewer, as with --types."
             )
-        if economy.features.are_idle:
+        if economy.types.continuum and not is_ordered(economy):
+            raise NotApplicable(
+                "types.continuum needs single crossing: a higher wage must mean a flatter "
+                "indifference "
+                "curve. This utility, with its traits, lacks that. Leave continuum out, and check "
+                "the "
+                "grid with `mirrlees refine`."
+            )
+        if economy.features.keep(*set(Property) - {Property.DISCRETE_TYPES}):
             _check_exists(economy)
 
     def declare(self, planner: Planner) -> None:
@@ -88,6 +98,13 @@ def local_pairs(problem: Problem) -> tuple[dict[int, int], dict[int, int]]:
         )
         if step
     ]
+    # Between the cells of a continuum, the midpoint rule takes the place of these.
+    in_cells = (
+        set(problem.economy.population.cell_pairs[1].tolist())
+        if problem.economy.types.continuum
+        else ()
+    )
+    pairs = [pair for pair in pairs if pair[1] not in in_cells]
     upward = pairs if problem.single_crossing else []
     return {high: low for low, high in pairs}, {
         i: j for i, j in upward if _can_reach(problem, i, j)
@@ -96,7 +113,7 @@ def local_pairs(problem: Problem) -> tuple[dict[int, int], dict[int, int]]:
 
 def _can_reach(problem: Problem, i: int, j: int) -> bool:
     """Return whether type i's utility is sure to have a value at the bundle above its own."""
-    if not problem.is_scanned:
+    if problem.economy.features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS):
         return problem.economy.wages[i] > 0
     bundle = problem.start.consumption[j], 10 * problem.start.income[j]
     return math.isfinite(problem.economy.utility.choice_utility(i, *bundle))

@@ -17,6 +17,7 @@ from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression
 from mirrlees_models.planner.problem import Mechanism, Problem
 from mirrlees_models.planner.variables import Bundle
+from mirrlees_models.tolerances import NEARLY_BINDING
 from mirrlees_models.values import Array
 
 
@@ -151,7 +152,9 @@ class Planner:
     def declare_grants(self, indices: Iterable[int]) -> None:
         """Declare `out_of_work`, and keep types from choosing it in place of their bundles."""
         economy, fixed = self.economy, self.economy.limits.grant
-        self.model.out_of_work = pyo.Var(list(indices), bounds=(0, None), initialize=1.0)
+        # The best grant can be 0, where utility may have no value, so it stops just short of that.
+        least = NEARLY_BINDING / 10 * self.problem.start.output if fixed is None else 0.0
+        self.model.out_of_work = pyo.Var(list(indices), bounds=(least, None), initialize=1.0)
 
         def outside_option(i: int) -> Any:
             grant, level = self.grant(i), fixed
@@ -163,7 +166,8 @@ class Planner:
                 and not economy.costs_of_working[i]
             ):
                 # A planner who knows that this type has no cost of working owes it no grant.
-                grant.fix(level := 0.0)
+                grant.setlb(level := 0.0)
+                grant.fix(level)
             if level is not None and economy.utility.choice_utility(i, level, 0.0) == -np.inf:
                 return pyo.Constraint.Skip
             return self.choice_utility(i, claiming=i) >= self.choice_utility_at(i, grant, 0.0)

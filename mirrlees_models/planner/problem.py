@@ -123,7 +123,7 @@ class Problem:
     def is_scanned(self) -> bool:
         """Whether some incentive constraints are left out until they are violated."""
         local = self.economy.features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
-        return self.mechanism.shares_bundles and not local
+        return self.mechanism.shares_bundles and not (local or self.economy.types.continuum)
 
     @cached_property
     def single_crossing(self) -> bool:

@@ -14,7 +14,7 @@ from mirrlees_models.planner.affordability import check_computable
 from mirrlees_models.planner.constraint_generation import GenerationResult
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS
-from mirrlees_models.results.remarks import on_a_changed_model
+from mirrlees_models.results.remarks import on_a_changed_model, on_alternating_rates
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.tolerances import OPTIMUM_LIMITS, VIOLATION
 from mirrlees_models.values import Array
@@ -159,6 +159,7 @@ def _search_notes(problem: Problem, ends: list[GenerationResult]) -> list[str]:
             f"Single crossing {verdict}. All pairs of types were checked, and {len(added):,} "
             "constraints were added."
         )
+    notes += on_alternating_rates(ends[0].allocation) if problem.mechanism.shares_bundles else []
     if ends[0].allocation.fully_employed:
         notes.append("Where everyone works, any grant that is low enough does as well as this one.")
     reached = [end.objective for end in ends if end.solved]

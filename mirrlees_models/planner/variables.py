@@ -15,6 +15,7 @@ from mirrlees_models.bisection import bisect
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import centred_crra, inverse_centred_crra
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.utility import Utility
 from mirrlees_models.planner.arithmetic import (
     PYOMO,
     centred_crra_expression,
@@ -31,6 +32,7 @@ class AllocationVariables(ABC):
     """Consumption, income and utility in terms of a bundle's variables."""
 
     economy: Economy
+    utility_function: Utility
     names: ClassVar[tuple[str, str]]
 
     def bounds(self, start: Allocation) -> tuple[Any, Any]:
@@ -52,6 +54,10 @@ class AllocationVariables(ABC):
     @abstractmethod
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         """Return what a bundle is worth to the type in this row, who has this wage."""
+
+    def earns_no_more(self, bundle: Bundle, other: Bundle) -> Any:
+        """Return the constraint that one bundle's income is at most another's."""
+        return bundle[1] <= other[1]
 
     @abstractmethod
     def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
@@ -83,14 +89,14 @@ class Textbook(AllocationVariables):
         model.income = pyo.Reference({i: bundle[1] for i, bundle in enumerate(bundles)})
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
-        return self._at(self.economy.utility.choice_formula, bundle, row)
+        return self._at(self.utility_function.choice_formula, bundle, row)
 
     def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
-        return self._at(self.economy.utility.formula, bundle, row)
+        return self._at(self.utility_function.formula, bundle, row)
 
     def _at(self, formula: Any, bundle: Bundle, row: int) -> Any:
         amounts = {"consumption": bundle[0], "income": bundle[1] if bundle[2] else 0.0}
-        return self.economy.utility.evaluate(formula, row, PYOMO, **amounts)
+        return self.utility_function.evaluate(formula, row, PYOMO, **amounts)
 
 
 class _Convex(AllocationVariables):
@@ -111,6 +117,9 @@ class _Convex(AllocationVariables):
     def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         curvature = self.economy.preferences.outer_curvature
         return centred_crra_expression(self.choice_utility(bundle, row, wage), curvature)
+
+    def earns_no_more(self, bundle: Bundle, other: Bundle) -> Any:
+        return self._burden(bundle[2], other[2]) * bundle[1] <= other[1]
 
     @abstractmethod
     def _consumption(self, first: Any, labor: Any) -> Any: ...
@@ -176,8 +185,9 @@ class InSurplus(_Convex):
 def choose_variables(form: str, economy: Economy) -> AllocationVariables:
     """Return the variables that a form's name stands for in this economy."""
     if choice("form", form, ["convex", "textbook"]) == "textbook" or not economy.utility.is_common:
-        return Textbook(economy)
-    return InSurplus(economy) if economy.preferences.outer_curvature else InUtility(economy)
+        return Textbook(economy, economy.utility)
+    kind = InSurplus if economy.preferences.outer_curvature else InUtility
+    return kind(economy, economy.utility)
 
 
 def _domain(start: Allocation) -> tuple[Array, Array]:

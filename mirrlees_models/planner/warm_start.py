@@ -16,7 +16,14 @@ from mirrlees_models.values import Array, sums_by
 FEW_BUNDLES = 120
 _FACTOR = 10
 # These constraints are indexed by type. Each maps to the neighbour that it is about, if any.
-_BY_TYPE = {"downward": -1, "upward": 1} | dict.fromkeys(
+_BY_TYPE = {
+    "downward": -1,
+    "upward": 1,
+    "monotone": 1,
+    "midpoint": 1,
+    "slope_cap": 1,
+    "slope_floor": 1,
+} | dict.fromkeys(
     ["worst_off", "outside_option", "down_to_grant", "no_loser", "rate_cap", "rate_floor"], 0
 )
 

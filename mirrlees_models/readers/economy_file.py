@@ -25,7 +25,12 @@ from mirrlees_models.readers.sections import (
     table_of,
 )
 from mirrlees_models.readers.tax_sections import read_tax, tax_section
-from mirrlees_models.readers.type_sections import read_types, types_section
+from mirrlees_models.readers.type_sections import (
+    distribution_section,
+    read_distribution,
+    read_types,
+    types_section,
+)
 from mirrlees_models.values import at_most_one, number, shown
 
 FORMAT = 1
@@ -63,7 +68,7 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
     check_keys("welfare", welfare, [*keys_of(Welfare), "consumption_power"])
     power = welfare.pop("consumption_power", None)
     extensions: dict[str, Any] = {
-        name: build(kind, name, document[name])
+        name: build(kind, name, _with_distributions(name, document[name]))
         for name, kind in _EXTENSIONS.items()
         if name in document
     }
@@ -86,6 +91,16 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
     return replace(
         weighted, **extensions, welfare=replace(economy.welfare, weights=weighted.welfare.weights)
     )
+
+
+def _with_distributions(where: str, value: Any) -> Any:
+    """Return a section with its list of distributions read, if it has one."""
+    if not (isinstance(value, dict) and isinstance(value.get("distributions"), list)):
+        return value
+    listed = enumerate(value["distributions"])
+    return value | {
+        "distributions": [read_distribution(v, f"{where}.distributions[{i}]") for i, v in listed]
+    }
 
 
 def _check_sections(document: Table) -> None:
@@ -127,6 +142,12 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
     for name in _EXTENSIONS:
         if any(key.startswith(name) for key in own.extensions):
             document[name] = section(getattr(own, name))
+    if own.tagging and own.tagging.distributions:
+        document["tagging"]["distributions"] = list(
+            map(distribution_section, own.tagging.distributions)
+        )
+        if None in document["tagging"]["distributions"]:
+            return economy_document(with_explicit_types(economy))
     if own.status_quo is not None:
         document["status_quo"] = tax_section(own.status_quo)
     return document, None if own is economy else economy.types.count

@@ -11,7 +11,7 @@ from mirrlees_models.economy.distributions import (
 )
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.percentiles import WagePercentiles
-from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.types import Cells, Types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.readers.sections import (
     Table,
@@ -33,13 +33,19 @@ _DISTRIBUTIONS: dict[str, type] = {
     "percentiles": WagePercentiles,
 }
 # The keys of each way to give types. A section uses one way.
-WAYS = (keys_of(Types), ["file"], keys_of(WageGrid))
+WAYS = (keys_of(Cells), ["file"], keys_of(WageGrid))
 
 
 def read_types(value: Any, folder: Path | None) -> Types | WageGrid:
     """Make types from their section. A `file` is found from `folder`, if there is one."""
     table = table_of("types", value)
     check_keys("types", table, [key for way in WAYS for key in way])
+    if table.keys() & {"wages", "masses", "file"} and table.pop("continuum", False):
+        raise InvalidEconomy(
+            "types.continuum needs a distribution of wages, and these types are listed one by one. "
+            "Give [types.distribution], or leave continuum out and use `mirrlees refine`, which "
+            "puts wages between the listed ones."
+        )
     used = [next(key for key in way if key in table) for way in WAYS if table.keys() & set(way)]
     if len(used) != 1:
         problem = f"has both {used[0]} and {used[1]}" if used else "is empty"
@@ -51,9 +57,9 @@ def read_types(value: Any, folder: Path | None) -> Types | WageGrid:
             raise InvalidEconomy(f"types.file is {shown(table['file'])}. Give a path in quotes.")
         return read_types_file(folder / table["file"])
     if used[0] in WAYS[0]:
-        return build(Types, "types", table)
+        return build(Cells if "lowest_is_atom" in table else Types, "types", table)
     if "distribution" in table:
-        table["distribution"] = _read_distribution(table["distribution"])
+        table["distribution"] = read_distribution(table["distribution"])
     return build(WageGrid, "types", table)
 
 
@@ -61,15 +67,21 @@ def types_section(types: Types | WageGrid) -> Table | None:
     """Return the section for these types, or None if their distribution has no name in files."""
     if isinstance(types, Types):
         return section(types)
-    if isinstance(types.distribution, tuple(_DISTRIBUTIONS.values())):
-        distribution: Table | None = kind_section(_DISTRIBUTIONS, types.distribution)
-    else:
-        distribution = _scipy_section(types.distribution)
-    return distribution and {**section(types), "distribution": distribution}
+    distribution, table = distribution_section(types.distribution), section(types)
+    if not types.continuum:
+        del table["continuum"]
+    return distribution and {**table, "distribution": distribution}
 
 
-def _read_distribution(value: Any) -> Distribution:
-    where = "types.distribution"
+def distribution_section(distribution: Distribution) -> Table | None:
+    """Return a distribution's section, or None if it has no name in files."""
+    if isinstance(distribution, tuple(_DISTRIBUTIONS.values())):
+        return kind_section(_DISTRIBUTIONS, distribution)
+    return _scipy_section(distribution)
+
+
+def read_distribution(value: Any, where: str = "types.distribution") -> Distribution:
+    """Make a distribution from its section."""
     table = table_of(where, value)
     if choice(f"{where}.kind", folded(table.get("kind")), [*_DISTRIBUTIONS, "scipy"]) != "scipy":
         return build_kind(_DISTRIBUTIONS, where, table)

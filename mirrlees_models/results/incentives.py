@@ -12,7 +12,7 @@ from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array
 
 # The standard planner's own constraints, as its model and `multipliers` name them.
-STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off")
+STANDARD_CONSTRAINTS = ("downward", "upward", "resources", "worst_off", "midpoint", "monotone")
 _TOLERANCE = OPTIMUM_LIMITS["incentive_violation"]
 
 

@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import baseline, money_per_unit, spending
@@ -9,8 +12,11 @@ from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array
 
+# A note that starts with these words is also given as a `GridWarning`.
+GRID_WARNING = "Part of this result comes from its grid:"
 # A smaller share of output moves no gain by a visible amount.
 _BALANCED = 1e-4
+_VISIBLE_RATE = 0.005
 # An amount that is this many times the highest income was probably typed in money.
 _FAR_BEYOND = 10
 
@@ -37,6 +43,24 @@ def on_the_gain(economy: Economy, gain_pct: float | None) -> tuple[str, ...]:
             "Try other values before you quote it."
         )
     return tuple(notes)
+
+
+def on_alternating_rates(allocation: Allocation) -> list[str]:
+    """Warn where a continuum's rates go up and down from one type to the next."""
+    economy, largest = allocation.economy, 0.0
+    for rows in economy.population.chains if economy.types.continuum else []:
+        steps = np.diff(allocation.marginal_rate[rows[~economy.population.atoms[rows]]])
+        turns = np.where(
+            steps[1:] * steps[:-1] < 0, np.minimum(abs(steps[1:]), abs(steps[:-1])), 0.0
+        )
+        largest = max(largest, np.minimum(turns[1:], turns[:-1]).max(initial=0.0))
+    if largest < _VISIBLE_RATE:
+        return []
+    return [
+        f"{GRID_WARNING} marginal rates alternate from type to type, by up to {100 * largest:.1f} "
+        "points. That happens where nobody may lose and the present tax has kinks. Read them as "
+        "averages over neighbouring types, or smooth the status quo."
+    ]
 
 
 def on_a_changed_model(economy: Economy, income: Array) -> tuple[str, ...]:

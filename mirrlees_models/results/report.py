@@ -72,7 +72,7 @@ def report_solution(
         solutions={solution.method: solution},
         command=command,
         arguments=[] if changed or solution.method in _GIVEN else arguments,
-        warnings=[caveat, coarse],
+        warnings=[caveat, coarse, *solution._grid_warnings],
         explanation=page.table(explained._cells())
         + page.items(explained.findings)
         + (page.preformatted(explained.model) if explained.model else ""),

@@ -21,7 +21,7 @@ from mirrlees_models.errors import NotApplicable
 from mirrlees_models.files import PathLike
 from mirrlees_models.results import display
 from mirrlees_models.results.documents import solution_document
-from mirrlees_models.results.remarks import on_the_gain
+from mirrlees_models.results.remarks import GRID_WARNING, on_the_gain
 from mirrlees_models.results.study import Study
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import SAME_INCOME
@@ -130,6 +130,10 @@ class Solution(Study):
         """The taxes that households faced, if the method had any."""
         names = self.economy.population.group_names
         return dict(self.group_taxes) if self.tax is None else dict.fromkeys(names, self.tax)
+
+    @property
+    def _grid_warnings(self) -> list[str]:
+        return [note for note in self.notes if note.startswith(GRID_WARNING)]
 
     @cached_property
     def _allocation(self) -> Allocation:

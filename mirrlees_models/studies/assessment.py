@@ -26,6 +26,11 @@ class Assessment:
         welfare. It is negative for a result that ignores a constraint.
     rate_distance, mean_rate_distance
         The largest and the mass-weighted distance from the optimum's marginal rates.
+    grid_loss_pct
+        The part of `loss_pct` that a continuum of wages would not have, where the wages come from
+        a distribution and the result from a tax. The rest is the tax's own.
+    loss_error_pct
+        For a continuum, how far the extrapolated optimum may be off. A smaller loss means nothing.
     diagnosis
         The cause of the gap, in words.
     """
@@ -37,6 +42,8 @@ class Assessment:
     rate_distance: float | None = None
     mean_rate_distance: float | None = None
     diagnosis: str | None = None
+    grid_loss_pct: float | None = None
+    loss_error_pct: float | None = None
 
     def __repr__(self) -> str:
         return f"<Assessment of {self.method}: {self.diagnosis or self.reason}>"
@@ -63,7 +70,15 @@ def assess(solution: Solution, optimum: Solution | None) -> Assessment:
 
 def assessment_document(assessment: Assessment) -> dict[str, Any]:
     """Return the solution's JSON object with the assessment's figures, or the reason for none."""
-    names = ("loss_pct", "rate_distance", "mean_rate_distance", "diagnosis", "reason")
+    names = (
+        "loss_pct",
+        "rate_distance",
+        "mean_rate_distance",
+        "diagnosis",
+        "reason",
+        "grid_loss_pct",
+        "loss_error_pct",
+    )
     figures = {name: getattr(assessment, name) for name in names}
     if assessment.solution is None:
         return {"method": assessment.method, "converged": False, **figures}

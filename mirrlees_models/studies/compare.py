@@ -1,8 +1,9 @@
 """Every method on one economy, against the constrained-efficient allocation."""
 
 import logging
+import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -10,12 +11,13 @@ import pandas as pd
 from mirrlees_models import methods as table_of
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, require_supported
-from mirrlees_models.errors import InvalidEconomy, MirrleesError, NotApplicable
+from mirrlees_models.errors import GridWarning, InvalidEconomy, MirrleesError, NotApplicable
 from mirrlees_models.files import PathLike
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study, figure
 from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
+from mirrlees_models.studies.grid_losses import against_the_continuum
 from mirrlees_models.values import choice, shown
 
 if TYPE_CHECKING:
@@ -25,6 +27,7 @@ _LOGGER = logging.getLogger(__name__)
 # The optimum is the first of these that was run and passed its certificate.
 _EXACT = ("mirrlees", "fixed-point")
 _FIGURES = ("loss_pct", "rate_distance", "mean_rate_distance")
+_GRID_FIGURES = ("grid_loss_pct", "loss_error_pct")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -42,6 +45,7 @@ class Comparison(Study):
     economy: Economy
     optimum: Solution | None
     rows: Mapping[str, Assessment]
+    _grid_warnings: tuple[str, ...] = ()
 
     @property
     def solutions(self) -> dict[str, Solution]:
@@ -62,10 +66,11 @@ class Comparison(Study):
                 "seconds": getattr(row.solution, "seconds", None),
                 "diagnosis": row.diagnosis,
                 "reason": row.reason,
+                **{column: getattr(row, column) for column in _GRID_FIGURES},
             }
             for name, row in self.rows.items()
         ]
-        numbers = ["welfare", "welfare_gain_pct", *_FIGURES, "seconds"]
+        numbers = ["welfare", "welfare_gain_pct", *_FIGURES, "seconds", *_GRID_FIGURES]
         return pd.DataFrame(records).astype(dict.fromkeys(numbers, float))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -93,6 +98,7 @@ class Comparison(Study):
         plots: dict[str, Any] = {"Marginal rates": self.plot}
         if any(solution.history for solution in self.solutions.values()):
             plots["Convergence"] = self.plot_history
+        families = [name.split()[1] for name in self.rows if " " in name]
         unsolved = ", ".join(name for name in self.rows if name not in self.solutions)
         write_report(
             self,
@@ -103,10 +109,16 @@ class Comparison(Study):
             plots=plots,
             solutions=self.solutions,
             command=command,
-            arguments=["compare", "--methods", ",".join(self.rows)],
+            arguments=[
+                "compare",
+                "--methods",
+                ",".join(dict.fromkeys(name.split()[0] for name in self.rows)),
+                *["--family", ",".join(families)] * bool(families),
+            ],
             warnings=[
                 unsolved and f"No result from: {unsolved}.",
                 coarse_grid_warning(self.economy),
+                *self._grid_warnings,
             ],
         )
 
@@ -128,7 +140,15 @@ class Comparison(Study):
                 figure(gain, 4) if gains else f"{welfare:.8g}".replace("nan", "-")
                 for gain, welfare in zip(table["welfare_gain_pct"], table["welfare"], strict=True)
             ],
-            "Loss, %": [figure(loss, 4) for loss in table["loss_pct"]],
+            "Loss, %": [
+                f"within {error:.1g}" if abs(loss) <= error else figure(loss, 4)
+                for loss, error in zip(table["loss_pct"], table["loss_error_pct"], strict=True)
+            ],
+            **(
+                {"Of which the grid's": [figure(part, 4) for part in table["grid_loss_pct"]]}
+                if table["grid_loss_pct"].notna().any()
+                else {}
+            ),
             "Largest gap, points": [figure(gap, 2, scale=100) for gap in table["rate_distance"]],
             "Mean gap, points": [figure(gap, 2, scale=100) for gap in table["mean_rate_distance"]],
             "Certificate": [
@@ -140,11 +160,16 @@ class Comparison(Study):
         return pd.DataFrame(cells)
 
     def _findings(self) -> list[str]:
-        return [f"{name}: {row.diagnosis or row.reason}" for name, row in self.rows.items()]
+        return [f"{name}: {row.diagnosis or row.reason}" for name, row in self.rows.items()] + list(
+            self._grid_warnings
+        )
 
     def _document(self) -> dict[str, Any]:
         return {
-            "methods": [assessment_document(row) for row in self.rows.values()],
+            "methods": [
+                assessment_document(row) | {"row": name} for name, row in self.rows.items()
+            ],
+            "warnings": self._grid_warnings,
             "optimum": self.optimum and self.optimum.method,
         }
 
@@ -167,7 +192,8 @@ def compare(
         Their names; by default, all. If neither "mirrlees" nor "fixed-point" is among them,
         "fixed-point" supplies the optimum.
     options
-        Each method's options, such as ``{"ramsey": {"family": "hsv"}}``.
+        Each method's options, such as ``{"ramsey": {"family": "hsv"}}``. With a list of families,
+        each has a row of its own, such as "ramsey hsv".
 
     Examples
     --------
@@ -182,18 +208,41 @@ def compare(
     if backend is not None:
         choice("backend", backend, table_of.BACKENDS)
     with showing_progress(progress):
-        results = {name: _attempt(economy, name, backend, options.get(name, {})) for name in names}
+        runs = [run for name in names for run in _runs(name, options.get(name, {}))]
+        results = {label: _attempt(economy, name, backend, own) for label, name, own in runs}
         exact = (results.get(name) for name in _EXACT)
         optimum = next((s for s in exact if isinstance(s, Solution) and s.certificate.passed), None)
         if optimum is None:
             optimum = find_optimum(economy, skipping=names, backend=backend)
-    rows = {
-        name: assess(result, optimum)
-        if isinstance(result, Solution)
-        else Assessment(method=name, reason=result)
-        for name, result in results.items()
-    }
-    return Comparison(economy=economy, optimum=optimum, rows=rows)
+        rows = {
+            name: replace(assess(result, optimum), method=name)
+            if isinstance(result, Solution)
+            else Assessment(method=name, reason=result)
+            for name, result in results.items()
+        }
+        rows, cautions = against_the_continuum(economy, rows, optimum)
+    for caution in cautions:
+        warnings.warn(caution, GridWarning, stacklevel=2)
+    return Comparison(economy=economy, optimum=optimum, rows=rows, _grid_warnings=cautions)
+
+
+def _runs(name: str, options: Mapping[str, Any]) -> list[tuple[str, str, Mapping[str, Any]]]:
+    """Return the label, method and options of each row that a method gets."""
+    families = options.get("family")
+    if not isinstance(families, list | tuple):
+        return [(name, name, options)]
+    owners = {"degree": "polylog", "thresholds": "brackets", "brackets": "brackets"}
+    for key in options.keys() & owners.keys():
+        choice(f"The family that {key} belongs to", owners[key], families)
+    return [
+        (
+            f"{name} {family}",
+            name,
+            {k: v for k, v in options.items() if owners.get(k, family) == family}
+            | {"family": family},
+        )
+        for family in families
+    ]
 
 
 def find_optimum(

@@ -10,6 +10,7 @@ import numpy as np
 from mirrlees_models import methods
 from mirrlees_models.economy.accounting import welfare_offset
 from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
@@ -73,7 +74,7 @@ def refine(
     """
     require_supported(economy)
     if method is None:
-        method = "fixed-point" if economy.features.are_idle else "mirrlees"
+        method = "fixed-point" if _is_standard(economy) else "mirrlees"
     tolerance = number("tolerance", tolerance, above=0, below=1)
     if choice("method", method, methods.METHODS) == "ode":
         raise NotApplicable(
@@ -90,7 +91,9 @@ def refine(
     steps = np.array([grid.step for grid in grids])
     figures = np.array([[grid.welfare, *grid.rates] for grid in grids])
     # The error is a series in the step. Three grids remove its first two terms.
-    limit, rougher = _at_zero(steps, figures), _at_zero(steps[1:], figures[1:])
+    # For a continuum the series starts at the square of the step.
+    order = 2 if economy.types.continuum else 1
+    limit, rougher = _at_zero(steps**order, figures), _at_zero(steps[1:] ** order, figures[1:])
     welfare, rates = float(limit[0]), limit[1:]
 
     masses = economy.masses * workers * np.isfinite(rates)
@@ -110,7 +113,9 @@ def refine(
     listed = sorted(grids if any(g is own for g in grids) else [own, *grids], key=lambda g: -g.step)
     rise = equivalent_rise_pct(own.solution._allocation, welfare)
     uncertainty = float(np.abs(rates - rougher[1:])[central].max())
-    needed = 1 + math.ceil(errors(grids[-1])["rate_error"] / grids[-1].step / tolerance)
+    needed = 1 + math.ceil(
+        (errors(grids[-1])["rate_error"] / tolerance) ** (1 / order) / grids[-1].step
+    )
     return Refinement(
         economy=economy,
         method=method,
@@ -129,11 +134,13 @@ def refine(
     )
 
 
+def _is_standard(economy: Economy) -> bool:
+    return economy.features.keep(*(Property[name] for name in methods.STANDARD))
+
+
 def _workers(economy: Economy) -> Any:
     """Return which types stand for the continuum, and not for an atom of non-workers."""
-    grid, workers = economy.own_grid.types, economy.wages > 0
-    has_atom = isinstance(grid, WageGrid) and grid.nonworker_share > 0
-    return workers & (economy.population.sources >= has_atom)
+    return (economy.wages > 0) & ~economy.population.atoms
 
 
 def _finer_economies(economy: Economy, max_types: int | None) -> list[Economy]:

@@ -42,7 +42,8 @@ class Refinement(Study):
     limit_error
         The most that a rate's limit moves when the coarsest of the three grids is left out.
     order
-        The observed power of the step with which rates converge. The limit takes it to be 1.
+        The observed power of the step with which rates converge. The limit takes it to be 1,
+        or 2 for a continuum.
     types_needed
         The number of types at which `rate_error` would meet the tolerance.
     """

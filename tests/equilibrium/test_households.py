@@ -101,7 +101,9 @@ def test_a_failed_root_search_is_not_the_end_of_its_bracket(monkeypatch):
     monkeypatch.setattr(cells, "_MOST_STEPS", 1)
     for name in ("_root", "_best_in"):
         monkeypatch.setattr(cells, name, getattr(cells, name).py_func)
-    monkeypatch.setattr("mirrlees_models.equilibrium.households.best_incomes", best_incomes.py_func)
+    monkeypatch.setattr(
+        "mirrlees_models.equilibrium.best_response.best_incomes", best_incomes.py_func
+    )
     with pytest.raises(mm.NotConverged, match="found no root"):
         mm.evaluate(mm.load("two-types"), mm.Linear(rate=0.3, grant=0.2))
 

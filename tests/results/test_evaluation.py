@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import mirrlees_models as mm
-from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.certificate.feasibility import largest_deviation_gain
+from mirrlees_models.economy.allocation import Allocation
 
 PAPER = mm.Polylog(coefficients=[0.489, 0.119, -0.018, -0.001])
 NOTCHED = mm.Brackets(thresholds=[0, 1], rates=[0.2, 0.4]) + mm.Benefit(

@@ -56,7 +56,14 @@ def _pairs(allocation: Allocation, rows: Rows, way: int, local: bool) -> list[tu
     sources = np.append(GRANT, rows) if way > 0 and allocation.grants is not None else rows
     if local:
         chain = sources[::way]
-        return [(np.append(chain[1:], rows), np.append(chain[:-1], rows))]
+        types, origins = np.append(chain[1:], rows), np.append(chain[:-1], rows)
+        # The cells of a continuum leave no income between them, so only an atom or a grant has rays.
+        cells = np.append(
+            allocation.economy.types.continuum & ~allocation.economy.population.atoms, False
+        )
+        return [
+            (types[~(cells[types] & cells[origins])], origins[~(cells[types] & cells[origins])])
+        ]
     parts = np.array_split(rows, 1 + rows.size * sources.size // _PAIRS_AT_ONCE)
     return [(np.repeat(part, sources.size), np.tile(sources, part.size)) for part in parts]
 

@@ -1,6 +1,7 @@
 """`limits.max_marginal_rate` and `limits.min_marginal_rate`."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
@@ -37,6 +38,23 @@ class RateLimit(PolicyLimit):
                 variables.limit_rates(self.rows_name, level, self.relaxed_by)
         else:
             self.constrain_bundles(planner, 1 - level)
+        if planner.economy.types.continuum and not planner.tax_variables:
+            above = dict(
+                zip(*(rows.tolist() for rows in planner.economy.population.cell_pairs), strict=True)
+            )
+            name = self.rows_name.replace("rate", "slope")
+            planner.constrain(
+                name,
+                above,
+                lambda i: (
+                    self._slope_margin(*planner.bundle(i), *planner.bundle(above[i]), 1 - level)
+                    >= 0
+                ),
+            )
+
+    def _slope_margin(self, c: Any, y: Any, next_c: Any, next_y: Any, kept: Any) -> Any:
+        """Return how far the line between two neighbouring cells' bundles is within the limit."""
+        return self.relaxed_by * (next_c - c - kept * (next_y - y))
 
     def constrain_bundles(self, planner: Any, kept: Any) -> None:
         """Hold the share that is kept of a unit of income to `kept`, at the types' own incomes."""
@@ -55,6 +73,14 @@ class RateLimit(PolicyLimit):
             lambda c, y: way * (utility.at(utility.mrs_formula, rows, c, y) - kept),
             [("consumption", rows), ("income", rows)],
             1.0,
+            name=self.key if economy.types.continuum else None,
+        )
+        low, high = economy.population.cell_pairs
+        yield Condition(
+            partial(self._slope_margin, kept=kept),
+            [("consumption", low), ("income", low), ("consumption", high), ("income", high)],
+            allocation.consumption[high],
+            name=self.key,
         )
         # Every point of a ray is open to households. So the search only suggests which points to
         # look at, and a fault in it could not make a wrong allocation pass.
@@ -67,7 +93,10 @@ class RateLimit(PolicyLimit):
                 found.sources[chosen],
                 found.incomes[chosen],
             )
-            yield _ray_condition(allocation, kept, types, None if from_grant else sources, incomes)
+            name = self.key if economy.types.continuum else None
+            yield _ray_condition(
+                name, allocation, kept, types, None if from_grant else sources, incomes
+            )
 
     def margins(self, allocation: Any, taxes: Mapping[str, Tax], present: Any) -> Any:
         """Return minus the most tax that is beyond the limit between any two incomes."""
@@ -132,7 +161,9 @@ class RateFloor(RateLimit):
             )
 
 
-def _ray_condition(allocation: Any, kept: float, types: Any, sources: Any, best: Any) -> Condition:
+def _ray_condition(
+    name: str | None, allocation: Any, kept: float, types: Any, sources: Any, best: Any
+) -> Condition:
     """Return the condition that types prefer their own bundles to the best points of rays."""
     utility = allocation.economy.utility
 
@@ -153,4 +184,4 @@ def _ray_condition(allocation: Any, kept: float, types: Any, sources: Any, best:
         [("grant", types)] if sources is None else [("consumption", sources), ("income", sources)]
     )
     own = [("consumption", types), ("income", types)]
-    return Condition(margin, own + start, allocation.units[types])
+    return Condition(margin, own + start, allocation.units[types], name=name)

@@ -44,7 +44,7 @@ class Ramsey(Mechanism):
         return f"Ramsey, {self.families.name}"
 
     def variables(self, economy: Economy, form: str) -> AllocationVariables:
-        return _Taxpayers(economy)
+        return _Taxpayers(economy, economy.utility)
 
     def owners(self, economy: Economy) -> Rows:
         return np.arange(economy.wages.size)

@@ -189,7 +189,7 @@ class PolylogVariables(TaxVariables):
 
         def from_the_top(_: Any, k: int) -> Any:
             terms = (comb(i, k) * model.coefficients[i] * log ** (i - k) for i in powers[k:])
-            return model.top_coefficients[k] == way * (level * (k == 0) - (-1) ** k * sum(terms))
+            return model.top_coefficients[k] == way * ((0 if k else level) - (-1) ** k * sum(terms))
 
         # The room under the limit, as a polynomial in the log of (highest income / income).
         model.top_coefficients = pyo.Var(powers)

@@ -67,7 +67,8 @@ class Job:
         with _ONE_AT_A_TIME:
             try:
                 economy = self.economy_at(point)
-                return self._row(methods.run(economy, method, backend=self.backend, **options))
+                solution = methods.run(economy, method, backend=self.backend, **options)
+                return self._row(methods.with_grid_error(solution))
             except (ImportError, MemoryError, OSError):
                 raise
             except Exception as error:
@@ -93,12 +94,16 @@ class Job:
         }
         named = dict(zip(figure_names(self.percentiles), figures, strict=True)) | chosen
         grid_matters = methods.METHODS[solution.method].grid_matters
+        warnings = [
+            coarse_grid_warning(economy) if grid_matters else None,
+            *solution._grid_warnings,
+        ]
         return {
             "converged": bool(solution.converged),
             "passed": certificate.passed,
             **{k: float(v) for k, v in named.items() if v is not None and math.isfinite(v)},
             "backend": solution.backend,
-            "warning": coarse_grid_warning(economy) if grid_matters else None,
+            "warning": " ".join(filter(None, warnings)) or None,
             "reason": " ".join(certificate.failures) or None,
         }
 

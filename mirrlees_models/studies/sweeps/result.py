@@ -11,6 +11,7 @@ import pandas as pd
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike, atomic, check_writable
+from mirrlees_models.results.remarks import GRID_WARNING
 from mirrlees_models.results.study import Study, figure
 from mirrlees_models.results.tables import SUFFIXES
 from mirrlees_models.studies.sweeps.job import Row
@@ -130,10 +131,10 @@ class Sweep(Study):
             findings.append("The table's column reason has the other failures.")
         if self.lost:
             findings.append(f"Lost to a worker's fault: {self.lost:,}. Another run tries again.")
-        if coarse := sum(bool(row.get("warning")) for row in self.rows):
+        if warned := [row["warning"] for row in self.rows if row.get("warning")]:
+            first = next((warning for warning in warned if GRID_WARNING in warning), warned[0])
             findings.append(
-                f"The grid is too coarse for policy advice at {coarse:,} of the points. Use more "
-                "types; `mirrlees refine` says how many."
+                f"At {len(warned):,} of the points the grid is too coarse. At one: {first}"
             )
         return findings
 
