@@ -41,7 +41,7 @@ class Estimate:
 
 
 def has_distribution(economy: Economy) -> bool:
-    """Return whether the economy's types stand for a distribution that can be put on other grids."""
+    """Return whether the types stand for a distribution that can be put on other grids."""
     labelled = economy.tagging is not None and economy.tagging.shares is None
     return isinstance(economy.own_grid.types, WageGrid) and not labelled
 
@@ -110,7 +110,7 @@ class Limit:
         return yardstick(self.fine).scaled(1 + self.optimum()[GAIN].value / 100).centred_welfare
 
     def under_tax(self, solution: Solution) -> Allocation:
-        """Return the fine grid's equilibrium under a result's taxes, closed if the result's were."""
+        """Return the fine grid's equilibrium under a result's taxes, closed as they were."""
         taxes: Any = solution.tax or solution.group_taxes
         if solution.method == "status-quo":
             return baseline(self.fine)

@@ -93,7 +93,7 @@ def grid_warning(
     elif has_distribution(economy) and limit_of(economy, run).allows_continuum:
         advice = "Solve with --continuum, or continuum = true in [types]."
     else:
-        advice = "This economy has no continuum's scheme, so use more types: `mirrlees refine` says how many."
+        advice = "Use more types: `mirrlees refine` says how many."
     return f"{GRID_WARNING} {'; '.join(findings)}. {advice}"
 
 
@@ -101,7 +101,7 @@ def loss_in_the_limit(solution: Solution, limit: Limit) -> Estimate | None:
     """Return what a result's taxes lose against the optimum, for a continuum of wages."""
     try:
         best = limit.optimum().get(GAIN)
-        loss = best and equivalent_rise_pct(limit.under_tax(solution), limit.welfare())
+        loss = equivalent_rise_pct(limit.under_tax(solution), limit.welfare()) if best else None
     except MirrleesError:
         return None
     return None if best is None or loss is None else Estimate(loss, best.doubt)
@@ -131,9 +131,7 @@ def _limits(solution: Solution, limit: Limit) -> dict[str, Estimate]:
                 found[LOSS] = loss_in_the_limit(solution, limit)
                 found["most"] = solution.economy.status_quo and limit.optimum().get(GAIN)
         else:
-            found = limit.optimum(
-                "first-best" if solution.method == "first-best" else "mirrlees"
-            ).copy()
+            found |= limit.optimum("first-best" if solution.method == "first-best" else "mirrlees")
             if (
                 solution.economy.types.continuum
                 and solution.method in ("mirrlees", "fixed-point")
@@ -142,7 +140,7 @@ def _limits(solution: Solution, limit: Limit) -> dict[str, Estimate]:
                 economy, fine = solution.economy, limit.fine
                 scale = float(economy.masses @ economy.weights) / float(fine.masses @ fine.weights)
                 rise = equivalent_rise_pct(solution._allocation, limit.welfare() * scale)
-                found[WELFARE] = None if rise is None else Estimate(rise)
+                found |= {} if rise is None else {WELFARE: Estimate(rise)}
     except MirrleesError:
         pass
     return {key: value for key, value in found.items() if value is not None}

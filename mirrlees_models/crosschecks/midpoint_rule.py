@@ -77,7 +77,7 @@ def _newton(
 def _atom_link(
     chain: Chain, point: Point, net: float, share: float, slack: bool
 ) -> tuple[float, bool]:
-    """Return which of an atom's ordinary constraints binds, as a share, and whether neither does."""
+    """Return which of an atom's constraints binds, as a share, and whether neither does."""
     if not slack:
         share = float(share > 0.5)
         return share, bool(net * (0.5 - share) < 0)
@@ -146,17 +146,27 @@ def _step(
         chain.masses * income / chain.power,
         np.append(not slack, np.ones(count - 2))[: count - 1],
     )
-    entries = [
-        (types, types, curvature), (types[:-1], links, 1), (types[1:], links, -1), (types, budget, cost),
-        (work, types, shared * beta * effort), (work, work, price * output * (1 - 1 / chain.power)),
-        (work[:-1], links, lower * effort[:-1] * tied), (work[1:], links, upper * effort[1:] * tied),
+    entries: list[Any] = [
+        (types, types, curvature),
+        (types[:-1], links, 1),
+        (types[1:], links, -1),
+        (types, budget, cost),
+        (work, types, shared * beta * effort),
+        (work, work, price * output * (1 - 1 / chain.power)),
+        (work[:-1], links, lower * effort[:-1] * tied),
+        (work[1:], links, upper * effort[1:] * tied),
         (work, budget, cost * beta * effort - output),
-        (links, types[1:], tied), (links, types[:-1], -tied), (links, links, 1 - tied),
-        (links, work[:-1], by_lower * effort[:-1] * tied), (links, work[1:], by_upper * effort[1:] * tied),
-        (budget, types, cost), (budget, work, bool(chain.outer) * cost * beta * effort - output),
-        (0, budget + 1, -1), (work[0], budget + 1, 0 if chain.outer else -beta[0] * effort[0]),
+        (links, types[1:], tied),
+        (links, types[:-1], -tied),
+        (links, links, 1 - tied),
+        (links, work[:-1], by_lower * effort[:-1] * tied),
+        (links, work[1:], by_upper * effort[1:] * tied),
+        (budget, types, cost),
+        (budget, work, bool(chain.outer) * cost * beta * effort - output),
+        (0, budget + 1, -1),
+        (work[0], budget + 1, 0 if chain.outer else -beta[0] * effort[0]),
         (budget + 1, 0 if point.floored else budget + 1, 1),
-    ]  # fmt: skip
+    ]
     rows, columns, values = (
         np.concatenate(part)
         for part in zip(*(map(np.ravel, np.broadcast_arrays(*e)) for e in entries), strict=True)
@@ -186,7 +196,7 @@ def _advance(chain: Chain, point: Point, move: tuple[Array, Array], price: float
     if chain.floor_can_bind and not point.floored and level[0] + change[0] < 0:
         point.floored = True
     if chain.is_near_log:
-        point.level, sizes = level + np.clip(change, -2, 2), 1.0
+        point.level, sizes = level + np.clip(change, -2, 2), np.ones(level.size)
     else:
         sizes = np.abs(level) + 1e-4 * chain.effort_cost * point.effort
         shrinks = (change * np.sign(level) < -0.5 * np.abs(level)) & (level != 0)

@@ -15,7 +15,7 @@ _TAILS = np.array([1e-6, 1 - 1e-8])
 
 
 def log_range(economy: Economy) -> float:
-    """Return the log of the highest wage over the lowest, in the continuum that a grid stands for."""
+    """Return the log of the highest wage over the lowest, in the economy's distribution."""
     lowest, highest = _ends(_grid(economy))
     return math.log(highest / lowest)
 

@@ -127,7 +127,7 @@ def economy_document(economy: Economy) -> tuple[Table, int | None]:
     types = types_section(own.types)  # type: ignore[arg-type]
     if types is None:
         return economy_document(with_explicit_types(economy))
-    document = {
+    document: Table = {
         "format": FORMAT,
         "types": types,
         "preferences": kind_section(_PREFERENCES, own.preferences),

@@ -24,15 +24,16 @@ def against_the_continuum(
         solution = methods.with_grid_error(row.solution)
         row = replace(row, solution=solution)
         errors = solution.parameters.get("grid_error", {})
-        if solution.welfare_gain_pct is not None and GAIN in errors:
-            printed[f"the gain of {name}"] = solution.welfare_gain_pct
-            limits[f"the gain of {name}"] = Estimate(solution.welfare_gain_pct - errors[GAIN])
-        if row.loss_pct is not None and (loss := _loss(solution, row.loss_pct, optimum)):
+        if (gain := solution.welfare_gain_pct) is not None and GAIN in errors:
+            printed[f"the gain of {name}"] = gain
+            limits[f"the gain of {name}"] = Estimate(gain - errors[GAIN])
+        shown = row.loss_pct
+        if shown is not None and (loss := _loss(solution, shown, optimum)):
             if economy.types.continuum:
                 row = replace(row, loss_pct=loss.value, loss_error_pct=loss.doubt)
             else:
-                printed[f"the loss of {name}"], limits[f"the loss of {name}"] = row.loss_pct, loss
-                row = _with_grid_part(row, row.loss_pct - loss.value)
+                printed[f"the loss of {name}"], limits[f"the loss of {name}"] = shown, loss
+                row = _with_grid_part(row, shown - loss.value)
         found[name] = row
     warnings = [grid_warning(economy, printed, limits, methods.run)]
     return found, tuple(filter(None, warnings))

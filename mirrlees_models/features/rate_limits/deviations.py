@@ -57,7 +57,7 @@ def _pairs(allocation: Allocation, rows: Rows, way: int, local: bool) -> list[tu
     if local:
         chain = sources[::way]
         types, origins = np.append(chain[1:], rows), np.append(chain[:-1], rows)
-        # The cells of a continuum leave no income between them, so only an atom or a grant has rays.
+        # A continuum's cells leave no income between them, so only an atom or a grant has rays.
         cells = np.append(
             allocation.economy.types.continuum & ~allocation.economy.population.atoms, False
         )

@@ -47,12 +47,12 @@ class RateLimit(PolicyLimit):
                 name,
                 above,
                 lambda i: (
-                    self._slope_margin(*planner.bundle(i), *planner.bundle(above[i]), 1 - level)
+                    self._slope_margin(1 - level, *planner.bundle(i), *planner.bundle(above[i]))
                     >= 0
                 ),
             )
 
-    def _slope_margin(self, c: Any, y: Any, next_c: Any, next_y: Any, kept: Any) -> Any:
+    def _slope_margin(self, kept: Any, c: Any, y: Any, next_c: Any, next_y: Any) -> Any:
         """Return how far the line between two neighbouring cells' bundles is within the limit."""
         return self.relaxed_by * (next_c - c - kept * (next_y - y))
 
@@ -77,7 +77,7 @@ class RateLimit(PolicyLimit):
         )
         low, high = economy.population.cell_pairs
         yield Condition(
-            partial(self._slope_margin, kept=kept),
+            partial(self._slope_margin, kept),
             [("consumption", low), ("income", low), ("consumption", high), ("income", high)],
             allocation.consumption[high],
             name=self.key,
