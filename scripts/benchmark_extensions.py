@@ -11,10 +11,11 @@ from pathlib import Path
 
 import numpy as np
 import pyomo.environ as pyo
-from mirrlees_models.planner.extensions.model import incentive
-from mirrlees_models.planner.extensions.tightening import SOFT_CONSTRAINTS
 
 import mirrlees_models as mm
+from mirrlees_models.planner.augmented_lagrangian import SOFT_CONSTRAINTS
+from mirrlees_models.planner.mirrlees import incentive, local_pairs
+from mirrlees_models.planner.model import Planner
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from judd_su import MASSES, PROBLEMS, WAGES, judd_su
@@ -39,8 +40,9 @@ def timed(economy: mm.Economy, all_pairs: bool = False) -> str:
     begun, model = time.process_time(), mm.mirrlees_model(economy)
     if all_pairs:
         pairs = [(i, j) for i in model.types for j in model.types if i != j]
-        pairs = [pair for pair in pairs if pair not in model._links]
-        model.all_pairs = pyo.Constraint(pairs, rule=incentive)
+        planner, declared = Planner(model), local_pairs(model._problem)[0].items()
+        pairs = [pair for pair in pairs if pair not in declared]
+        model.all_pairs = pyo.Constraint(pairs, rule=lambda _, i, j: incentive(planner, i, j))
     try:
         found = mm.solve(
             model, starts=1, max_iterations=3000 if all_pairs else None, progress=False

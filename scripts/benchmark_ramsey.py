@@ -12,13 +12,12 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from mirrlees_models.planner.ramsey.scouting import balanced, starting_taxes
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
 from mirrlees_models.equilibrium.baseline import welfare_gain_pct
-from mirrlees_models.planner.ramsey.options import choose_family
-from mirrlees_models.planner.ramsey.search import STARTS
+from mirrlees_models.planner.ramsey.search import STARTS, checked_family
+from mirrlees_models.planner.ramsey.slsqp_starts import balanced_candidate
 
 
 def timed(function: Callable[[], Any], repeats: int) -> tuple[float, Any]:
@@ -32,19 +31,21 @@ def timed(function: Callable[[], Any], repeats: int) -> tuple[float, Any]:
 
 def nelder_mead(economy: mm.Economy) -> list[float]:
     """Return each start's gain by the method of Heathcote and Tsujiyama (2025, appendix C.5)."""
-    family = choose_family(economy, "polylog", None, None, None)
-    latest = family.flat(0.3)
+    family = checked_family(economy, "polylog", None, None, None)
+    latest = family.family.flat(0.3)
 
     def loss(coefficients: np.ndarray) -> float:
         nonlocal latest
         # The last grant starts the search for the one that closes the budget.
-        found = balanced(economy, family, replace(latest, coefficients=coefficients))
+        found = balanced_candidate(
+            economy, family, {"all": replace(latest, coefficients=coefficients)}
+        )
         if found is None:
             return 1e10
-        latest = found.tax
+        latest = found.taxes["all"]
         return -found.welfare
 
-    starts = starting_taxes(family, STARTS, 0)
+    starts = [taxes["all"] for taxes in family.starts(STARTS, 0)]
     ends = [minimize(loss, tax.coefficients, method="Nelder-Mead") for tax in starts]
     return [welfare_gain_pct(economy, -end.fun) for end in ends]
 

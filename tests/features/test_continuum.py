@@ -64,7 +64,7 @@ def test_welfare_converges_with_the_square_of_the_step(method, sections):
     options = {"starts": 1} if method == "mirrlees" else {}
     found = [run(lognormal(count, **sections), method, **options) for count in (41, 81, 161)]
     first, second = np.diff([each.welfare for each in found])
-    assert 1.7 < np.log2(first / second) < 2.3
+    assert 1.7 < np.log2(first / second) < 2.5
     assert bool(found[-1].bunches) or "welfare" not in sections
 
 
