@@ -24,6 +24,7 @@ from .errors import Infeasible as Infeasible
 from .errors import InvalidEconomy as InvalidEconomy
 from .errors import MirrleesError as MirrleesError
 from .errors import NotConverged as NotConverged
+from .errors import Unbounded as Unbounded
 from .features.limits import Limits as Limits
 from .features.participation import Participation as Participation
 from .features.tagging import Tagging as Tagging
@@ -49,5 +50,7 @@ from .taxes.interpolated import Interpolated as Interpolated
 from .taxes.linear import Linear as Linear
 from .taxes.polylog import Polylog as Polylog
 from .taxes.tabulated import Tabulated as Tabulated
+from .user_models.incentives import add_incentive_constraints as add_incentive_constraints
+from .user_models.result import ModelResult as ModelResult
 
 __version__: str

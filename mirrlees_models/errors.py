@@ -39,6 +39,10 @@ class NotConverged(MirrleesError):
         self.history = tuple(history)
 
 
+class Unbounded(NotConverged):
+    """A model's objective kept improving as a variable grew, so it seems to have no optimum."""
+
+
 class CertificateWarning(UserWarning):
     """A method converged, but its result failed the certificate."""
 

@@ -125,13 +125,12 @@ def solve(
     """
     from mirrlees_models.economy.coarseness import coarse_grid_warning
 
-    with showing_progress(progress):
+    with showing_progress(progress and not options.get("tee")):
         solution = run(problem, method, backend=backend, **options)
-        solution = (
-            with_grid_error(solution)
-            if problem is solution.economy or "objective" not in solution.parameters
-            else solution
-        )
+        if not hasattr(solution, "economy"):
+            return _reported(solution)  # A user's own model has no grid.
+        if problem is solution.economy or "objective" not in solution.parameters:
+            solution = with_grid_error(solution)
     if METHODS[solution.method].grid_matters and (coarse := coarse_grid_warning(solution.economy)):
         warnings.warn(coarse, GridWarning, stacklevel=2)
     return _reported(solution)
@@ -197,10 +196,16 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
         return method, _function(METHODS[method].home)
     # The package's models carry what is needed to read a solution from them.
     declared = getattr(problem, "_problem", None)
+    if declared is None and _is_pyomo_model(problem):
+        if method is not None:
+            raise InvalidEconomy(
+                f"method is {shown(method)}, but a model of your own has no methods. Leave it out."
+            )
+        return "ipopt", import_module("mirrlees_models.user_models.solving").solve_own_model
     if declared is None:
         raise InvalidEconomy(
             f"Cannot solve {shown(problem)}. Give an Economy, which mm.load makes from a preset's "
-            "name or a file, or a model that this package built."
+            "name or a file, or a Pyomo ConcreteModel."
         )
     if method not in (None, declared.method):
         raise InvalidEconomy(
@@ -215,6 +220,12 @@ def _function(home: str) -> Callable[..., "Solution"]:
     return getattr(import_module(f"mirrlees_models.{module}"), name)
 
 
+def _is_pyomo_model(problem: Any) -> bool:
+    from pyomo.core.base.block import BlockData
+
+    return isinstance(problem, BlockData)
+
+
 def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any) -> "Solution":
     start = time.perf_counter()
     solution = function(*arguments, **options)
@@ -222,10 +233,12 @@ def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any)
 
 
 def _reported(solution: "Solution") -> "Solution":
-    for warning in solution._grid_warnings:
+    for warning in getattr(solution, "_grid_warnings", ()):
         warnings.warn(warning, GridWarning, stacklevel=3)
     if not solution.certificate.passed:
         failures = " ".join(solution.certificate.failures)
-        message = f"The {solution.method} result failed its certificate: {failures}"
+        message = (
+            f"The {getattr(solution, 'method', 'model')} result failed its certificate: {failures}"
+        )
         warnings.warn(message, CertificateWarning, stacklevel=3)
     return solution

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 FIELDS = ("incentive_violation", "budget_gap", "rate_error", "duality_gap")
 
@@ -44,8 +44,8 @@ class Certificate:
 
     def __str__(self) -> str:
         lines = [f"Certificate: {'passed' if self.passed else 'FAILED'} ({self.claim})"]
-        for name in FIELDS:
-            if (value := getattr(self, name)) is not None:
+        for name in (field.name for field in fields(self)):
+            if isinstance(value := getattr(self, name), float):
                 lines.append(f"  {name.replace('_', ' '):<20} {value:.1e}")
         return "\n".join([*lines, *(f"  {failure}" for failure in self.failures)])
 

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from importlib import import_module
 from types import SimpleNamespace
@@ -13,11 +14,14 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.ipopt.options import SHOW_LOG
 from mirrlees_models.ipopt.program import Point
 from mirrlees_models.ipopt.scaling import ScaledProgram
+from mirrlees_models.stages import Stage
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
+_TEE = ContextVar("tee", default=False)
 REMEDIES = {
     "cyipopt": "Install it from conda-forge: `conda install -c conda-forge cyipopt`.",
     "casadi": "Install it with `pip install --force-reinstall casadi`.",
@@ -38,12 +42,27 @@ _STATUSES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class IpoptRun:
     """Where one run of Ipopt stopped, why, and its residual at each iteration."""
 
     point: Point
     status: str
     history: tuple[float, ...]
+
+    @property
+    def stage(self) -> Stage:
+        """The record of this run. Ipopt counts its start as iteration 0."""
+        return Stage("ipopt", self.point.x.size, max(len(self.history) - 1, 0), self.status)
+
+
+@contextmanager
+def showing_ipopt_log(wanted: bool) -> Iterator[None]:
+    """Have every run of Ipopt inside this block print its log, if that is wanted."""
+    token = _TEE.set(wanted)
+    try:
+        yield
+    finally:
+        _TEE.reset(token)
 
 
 def choose_backend(name: str | None) -> str:
@@ -62,9 +81,10 @@ def choose_backend(name: str | None) -> str:
 
 def run_ipopt(
     backend: str, problem: ScaledProgram, start: Point, options: Mapping[str, Any]
-) -> Run:
+) -> IpoptRun:
     """Run Ipopt once. Ctrl-C stops it at the end of an iteration."""
     route = _through_cyipopt if backend == "cyipopt" else _through_casadi
+    options = {**options, **SHOW_LOG} if _TEE.get() else options
     count = 0
     with _interrupts_deferred() as interrupted:
 
@@ -75,7 +95,7 @@ def run_ipopt(
             return not interrupted.is_set()
 
         run = route(problem, problem.scaled(start), options, carry_on)
-    return Run(problem.unscaled(run.point), run.status, run.history)
+    return IpoptRun(problem.unscaled(run.point), run.status, run.history)
 
 
 @contextmanager
@@ -97,7 +117,7 @@ def _interrupts_deferred() -> Iterator[threading.Event]:
 
 def _through_cyipopt(
     problem: ScaledProgram, start: Point, options: Mapping[str, Any], carry_on: Callable[[], bool]
-) -> Run:
+) -> IpoptRun:
     import cyipopt
 
     history = []
@@ -123,12 +143,14 @@ def _through_cyipopt(
     x, found = solver.solve(start.x, lagrange=start.multipliers, zl=at_lower, zu=at_upper)
     solver.close()
     point = Point(x, found["mult_g"], found["mult_x_U"] - found["mult_x_L"])
-    return Run(point, _STATUSES.get(found["status"], f"Status_{found['status']}"), tuple(history))
+    return IpoptRun(
+        point, _STATUSES.get(found["status"], f"Status_{found['status']}"), tuple(history)
+    )
 
 
 def _through_casadi(
     problem: ScaledProgram, start: Point, options: Mapping[str, Any], carry_on: Callable[[], bool]
-) -> Run:
+) -> IpoptRun:
     from mirrlees_models.ipopt.casadi_callbacks import casadi_solver
 
     solver, _callbacks_kept_alive = casadi_solver(problem, options, carry_on)
@@ -144,4 +166,4 @@ def _through_casadi(
     parts: list[Array] = [found[name].full().ravel() for name in ("x", "lam_g", "lam_x")]
     statistics = solver.stats()
     errors = [statistics.get("iterations", {}).get(name, []) for name in ("inf_pr", "inf_du")]
-    return Run(Point(*parts), statistics["return_status"], tuple(map(max, *errors)))
+    return IpoptRun(Point(*parts), statistics["return_status"], tuple(map(max, *errors)))

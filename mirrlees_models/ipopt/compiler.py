@@ -2,7 +2,7 @@
 
 import gc
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,6 +14,7 @@ from pyomo.core.base.var import VarData
 from scipy.sparse import coo_array
 
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.ipopt.components import check_components, only_objective
 from mirrlees_models.ipopt.functions import Functions, Terms
 from mirrlees_models.ipopt.program import Program
 from mirrlees_models.ipopt.shapes import Derivatives, Shape, shape_of
@@ -38,16 +39,9 @@ def collector_paused() -> Iterator[None]:
 @collector_paused()
 def compile_model(model: Any) -> Program:
     """Compile a model's active objective and constraints. Fixed variables become numbers."""
-    objectives = list(model.component_data_objects(pyo.Objective, active=True))
-    if len(objectives) != 1:
-        raise InvalidEconomy(
-            f"The model has {len(objectives)} active objectives. Keep one, and deactivate others."
-        )
-    for other in model.component_objects((pyo.SOSConstraint, pyo.LogicalConstraint), active=True):
-        raise InvalidEconomy(
-            f"{other.name} is not an algebraic constraint, so Ipopt cannot use it."
-        )
-    walk, blocks, sense = _Walk(), {}, int(objectives[0].sense)
+    check_components(model)
+    objective = only_objective(model)
+    walk, blocks, sense = _Walk(), {}, int(objective.sense)
     constraints: list[Any] = []
     limits = []
     try:
@@ -59,15 +53,19 @@ def compile_model(model: Any) -> Program:
             for current in active.values():
                 constraints.append(current)
                 limits.append(walk.constraint(current.expr))
-        current = objectives[0]
+        current = objective
         offset = walk.row((current.expr, sense))
-    except (ValueError, ArithmeticError) as error:
+        functions = walk.functions()
+    except (ValueError, ArithmeticError, TypeError, RecursionError) as error:
         raise InvalidEconomy(f"Cannot compile {current.name}: {error}") from None
+    for row in _rows_with_bad_numbers(functions, offset):
+        name = [*constraints, objective][row].name
+        raise InvalidEconomy(f"{name} has a NaN or an infinity in it. Check its numbers.")
     if not walk.variables:
         raise InvalidEconomy("Every variable of the model is fixed. Free at least one.")
     row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
     return Program(
-        walk.functions(),
+        functions,
         walk.variables,
         constraints,
         blocks,
@@ -78,6 +76,41 @@ def compile_model(model: Any) -> Program:
         sense,
         offset,
     )
+
+
+def compile_expressions(expressions: Iterable[Any]) -> tuple[Functions, list[Any]]:
+    """Return expressions, less their constants, as rows, and the variable of each column."""
+    walk = _Walk()
+    for expression in expressions:
+        walk.row((expression, 1.0))
+    return walk.functions(), walk.variables
+
+
+def row_sides(relation: Any) -> tuple[Any, Any]:
+    """Return the sides of a two-sided constraint. Its row is the first less the second.
+
+    A multiplier is the gain from raising the second. Python may have swapped an equality's sides,
+    so a side with no variables goes second wherever it stands.
+    """
+    first, second = relation.args
+    if relation.__class__ is nodes.EqualityExpression and not _has_variables(first):
+        return second, first
+    return first, second
+
+
+def _has_variables(node: Any) -> bool:
+    if node.__class__ in native_numeric_types or not node.is_potentially_variable():
+        return False
+    return node.is_variable_type() or any(map(_has_variables, node.args))
+
+
+def _rows_with_bad_numbers(functions: Functions, offset: float) -> Iterator[int]:
+    linear = functions.linear.tocoo()
+    yield from linear.row[~np.isfinite(linear.data)]
+    for terms in functions.terms:
+        yield from terms.rows[~np.isfinite(terms.coefficients + terms.numbers.sum(axis=1))]
+    if not math.isfinite(offset):
+        yield -1
 
 
 def _start_and_bounds(variables: list[Any]) -> tuple[Array, Array, Array]:
@@ -109,10 +142,13 @@ class _Walk:
     def constraint(self, relation: Any) -> tuple[float, float]:
         """Add a constraint's row, and return its limits."""
         sides = relation.args
-        if len(sides) == 2:
-            limit = -self.row((sides[0], 1.0), (sides[1], -1.0))
+        if isinstance(relation, nodes.EqualityExpression | nodes.InequalityExpression):
+            first, second = row_sides(relation)
+            limit = -self.row((first, 1.0), (second, -1.0))
             return (limit if relation.__class__ is nodes.EqualityExpression else -math.inf), limit
-        if len(sides) != 3 or not all(map(pyo.is_fixed, sides[::2])):
+        if relation.__class__ is not nodes.RangedExpression or not all(
+            map(pyo.is_fixed, sides[::2])
+        ):
             raise InvalidEconomy("it is not a plain inequality. Write one for each side.")
         constant = self.row((sides[1], 1.0))
         low, high = (None if side is None else pyo.value(side) - constant for side in sides[::2])
@@ -124,7 +160,7 @@ class _Walk:
         for node, factor in parts:
             constant += self._add(node, factor)
         self._ends.append(len(self._columns))
-        return constant
+        return float(constant)
 
     def functions(self) -> Functions:
         rows = np.repeat(np.arange(len(self._ends)), np.diff(self._ends, prepend=0))

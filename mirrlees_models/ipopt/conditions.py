@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.linear_systems import BorderedSolver
+from mirrlees_models.ipopt.options import ROUNDING
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import variable_sizes
 from mirrlees_models.values import Array, sums_by
@@ -17,7 +18,7 @@ Sides = NDArray[np.int64]
 
 
 class Conditions:
-    """What stays the same from point to point. Rows are the constraints, then the bounds."""
+    """The limits and the sparsity of the conditions. Rows are the constraints, then the bounds."""
 
     def __init__(self, program: Program) -> None:
         self.program, functions = program, program.functions
@@ -50,12 +51,14 @@ class Conditions:
     def at(self, x: Array, multipliers: Array) -> "Linearisation":
         """Return the rows and their slopes at a point."""
         functions = self.program.functions
-        slopes, ones = functions.slopes(x), np.ones(self.count)
+        slopes, ones = functions.slopes(x, self.program.least_sizes), np.ones(self.count)
         columns = functions.jacobian_pattern.columns[self.split :]
         gradient, gross_gradient = np.zeros((2, self.count))
         gradient[columns] = slopes.net[self.split :]
         gross_gradient[columns] = slopes.gross[self.split :]
         sizes, least = variable_sizes(functions, x, slopes), self._least_sizes(x)
+        if self.program.least_sizes is not None:
+            least = np.maximum(least, self.program.least_sizes)
         return Linearisation(
             conditions=self,
             x=x,
@@ -116,7 +119,7 @@ class Linearisation:
     sizes: Array
 
     @cached_property
-    def pulls(self) -> Array:
+    def multiplier_terms(self) -> Array:
         """The size of each nonzero slope's part in its variable's first-order condition."""
         return self.gross_slopes * np.abs(self.multipliers)[self.conditions.rows]
 
@@ -126,15 +129,15 @@ class Linearisation:
         return self.gradient + conditions.by_column(self.slopes * self.multipliers[conditions.rows])
 
     @cached_property
-    def forces(self) -> Array:
+    def condition_sizes(self) -> Array:
         """The size of the terms in each variable's first-order condition."""
-        forces = self.gross_gradient + self.conditions.by_column(self.pulls)
-        # A variable that only serves to define others feels no force, so it borrows a size.
-        matters = (forces > 0) & ((self.gross_gradient > 0) | np.isfinite(self.reach))
+        totals = self.gross_gradient + self.conditions.by_column(self.multiplier_terms)
+        # A variable that only defines others has no terms, so it takes the least of their sizes.
+        matters = (totals > 0) & ((self.gross_gradient > 0) | np.isfinite(self.reach))
         least = np.min(
-            forces * self.sizes, where=matters, initial=1.0 if not matters.any() else np.inf
+            totals * self.sizes, where=matters, initial=1.0 if not matters.any() else np.inf
         )
-        return np.where(matters, forces, np.maximum(forces, 1e-3 * least / self.sizes))
+        return np.where(matters, totals, np.maximum(totals, 1e-3 * least / self.sizes))
 
     @cached_property
     def spans(self) -> Array:
@@ -148,15 +151,15 @@ class Linearisation:
 
     @cached_property
     def finest_spans(self) -> Array:
-        """The least change that matters in each row: a linear one may turn on its smallest term."""
+        """The least change that matters in each row. In a linear row it is the smallest term."""
         spans = np.where(self.spans > 0, self.spans, np.inf)
         finest = self.conditions.by_row(spans, np.minimum, np.inf)
         return np.where(self.conditions.is_nonlinear | np.isinf(finest), self.row_sizes, finest)
 
     @cached_property
     def multiplier_sizes(self) -> Array:
-        """The multiplier at which each row would first outweigh a first-order condition."""
-        allowed = self.forces[self.conditions.columns] / self.gross_slopes
+        """For each row, the multiplier that makes it as large as some first-order condition."""
+        allowed = self.condition_sizes[self.conditions.columns] / self.gross_slopes
         return self.conditions.by_row(allowed, np.minimum, np.inf)
 
     @cached_property
@@ -185,9 +188,18 @@ class Linearisation:
         Those are the terms that pin it down, and the others can be far larger and cancel.
         """
         conditions = self.conditions
-        curved = conditions.by_column(self.pulls * conditions.is_nonlinear[conditions.rows])
+        curved = conditions.by_column(
+            self.multiplier_terms * conditions.is_nonlinear[conditions.rows]
+        )
+        if conditions.program.least_sizes is not None:
+            # A user's variable may be pinned down by the objective, with a multiplier near 0.
+            curved += self.gross_gradient * (conditions.program.least_sizes > 0)
         error = np.abs(self.stationarity)
-        beyond_rounding = np.where(curved > 0, (error - 1e-14 * self.forces) / curved, 0.0)
+        beyond_rounding = np.where(
+            curved > 0, (error - ROUNDING * self.condition_sizes) / curved, 0.0
+        )
         loose = np.minimum(np.abs(self.multipliers) / self.multiplier_sizes, self.slacks)
-        errors = np.concatenate([error / self.forces, beyond_rounding, loose, self.violations])
+        errors = np.concatenate(
+            [error / self.condition_sizes, beyond_rounding, loose, self.violations]
+        )
         return float(np.nan_to_num(errors, nan=np.inf, posinf=np.inf).max())

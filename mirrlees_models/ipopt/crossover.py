@@ -10,10 +10,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from mirrlees_models.ipopt.bunch_extension import BunchExtension
 from mirrlees_models.ipopt.conditions import Conditions, Linearisation, Sides
-from mirrlees_models.ipopt.newton import Step, newton_step
+from mirrlees_models.ipopt.newton import DUAL_SHIFTS, Step, is_crowded, newton_step
 from mirrlees_models.ipopt.program import Point
-from mirrlees_models.ipopt.runs import Runs
+from mirrlees_models.stages import Stage
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
@@ -25,24 +26,40 @@ Rule = Callable[[Step, int], tuple[Array, Array, Sides]]
 
 
 def cross_over(
-    conditions: Conditions, x: Array, multipliers: Array, guesses: list[Sides], *, patient: bool
+    conditions: Conditions,
+    x: Array,
+    multipliers: Array,
+    guesses: list[Sides],
+    *,
+    one_row_at_a_time: bool = False,
+    stages: list[Stage] | None = None,
 ) -> Point | None:
     """Return the exact solution of the conditions near a point, or None if none is found.
 
-    `guesses` are binding sets to start from. The `patient` rule is slower and surer than the
-    usual one, and needs a feasible point.
+    Parameters
+    ----------
+    guesses
+        The binding sets to start from, which are tried in turn.
+    one_row_at_a_time
+        Change the binding set by one row at each step. This is slower and surer than changing
+        every row that is wrong, and it needs a feasible point.
+    stages
+        A list to which the record of each attempt is added.
     """
     attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, 300) for sides in guesses]
-    if patient:
+    if one_row_at_a_time:
         attempts = [(_one_at_a_time, guesses[0], min(100 + 10 * x.size, 1_000_000 // x.size))]
     for rule, sides, most_steps in attempts:
-        # The small shift tells nearly parallel rows apart, and the large one suits dependent rows.
-        for dual_shift in (1e-20, 1e-9):
+        for dual_shift in DUAL_SHIFTS:
             steps = iter(range(most_steps))
-            if point := _iterate(conditions, x, multipliers, sides, rule, dual_shift, steps):
+            point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, steps)
+            taken = next(steps, most_steps)
+            if stages is not None:
+                stages.append(Stage("crossover", x.size, taken, "solved" if point else "failed"))
+            if point:
                 return point
-            if next(steps, None) is None:
-                break  # It was only slow, and would be again.
+            if taken == most_steps:
+                break  # It ran out of steps, which another shift would not cure.
     return None
 
 
@@ -57,8 +74,8 @@ def _iterate(
 ) -> Point | None:
     program, sides = conditions.program, np.where(conditions.is_equality, 1, sides)
     multipliers = _with_curvature(conditions.at(x, np.where(sides != 0, multipliers, 0.0)), sides)
-    steps_on_set, visits, astray = 0, Counter[int](), 0
-    runs = Runs(conditions)
+    steps_on_set, visits, long_steps = 0, Counter[int](), 0
+    bunches = BunchExtension(conditions)
     for count in steps:
         _LOGGER.info("Crossover, %s variables: step %d", f"{x.size:,}", count)
         try:
@@ -70,19 +87,22 @@ def _iterate(
         x, multipliers = np.clip(x, program.lower, program.upper), multipliers * (revised != 0)
         if not np.array_equal(revised, sides):
             if rule is _all_at_once:
-                x, multipliers, revised = runs.revise(sides, (x, multipliers, revised))
+                x, multipliers, revised = bunches.revise(sides, (x, multipliers, revised))
             sides, steps_on_set = revised, 0
             visits[hash(sides.tobytes())] += 1
-            astray += rule is _all_at_once and step.length > 100
+            # Dependent rows take turns to bind for ever. A lower barrier sorts them out sooner.
+            if visits.total() > 5 and is_crowded(sides, x.size):
+                return None
+            long_steps += rule is _all_at_once and step.length > 100
         elif step.is_final:
             return conditions.point(x, np.where(step.wrongness > 0, 0.0, multipliers))
-        if steps_on_set > 80 or astray > 5 or max(visits.values(), default=0) > 3:
+        if steps_on_set > 80 or long_steps > 5 or max(visits.values(), default=0) > 3:
             return None
     return None
 
 
 def _with_curvature(here: Linearisation, sides: Sides) -> Array:
-    """Give a binding nonlinear row that has no multiplier yet one of the likely size."""
+    """Return multipliers in which no binding nonlinear row has 0, so the Hessian includes it."""
     likely = here.gross_gradient @ here.sizes / here.row_sizes
     missing = here.conditions.is_nonlinear & ~here.conditions.is_equality & (here.multipliers == 0)
     return np.where(missing, sides * likely, here.multipliers)
@@ -91,11 +111,11 @@ def _with_curvature(here: Linearisation, sides: Sides) -> Array:
 def _all_at_once(step: Step, steps_on_set: int) -> tuple[Array, Array, Sides]:
     """Drop every row whose multiplier has the wrong sign, and add every violated one."""
     here, sides, near = step.here, step.sides, step.length < _NEAR
-    if near or step.is_wild or steps_on_set >= 6:
+    if near or step.is_unbounded or steps_on_set >= 6:
         # A nonlinear row may be all that bounds the problem, so it leaves only on good evidence.
         dropped = step.wrong & (near | ~here.conditions.is_nonlinear)
         sides = np.where(dropped, 0, sides) + step.violated
-        if step.is_wild and not np.array_equal(sides, step.sides):
+        if step.is_unbounded and not np.array_equal(sides, step.sides):
             return here.x, here.multipliers, sides
     return here.x + step.safe_move, step.next_multipliers(near), sides
 

@@ -17,7 +17,7 @@ from mirrlees_models.values import Array
 
 @dataclass(frozen=True, eq=False)
 class Elastic:
-    """The rows that may give and how stiffly, with Ipopt's first barrier and its tolerance."""
+    """The rows that may be violated, the penalty on that, and Ipopt's barrier and tolerance."""
 
     rows: Indices
     penalty: float

@@ -28,6 +28,18 @@ class Terms:
         """Return the terms' derivatives of this order, given each term's own variables."""
         return self.coefficients[:, None] * self.derivatives(order, variables, self.numbers)
 
+    def nearby(self, order: int, x: Array, least_sizes: Array) -> Array:
+        """Return the size of the terms' derivatives at x or, if it is larger, a short move away.
+
+        The move is a thousandth of each variable, plus its least size. It is made both ways and
+        the lesser size is kept, since one way may end beside a pole.
+        """
+        variables, moves = x[self.columns], (1e-3 * np.abs(x) + least_sizes)[self.columns]
+        # Moves in a simple ratio could leave a difference of two variables as it is.
+        moves *= np.exp(np.linspace(0, 0.5, moves.shape[1]))
+        here, *away = (np.abs(self.at(order, variables + sign * moves)) for sign in (0, 1, -1))
+        return np.maximum(here, np.nan_to_num(np.fmin(*away), posinf=0.0))
+
 
 @dataclass(frozen=True)
 class Slopes:
@@ -94,27 +106,41 @@ class Functions:
         entries = np.nan_to_num(_joined(parts, float), copy=False, posinf=0.0, neginf=0.0)
         return self.hessian_pattern.gather(entries)
 
-    def slopes(self, x: Array) -> Slopes:
-        """Return the Jacobian, with the sizes that its entries and the variables are judged by."""
+    def hessian_sizes(self, x: Array, weights: Array, least_sizes: Array) -> Array:
+        """Return the size of the terms in each nonzero of the Hessian, at x or a little way off."""
+        parts = [np.abs(weights)[t.rows, None] * t.nearby(2, x, least_sizes) for t in self.terms]
+        return self.hessian_pattern.gather(np.nan_to_num(_joined(parts, float), posinf=0.0))
+
+    def slopes(self, x: Array, least_sizes: Array | None = None) -> Slopes:
+        """Return the Jacobian, with the sizes that its entries and the variables are judged by.
+
+        A term such as (x - 1)**2 has no slope at its own minimum, and so gives nothing to judge
+        an error against. With `least_sizes`, its size is the slope that it has a little way off.
+        """
         gradients = [terms.at(1, x[terms.columns]) for terms in self.terms]
-        slope, curvature = np.zeros(x.size), np.zeros(x.size)
+        slope, curvature, sizes = np.zeros(x.size), np.zeros(x.size), []
         for terms, gradient in zip(self.terms, gradients, strict=True):
+            if least_sizes is None:
+                size, curvatures = np.abs(gradient), np.abs(terms.at(2, x[terms.columns]))
+            else:
+                size, curvatures = (terms.nearby(order, x, least_sizes) for order in (1, 2))
             first, second = terms.derivatives.hessian_slots
             diagonal = first == second
             columns = terms.columns[:, first[diagonal]].ravel()
-            curvatures = terms.at(2, x[terms.columns])[:, diagonal]
-            slope += np.bincount(columns, np.abs(gradient[:, first[diagonal]]).ravel(), x.size)
-            curvature += np.bincount(columns, np.abs(curvatures).ravel(), x.size)
-        reach, entries, pattern = (
-            slope / curvature,
-            _joined(gradients, float),
-            self.jacobian_pattern,
-        )
+            slope += np.bincount(columns, size[:, first[diagonal]].ravel(), x.size)
+            curvature += np.bincount(columns, curvatures[:, diagonal].ravel(), x.size)
+            sizes.append(size)
+        reach, pattern, first_term = slope / curvature, self.jacobian_pattern, self.linear.nnz
         return Slopes(
-            net=self.linear_nonzeros + pattern.gather(entries, self.linear.nnz),
-            gross=np.abs(self.linear_nonzeros) + pattern.gather(np.abs(entries), self.linear.nnz),
+            net=self.linear_nonzeros + pattern.gather(_joined(gradients, float), first_term),
+            gross=np.abs(self.linear_nonzeros) + pattern.gather(_joined(sizes, float), first_term),
             reach=np.where(reach > 0, reach, np.inf),
         )
+
+    def row_sizes(self, x: Array, least_sizes: Array) -> Array:
+        """Return how far each row's terms move, in total, if each variable moves by its size."""
+        gross = np.nan_to_num(self.slopes(x, least_sizes).gross, posinf=0.0)
+        return self.jacobian_pattern.matrix(gross) @ np.maximum(np.abs(x), least_sizes)
 
     def is_singular_at(self, x: Array, bounds: Array) -> Mask:
         """Return whether a slope stops being finite as each variable alone goes to its bound."""

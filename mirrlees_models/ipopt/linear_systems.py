@@ -1,6 +1,7 @@
 """The crossover's linear systems: banded where they can be, with dense rows as a border."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -30,17 +31,33 @@ class BorderedSolver:
         self._order = order[np.argsort(self._dense[order], kind="stable")]
 
     def solve(
-        self, kept: Mask, rows: Indices, columns: Indices, entries: Array, right: Array
+        self,
+        kept: Mask,
+        rows: Indices,
+        columns: Indices,
+        entries: Array,
+        right: Array,
+        *,
+        diagonal_pivots: bool,
     ) -> Array:
         """Solve for the `kept` unknowns, in which all the entries lie. The others are 0.
 
+        `diagonal_pivots` keeps the factors sparse, but needs a diagonal that is not too small.
         Raises `numpy.linalg.LinAlgError` if the matrix is singular.
         """
         order = self._order[kept[self._order]]
         place = np.empty(kept.size, dtype=np.int64)
         place[order] = np.arange(order.size)
         matrix = coo_array((entries, (place[rows], place[columns])), (order.size, order.size))
-        solve = _factorise(matrix, order.size - int(self._dense[order].sum()))
+        if diagonal_pivots:
+            solve = _superlu(
+                matrix,
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.0,
+                options={"SymmetricMode": True},
+            )
+        else:
+            solve = _factorise(matrix, order.size - int(self._dense[order].sum()))
         found = solve(right[order])
         # Without its border the matrix may be nearly singular. Refining wins the digits back.
         for _ in range(2):
@@ -78,15 +95,19 @@ def _factorise_inner(
 ) -> Callable[[Array], Array]:
     width = int(np.abs(rows - columns).max(initial=0))
     if width > _WIDE and size > 8 * _WIDE:
-        try:
-            return splu(coo_array((entries, (rows, columns)), (size, size)).tocsc()).solve
-        except RuntimeError as error:
-            raise np.linalg.LinAlgError(str(error)) from None
+        return _superlu(coo_array((entries, (rows, columns)), (size, size)))
     band = _dense(2 * width + rows - columns, columns, entries, 3 * width + 1, size)
     factors, pivots, singular = lapack.dgbtrf(band, width, width, overwrite_ab=True)
     if singular:
         raise np.linalg.LinAlgError("The matrix is singular.")
     return lambda side: lapack.dgbtrs(factors, width, width, side, pivots)[0]
+
+
+def _superlu(matrix: coo_array, **options: Any) -> Callable[[Array], Array]:
+    try:
+        return splu(matrix.tocsc(), **options).solve
+    except RuntimeError as error:
+        raise np.linalg.LinAlgError(str(error)) from None
 
 
 def _dense(rows: Indices, columns: Indices, entries: Array, height: int, width: int) -> Array:

@@ -7,12 +7,16 @@ import numpy as np
 
 from mirrlees_models.ipopt.conditions import Linearisation, Sides
 from mirrlees_models.ipopt.functions import Mask
+from mirrlees_models.ipopt.options import FINAL_ERROR, FINAL_STEP, ROUNDING, SIGN_TOLERANCE
 from mirrlees_models.values import Array, sums_by
 
 # This keeps the matrix regular where the optimum is not unique.
 _PRIMAL_SHIFT = 1e-11
 # Heavier rows are taken as pivots first, which keeps nearly parallel ones apart.
 _ROW_WEIGHT = 1024.0
+# The small shift tells nearly parallel rows apart, and the large one suits dependent rows.
+DUAL_SHIFTS = (1e-20, 1e-9)
+_MOST_ROWS_FOR_A_VARIABLE = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,22 +35,23 @@ class Step:
         return float(np.max(np.abs(self.move) / self.here.sizes, where=curved, initial=0.0))
 
     @cached_property
-    def is_wild(self) -> bool:
-        """Whether nothing in the binding set holds some variable back."""
+    def is_unbounded(self) -> bool:
+        """Whether some variable's move is huge, because no binding row limits it."""
         return bool(np.max(np.abs(self.move) / self.here.sizes) > 1e6)
 
     @cached_property
     def is_final(self) -> bool:
         """Whether the conditions already held, and were not merely balanced by the shifts."""
         here = self.here
-        if self.length > 1e-8:
+        if self.length > FINAL_STEP:
             return False
         misses = np.abs(_misses(here, self.sides)) / here.row_sizes
-        return bool(max(misses.max(), (np.abs(here.stationarity) / here.forces).max()) < 1e-11)
+        errors = np.abs(here.stationarity) / here.condition_sizes
+        return bool(max(misses.max(), errors.max()) < FINAL_ERROR)
 
     @cached_property
     def safe_move(self) -> Array:
-        """The move, with each variable kept where its derivatives still say something."""
+        """The move, cut short to stay inside each domain and near the point of linearisation."""
         conditions, x, reach = self.here.conditions, self.here.x, self.here.reach
         furthest = np.maximum(4 * reach, np.abs(x))
         down = np.where(conditions.open_lower, 0.9 * (x - conditions.program.lower), np.inf)
@@ -63,7 +68,7 @@ class Step:
     def violated(self) -> Sides:
         """The side on which each row that does not bind would pass its limit, or 0."""
         here, conditions = self.here, self.here.conditions
-        margin = 1e-14 * here.finest_spans
+        margin = ROUNDING * here.finest_spans
         above = here.values - conditions.upper + self.row_changes > margin
         below = here.values - conditions.lower + self.row_changes < -margin
         return np.where(self.sides == 0, above * 1 - below, 0)
@@ -76,14 +81,19 @@ class Step:
 
     @property
     def wrong(self) -> Mask:
-        return self.wrongness > 1e-13
+        return self.wrongness > SIGN_TOLERANCE
 
     def next_multipliers(self, near: bool) -> Array:
-        """Far from a solution, a nonlinear inequality's multiplier keeps its sign."""
+        """Return the new multipliers. Unless `near`, a nonlinear inequality's keeps its sign."""
         conditions, old = self.here.conditions, self.here.multipliers
         shrinks = self.multipliers * self.sides < 0.1 * old * self.sides
         held = conditions.is_nonlinear & ~conditions.is_equality & shrinks & (not near)
         return np.where(held, 0.1 * old, self.multipliers)
+
+
+def is_crowded(sides: Sides, variable_count: int) -> bool:
+    """Return whether so many rows bind that most of them must depend on the others."""
+    return bool(np.count_nonzero(sides) > _MOST_ROWS_FOR_A_VARIABLE * variable_count)
 
 
 def newton_step(here: Linearisation, sides: Sides, dual_shift: float) -> Step:
@@ -93,9 +103,12 @@ def newton_step(here: Linearisation, sides: Sides, dual_shift: float) -> Step:
     hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
     pattern, used = functions.hessian_pattern, binds[conditions.rows]
     rows, columns = conditions.rows[used], conditions.columns[used]
+    # Ordinary pivoting would fill in the factors of so many dependent rows.
+    crowded = is_crowded(sides, count)
+    dual_shift = max(dual_shift, DUAL_SHIFTS[-1]) if crowded else dual_shift
 
     # Scales are powers of 2, so that terms which should cancel do so exactly.
-    scale = _power_of_two(np.sqrt(here.sizes / here.forces))
+    scale = _power_of_two(np.sqrt(here.sizes / here.condition_sizes))
     gross = here.gross_slopes * scale[conditions.columns]
     largest = conditions.by_row(gross, np.maximum, 0.0)
     row_scale = _power_of_two(1 / np.where(largest > 0, largest, 1.0))
@@ -117,6 +130,7 @@ def newton_step(here: Linearisation, sides: Sides, dual_shift: float) -> Step:
         np.concatenate([pattern.columns, columns, rows + count, diagonal]),
         np.concatenate(entries),
         np.append(-here.stationarity * scale, _ROW_WEIGHT * _misses(here, sides) * row_scale),
+        diagonal_pivots=crowded,
     )
     return Step(here, sides, found[:count] * scale, here.multipliers + found[count:] * row_scale)
 

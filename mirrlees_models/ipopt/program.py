@@ -1,14 +1,16 @@
 """A Pyomo model as arrays, and a point in it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
+from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.ipopt.functions import Functions, Indices
+from mirrlees_models.ipopt.options import FEASIBILITY_TOLERANCE
 from mirrlees_models.values import Array
 
 # A row of a model: its constraint's name and its index.
@@ -38,6 +40,9 @@ class Program:
         Each Pyomo constraint's name, indices and rows. Its indices are None if it is a scalar.
     sense, offset
         The model's own objective is `sense` x (the last row + `offset`).
+    least_sizes
+        For each variable, the size at which it is measured when it is nearer to 0 than that.
+        It is None if the model's terms all keep a size of their own, as powers and logs do.
     """
 
     functions: Functions
@@ -52,6 +57,7 @@ class Program:
     row_upper: Array
     sense: int
     offset: float
+    least_sizes: Array | None = None
 
     @cached_property
     def row_names(self) -> list[Row]:
@@ -86,8 +92,8 @@ class Program:
     def multipliers(self, point: Point) -> dict[str, Any]:
         """Return how much the objective improves as each constraint is relaxed one unit.
 
-        An equality is relaxed by raising its right side. A scalar constraint gives a float,
-        and an indexed one a Series.
+        An equality is relaxed by raising the side that has no variables, or else its right
+        side. A scalar constraint gives a float, and an indexed one a Series.
         """
         import pandas as pd
 
@@ -99,3 +105,32 @@ class Program:
             else pd.Series(gains[rows], index=pd.Index(indices), dtype=float)
             for name, (indices, rows) in self.blocks.items()
         }
+
+
+def with_checked_limits(program: Program) -> Program:
+    """Refuse, by name, limits that no point meets, and lift those of rows with no free variable.
+
+    Ipopt would reject the first with only a code, and the second would make its matrix singular.
+    """
+    for owners, lower, upper in (
+        (program.variables, program.lower, program.upper),
+        (program.constraints, program.row_lower, program.row_upper),
+    ):
+        for index in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
+            raise InvalidEconomy(f"{owners[index].name} has a NaN in it. Check its numbers.")
+        for index in np.flatnonzero(lower > upper):
+            raise Infeasible(f"{owners[index].name} has its lower limit above its upper one.")
+        for index in np.flatnonzero(np.isposinf(lower) | np.isneginf(upper)):
+            raise Infeasible(f"{owners[index].name} has an infinite limit that no value meets.")
+    constant = np.diff(program.functions.jacobian_pattern.starts)[:-1] == 0
+    excess = np.maximum(program.row_lower, -program.row_upper)
+    for row in np.flatnonzero(constant & (excess > FEASIBILITY_TOLERANCE)):
+        raise Infeasible(
+            f"{program.constraints[row].name} is violated by {excess[row]:.3g}, and has no free "
+            "variable. Free one of its variables, or deactivate it."
+        )
+    return replace(
+        program,
+        row_lower=np.where(constant, -np.inf, program.row_lower),
+        row_upper=np.where(constant, np.inf, program.row_upper),
+    )

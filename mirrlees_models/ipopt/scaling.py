@@ -28,7 +28,7 @@ class ScaledProgram:
 
     def __init__(self, program: Program, x: Array, objective_size: float = 1e4) -> None:
         self._functions = functions = program.functions
-        slopes, first, second = functions.slopes(x), *self._patterns()
+        slopes, first, second = functions.slopes(x, program.least_sizes), *self._patterns()
         self._sizes = variable_sizes(functions, x, slopes)
         totals = first.matrix(np.nan_to_num(slopes.gross, posinf=0.0)) @ self._sizes
         self._row_factors = 1 / np.where(totals > 0, totals, 1.0)

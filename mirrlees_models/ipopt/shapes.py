@@ -14,7 +14,7 @@ import numpy as np
 import pyomo.core.expr as nodes
 from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.base.var import VarData
-from pyomo.environ import value
+from pyomo.environ import is_fixed, value
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array
@@ -56,7 +56,9 @@ def shape_of(node: Any, slots: dict[int, tuple[int, Any]], numbers: list[float])
         if node.is_named_expression_type():
             return shape_of(node.expr, slots, numbers)
         if node.is_fixed():
-            return shape_of(value(node), slots, numbers)
+            return shape_of(float(value(node)), slots, numbers)
+        if kind is nodes.Expr_ifExpression and is_fixed(node.args[0]):
+            return shape_of(node.args[1 if value(node.args[0]) else 2], slots, numbers)
         name = node.getname()
         if name not in _OPERATIONS or not isinstance(node, nodes.UnaryFunctionExpression):
             raise InvalidEconomy(

@@ -1,46 +1,24 @@
 """Solving a program: Ipopt, with a crossover before it where there is a guess, and after it."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
-from mirrlees_models.errors import Infeasible, InvalidEconomy
-from mirrlees_models.ipopt.backends import Run, choose_backend, run_ipopt
+from mirrlees_models.ipopt import options
+from mirrlees_models.ipopt.backends import IpoptRun, choose_backend, run_ipopt
 from mirrlees_models.ipopt.conditions import Conditions, Sides
 from mirrlees_models.ipopt.crossover import cross_over
 from mirrlees_models.ipopt.elastic import Elastic, ElasticProgram
 from mirrlees_models.ipopt.functions import Mask
-from mirrlees_models.ipopt.program import Point, Program
+from mirrlees_models.ipopt.options import MAX_ITERATIONS, BarrierRun, Options
+from mirrlees_models.ipopt.program import Point, Program, with_checked_limits
 from mirrlees_models.ipopt.scaling import ScaledProgram
-from mirrlees_models.values import Array, whole_number
+from mirrlees_models.stages import Stage
+from mirrlees_models.values import Array
 
-MAX_ITERATIONS = 1000
-_COMMON: dict[str, Any] = {
-    "sb": "yes",
-    "print_level": 0,
-    "option_file_name": "",
-    "nlp_scaling_method": "none",
-    # Functions may have no value beyond a bound, and MUMPS must never see a NaN.
-    "bound_relax_factor": 0.0,
-    "check_derivatives_for_naninf": "yes",
-    # This ordering copes with a dense row.
-    "mumps_pivot_order": 6,
-    "mumps_pivtol": 1e-6,
-}
-_COLD = _COMMON | {"tol": 1e-10, "mu_strategy": "adaptive"}
-_PUSHES = ["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac", "mult_bound_push"]
-# From an exact solution, any larger push or barrier would drive Ipopt away from it.
-_AT_SOLUTION = _COMMON | {f"warm_start_{name}": 1e-20 for name in _PUSHES}
-_AT_SOLUTION |= {"warm_start_init_point": "yes", "mu_init": 1e-16, "tol": 1e-8}
-_HOPELESS = ("Maximum_Iterations_Exceeded", "Infeasible_Problem_Detected")
-# Sizes of the objective, with options. A large objective and a barrier that is driven far down
-# make Ipopt less sure-footed, but let it see the terms of a type of tiny mass.
-_DEEP = _COLD | {"compl_inf_tol": 1e-18, "mu_min": 1e-22, "acceptable_iter": 25}
-# With the usual small pivots, steps that far down are so inexact that Ipopt crawls.
-_DEEP |= {"mumps_pivtol": 1e-2, "mumps_pivtolmax": 0.5}
-_BARRIERS = ((1e-2, _COLD), (1e2, _DEEP), (1e5, _DEEP))
-_FEW_ITERATIONS = 200
+_INFEASIBLE = "Infeasible_Problem_Detected"
+# After these, Ipopt's point is too far from a solution for the crossover to start from.
+_HOPELESS = ("Maximum_Iterations_Exceeded", _INFEASIBLE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +39,8 @@ class Outcome:
         How far each constraint is from its limit, likewise.
     binding
         Whether each constraint binds.
+    stages
+        Every run of Ipopt and of the crossover, in order.
     """
 
     point: Point
@@ -72,11 +52,17 @@ class Outcome:
     violations: Array
     slacks: Array
     binding: Mask
+    stages: tuple[Stage, ...] = ()
+
+    @property
+    def confirmed(self) -> bool:
+        """Whether Ipopt met its tolerance at the point, before or after the crossover."""
+        return self.status == "Solve_Succeeded"
 
     @property
     def converged(self) -> bool:
         """Whether Ipopt met its tolerance or, where it stalled, the crossover finished the job."""
-        return self.status == "Solve_Succeeded" or self.polished
+        return self.confirmed or self.polished
 
 
 @np.errstate(all="ignore")
@@ -97,42 +83,70 @@ def solve_program(
     warm_start
         Whether the start is close. The crossover then runs first, and Ipopt from its answer.
     """
-    limit = whole_number("max_iterations", max_iterations, at_least=0, at_most=1_000_000)
-    route = _Route(program, choose_backend(backend), limit, binding)
-    found = route.from_guess() if warm_start else None
-    if found is not None and route.is_convex_at(found.point):
-        return found
-    # With no answer yet, or one that could be a saddle point, Ipopt's barrier must do the work.
-    cold = route.through_interior(program.start if found is None else found.point.x)
-    if found is not None:
-        return cold if cold.converged and route.improves(cold.point, found.point) else found
-    cut_short = limit < MAX_ITERATIONS and cold.status == "Maximum_Iterations_Exceeded"
-    if cold.polished or warm_start or cut_short:
-        return cold
-    found = route.from_guess()
-    return found if found is not None and route.is_convex_at(found.point) else cold
+    limit = options.iteration_limit(max_iterations)
+    strategy = SolveStrategy(program, choose_backend(backend), limit, binding)
+    return strategy.recorded(strategy.solve(warm_start))
+
+
+@np.errstate(all="ignore")
+def solve_locally(program: Program, *, backend: str, max_iterations: int) -> Outcome:
+    """Go downhill from a program's start, with a barrier too low to draw Ipopt elsewhere."""
+    strategy = SolveStrategy(program, backend, max_iterations, None)
+    return strategy.recorded(strategy.through_interior(program.start, (options.LOCAL_RUN,)))
 
 
 @np.errstate(all="ignore")
 def solve_elastic(
     program: Program, start: Point, elastic: Elastic, *, backend: str, max_iterations: int
 ) -> Outcome:
-    """Run Ipopt once from a point and its multipliers, with some rows free to give at a price."""
-    scaled = ElasticProgram(program, start, elastic)
-    return _Route(program, backend, max_iterations, None).nearby(scaled, start, elastic)
+    """Run Ipopt once from a point and its multipliers. Some rows may be violated at a price."""
+    strategy = SolveStrategy(program, backend, max_iterations, None)
+    return strategy.recorded(strategy.with_elastic_rows(start, elastic))
 
 
-class _Route:
-    """The steps of one solve."""
+@np.errstate(all="ignore")
+def improves(program: Program, point: Point, other: Point) -> bool:
+    """Return whether the objective is clearly better at `point` than at `other`."""
+    conditions = Conditions(program)
+    here = conditions.at(other.x, conditions.joined(other))
+    new, old = (program.functions.values(p.x)[-1] for p in (point, other))
+    margin = options.IMPROVEMENT_TOLERANCE * here.gross_gradient @ here.sizes
+    return bool(new < old - margin - options.ROUNDING * abs(old))
+
+
+class SolveStrategy:
+    """Decides in what order Ipopt and the crossover run on one program, and records each run."""
 
     def __init__(self, program: Program, backend: str, limit: int, binding: Mask | None) -> None:
-        _check(program)
+        program = with_checked_limits(program)
         self._program, self._backend, self._limit = program, backend, limit
         self._conditions = conditions = Conditions(program)
+        self._stages: list[Stage] = []
         self._guess: Sides | None = None
         if binding is not None:
-            sides = np.where(np.isfinite(program.row_upper), 1, -1) * binding
+            limited = np.isfinite(program.row_lower) * -1
+            sides = np.where(np.isfinite(program.row_upper), 1, limited) * binding
             self._guess = np.append(sides, np.zeros(conditions.count, dtype=np.int64))
+
+    def recorded(self, outcome: Outcome) -> Outcome:
+        """Return an outcome with the stages so far."""
+        return replace(outcome, stages=tuple(self._stages))
+
+    def solve(self, warm_start: bool) -> Outcome:
+        """Try the guess and the barrier. `warm_start` is whether the guess goes first."""
+        program = self._program
+        found = self.from_guess() if warm_start else None
+        if found is not None and self.is_convex_at(found.point):
+            return found
+        # With no answer yet, or one that could be a saddle point, Ipopt's barrier must do the work.
+        cold = self.through_interior(program.start if found is None else found.point.x)
+        if found is not None:
+            return cold if cold.converged and improves(program, cold.point, found.point) else found
+        cut_short = self._limit < MAX_ITERATIONS and cold.status == "Maximum_Iterations_Exceeded"
+        if cold.polished or warm_start or cut_short:
+            return cold
+        found = self.from_guess()
+        return found if found is not None and self.is_convex_at(found.point) else cold
 
     def from_guess(self) -> Outcome | None:
         """Cross over from the start, have Ipopt solve from there, and cross over again."""
@@ -141,57 +155,57 @@ class _Route:
         point = self._polish(self._program.start, np.zeros(self._guess.size), [self._guess])
         if point is None:
             return None
-        run = self._ipopt(point, _AT_SOLUTION | {"max_iter": min(self._limit, 20)}, 1e4)
+        limit = min(self._limit, options.CONFIRMING_ITERATIONS)
+        run = self._ipopt(point, options.CONFIRMING_RUN, limit)
         if len(run.history) > 1 and run.status == "Solve_Succeeded":
             sides = np.sign(self._conditions.joined(point)).astype(np.int64)
             point = self._polish(run.point.x, self._conditions.joined(run.point), [sides]) or point
         return self._outcome(run, point)
 
-    def through_interior(self, x: Array) -> Outcome:
-        """Run Ipopt with its barrier, and cross over from where it stops."""
-        runs: list[Run] = []
+    def through_interior(
+        self, x: Array, barriers: tuple[BarrierRun, ...] = options.BARRIER_RUNS
+    ) -> Outcome:
+        """Run Ipopt with each barrier in turn, until the crossover succeeds from where it stops."""
+        runs: list[IpoptRun] = []
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
-        for size, options in _BARRIERS:
-            runs.append(self._ipopt(start, options | {"max_iter": self._limit}, size))
-            if (outcome := self._crossed(runs[-1], patient=False)).polished:
+        for barrier in barriers:
+            runs.append(self._ipopt(start, barrier, self._limit))
+            if (outcome := self._refine_active_set(runs[-1], one_row_at_a_time=False)).polished:
                 return outcome
             # One verdict of infeasibility may be an accident of scaling. Two are believed.
             refusals = sum(run.status in _HOPELESS for run in runs)
-            if refusals == 2 or (refusals and self._limit < _FEW_ITERATIONS):
+            if refusals == 2 or (refusals and self._limit < options.FEW_ITERATIONS):
                 break
         outcomes = []
         for run in runs:
-            outcomes.append(self._crossed(run, patient=True))
+            outcomes.append(self._refine_active_set(run, one_row_at_a_time=True))
             if outcomes[-1].polished:
                 return outcomes[-1]
         return min(outcomes, key=_rank)
 
-    def nearby(self, scaled: ScaledProgram, start: Point, elastic: Elastic) -> Outcome:
-        options = _COMMON | {"max_iter": self._limit, "mu_strategy": "monotone"}
-        options |= {"mu_init": elastic.barrier, "tol": elastic.tolerance}
+    def with_elastic_rows(self, start: Point, elastic: Elastic) -> Outcome:
+        """Run Ipopt once, with no crossover, on the program whose elastic rows are relaxed."""
+        chosen = {**options.COMMON, "max_iter": self._limit, "mu_strategy": "monotone"}
+        chosen |= {"mu_init": elastic.barrier, "tol": elastic.tolerance}
         if start.multipliers.any():
-            options |= {f"warm_start_{name}": elastic.barrier for name in _PUSHES}
-            options |= {"warm_start_init_point": "yes"}
-        return self._outcome(self._within_bounds(scaled, start, options), None)
+            chosen |= options.warm_start_options(elastic.barrier)
+        scaled = ElasticProgram(self._program, start, elastic)
+        return self._outcome(self._within_bounds(scaled, start, chosen), None)
 
-    def _crossed(self, run: Run, *, patient: bool) -> Outcome:
+    def _refine_active_set(self, run: IpoptRun, *, one_row_at_a_time: bool) -> Outcome:
+        """Return the crossover's solution from where a run stopped, or else the run's own point."""
         if run.status in _HOPELESS:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
         if self._guess is not None:
             guesses.append(self._guess)
-        point = self._polish(run.point.x, multipliers, guesses, patient)
+        point = self._polish(run.point.x, multipliers, guesses, one_row_at_a_time)
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
-        worse = point is not None and self.improves(run.point, point)
-        return unpolished if worse and unpolished.violations.max(initial=0) < 1e-10 else outcome
-
-    def improves(self, point: Point, other: Point) -> bool:
-        """Return whether a point's objective is clearly the better one."""
-        here = self._conditions.at(other.x, self._conditions.joined(other))
-        new, old = (self._program.functions.values(p.x)[-1] for p in (point, other))
-        return bool(new < old - 1e-7 * here.gross_gradient @ here.sizes)
+        worse = point is not None and improves(self._program, run.point, point)
+        feasible = unpolished.violations.max(initial=0) < options.FEASIBILITY_TOLERANCE
+        return unpolished if worse and feasible else outcome
 
     def is_convex_at(self, point: Point) -> bool:
         """Return whether the Lagrangian's Hessian is sure to have no negative direction."""
@@ -205,26 +219,34 @@ class _Route:
         free = ~np.isin(pattern.rows, functions.jacobian_pattern.columns[pins])
         return bool((np.bincount(pattern.rows[free], dominance[free]) >= 0).all())
 
-    def _ipopt(self, start: Point, options: dict[str, Any], objective_size: float) -> Run:
-        scaled = ScaledProgram(self._program, start.x, objective_size)
-        return self._within_bounds(scaled, start, options)
+    def _ipopt(self, start: Point, barrier: BarrierRun, limit: int) -> IpoptRun:
+        scaled = ScaledProgram(self._program, start.x, barrier.objective_size)
+        return self._within_bounds(scaled, start, {**barrier.options, "max_iter": limit})
 
-    def _within_bounds(self, scaled: ScaledProgram, start: Point, options: dict[str, Any]) -> Run:
-        run = run_ipopt(self._backend, scaled, start, options)
+    def _within_bounds(self, scaled: ScaledProgram, start: Point, chosen: Options) -> IpoptRun:
+        run = run_ipopt(self._backend, scaled, start, chosen)
+        self._stages.append(run.stage)
         x = np.clip(run.point.x, self._program.lower, self._program.upper)
         return replace(run, point=replace(run.point, x=x))
 
     def _polish(
-        self, x: Array, multipliers: Array, guesses: list[Sides], patient: bool = False
+        self, x: Array, multipliers: Array, guesses: list[Sides], one_row_at_a_time: bool = False
     ) -> Point | None:
-        return cross_over(self._conditions, x, multipliers, guesses, patient=patient)
+        return cross_over(
+            self._conditions,
+            x,
+            multipliers,
+            guesses,
+            one_row_at_a_time=one_row_at_a_time,
+            stages=self._stages,
+        )
 
-    def _outcome(self, run: Run, polished: Point | None) -> Outcome:
+    def _outcome(self, run: IpoptRun, polished: Point | None) -> Outcome:
         point = polished or run.point
         here = self._conditions.at(point.x, self._conditions.joined(point))
-        binding = (
-            here.multipliers != 0 if polished else (here.binding() != 0) & (here.slacks < 1e-6)
-        )
+        binding = here.multipliers != 0
+        if not polished:
+            binding = (here.binding() != 0) & (here.slacks < options.BINDING_SLACK)
         rows = slice(self._conditions.constraint_count)
         return Outcome(
             point,
@@ -240,16 +262,4 @@ class _Route:
 
 
 def _rank(outcome: Outcome) -> tuple[bool, bool, float]:
-    return not outcome.converged, outcome.status != _HOPELESS[1], outcome.residual
-
-
-def _check(program: Program) -> None:
-    """Refuse, by name, what Ipopt would only reject with a code."""
-    for owners, lower, upper in (
-        (program.variables, program.lower, program.upper),
-        (program.constraints, program.row_lower, program.row_upper),
-    ):
-        for index in np.flatnonzero(np.isnan(lower) | np.isnan(upper)):
-            raise InvalidEconomy(f"{owners[index].name} has a NaN in it. Check its numbers.")
-        for index in np.flatnonzero(lower > upper):
-            raise Infeasible(f"{owners[index].name} has its lower limit above its upper one.")
+    return not outcome.converged, outcome.status != _INFEASIBLE, outcome.residual

@@ -70,5 +70,5 @@ def polished(rough: SegmentSolve) -> SegmentSolve:
     conditions = Conditions(rough.program)
     x, multipliers = rough.point.x, conditions.joined(rough.point)
     sides = conditions.at(x, multipliers).binding()
-    point = cross_over(conditions, x, multipliers, [sides], patient=False)
+    point = cross_over(conditions, x, multipliers, [sides])
     return rough if point is None else replace(rough, point=point)

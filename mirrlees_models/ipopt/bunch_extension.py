@@ -1,4 +1,8 @@
-"""A short cut for a run of binding rows that grows by one row in each round, as a bunch does."""
+"""A short cut for the crossover where a stretch of consecutive binding rows keeps growing.
+
+When types are bunched, each revision of the binding set adds only the next row of the bunch, so a
+long bunch would take as many revisions as it has types. This adds many rows at once.
+"""
 
 import numpy as np
 
@@ -6,22 +10,22 @@ from mirrlees_models.ipopt.conditions import Conditions, Sides
 from mirrlees_models.values import Array
 
 State = tuple[Array, Array, Sides]
-# A run is extended once it has grown for this many rounds.
+# A stretch is extended once it has grown for this many revisions in a row.
 _STREAK = 4
 
 
-class Runs:
-    """Extends a growing run by doubling strides, and bisects once it has gone too far."""
+class BunchExtension:
+    """Adds 2, 4, 8 and more rows to a growing stretch, and bisects once it has added too many."""
 
     def __init__(self, conditions: Conditions) -> None:
         self._blocks = [rows for _, rows in conditions.program.blocks.values()]
-        # The rounds for which a run has grown, by the row and direction that would continue it.
+        # For how many revisions each stretch has grown, by the next row and the direction.
         self._streaks: dict[tuple[int, int], int] = {}
         self._stride, self._overshot = 0, False
         self._last: tuple[State, int, int, slice] | None = None
 
     def revise(self, old: Sides, state: State) -> State:
-        """Return the point, multipliers and binding set to go on from, after a round."""
+        """Return the point, multipliers and binding set to go on from, after a revision."""
         if self._last is not None:
             before, row, way, extension = self._last
             self._last = None
