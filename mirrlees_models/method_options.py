@@ -53,3 +53,10 @@ class OdeOptions(Iterations, total=False):
 
 class AnyOptions(PlannerOptions, RamseyOptions, TaxFormulaOptions, LockwoodOptions, OdeOptions):
     """The options of all the methods. `solve` refuses those that its method lacks."""
+
+
+class ModelOptions(PlannerOptions, total=False):
+    """The options of `solve` for a Pyomo model."""
+
+    tee: Annotated[bool, "Print Ipopt's log."]
+    load_solutions: Annotated[bool, "Write the answer into the model's variables and duals."]

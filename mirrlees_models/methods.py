@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, Unpack, get_args
+from typing import TYPE_CHECKING, Any, Unpack, get_args, overload
 
 from mirrlees_models import method_options as opt
 from mirrlees_models.errors import CertificateWarning, GridWarning, InvalidEconomy
@@ -14,6 +14,7 @@ from mirrlees_models.progress import showing_progress
 from mirrlees_models.values import choice, shown, suggestion
 
 if TYPE_CHECKING:
+    from mirrlees_models.economy.economy import Economy
     from mirrlees_models.results.solution import Solution
 
 BACKENDS = ("cyipopt", "casadi")
@@ -64,7 +65,7 @@ class Method:
         return {name: text for name, (kind, text) in hints.items() if (kind is bool) == switches}
 
 
-_PLANNER = "planner.solving:solve_model"
+_PLANNER = "planner.given_models:solve_model"
 METHODS = {
     "mirrlees": Method(
         "planner.solving:solve_mirrlees", opt.PlannerOptions, (), _PLANNER, grid_matters=True
@@ -90,20 +91,43 @@ METHODS = {
 }
 
 
+@overload
+def solve(
+    problem: "Economy",
+    method: str | None = None,
+    *,
+    backend: str | None = None,
+    progress: bool = True,
+    **options: Unpack[opt.AnyOptions],
+) -> "Solution": ...
+
+
+@overload
 def solve(
     problem: Any,
     method: str | None = None,
     *,
     backend: str | None = None,
     progress: bool = True,
-    **options: Unpack[opt.AnyOptions],
-) -> "Solution":
-    """Solve an economy by a method, or solve a model that this package built.
+    **options: Unpack[opt.ModelOptions],
+) -> Any: ...
+
+
+def solve(
+    problem: Any,
+    method: str | None = None,
+    *,
+    backend: str | None = None,
+    progress: bool = True,
+    **options: Any,
+) -> Any:
+    """Solve an economy by a method, or solve a Pyomo model.
 
     Parameters
     ----------
     problem
-        An `Economy`, or a Pyomo model such as `mirrlees_model` returns, with any changes.
+        An `Economy`, or a model such as `mirrlees_model` returns, with any changes. These give a
+        `Solution`. Any other smooth Pyomo model in real variables gives a `ModelResult`.
     method
         "mirrlees" by default. The manual lists the others, and their options.
     backend
@@ -111,6 +135,9 @@ def solve(
         that is installed.
     progress
         Show progress, if standard error is a terminal.
+    tee, load_solutions
+        For a model: whether to print Ipopt's log, and whether to write the answer into its
+        variables and its `dual` Suffix. By default that is done only for a model of your own.
 
     Raises
     ------
@@ -166,7 +193,7 @@ def run(
     parameters = inspect.signature(function).parameters.values()
     known = [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
     if any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
-        known = ["backend", *METHODS[method].declared.__annotations__]
+        known += ["backend", *METHODS[method].declared.__annotations__]
     for name in options:
         if name not in known:
             advice = suggestion(name, known) if known else "It has no options."
@@ -201,7 +228,7 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
             raise InvalidEconomy(
                 f"method is {shown(method)}, but a model of your own has no methods. Leave it out."
             )
-        return "ipopt", import_module("mirrlees_models.user_models.solving").solve_own_model
+        return "ipopt", _function("user_models.solving:solve_own_model")
     if declared is None:
         raise InvalidEconomy(
             f"Cannot solve {shown(problem)}. Give an Economy, which mm.load makes from a preset's "

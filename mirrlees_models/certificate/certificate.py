@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 FIELDS = ("incentive_violation", "budget_gap", "rate_error", "duality_gap")
+# Only a model that its user wrote or changed has these.
+MODEL_FIELDS = ("constraint_violation", "optimality_error")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +28,9 @@ class Certificate:
     duality_gap
         A bound on the welfare left on the table. It is valued in public funds and given as a
         share of consumption, so it does not depend on units.
+    constraint_violation, optimality_error
+        For a model that its user wrote or changed: the most by which an active constraint is
+        violated, and the largest error of a first-order condition. Each is a share of its terms.
     failures
         One sentence for each check that failed.
     """
@@ -35,6 +40,8 @@ class Certificate:
     budget_gap: float | None = None
     rate_error: float | None = None
     duality_gap: float | None = None
+    constraint_violation: float | None = None
+    optimality_error: float | None = None
     failures: tuple[str, ...] = ()
 
     @property
@@ -44,8 +51,8 @@ class Certificate:
 
     def __str__(self) -> str:
         lines = [f"Certificate: {'passed' if self.passed else 'FAILED'} ({self.claim})"]
-        for name in (field.name for field in fields(self)):
-            if isinstance(value := getattr(self, name), float):
+        for name in (*FIELDS, *MODEL_FIELDS):
+            if (value := getattr(self, name)) is not None:
                 lines.append(f"  {name.replace('_', ' '):<20} {value:.1e}")
         return "\n".join([*lines, *(f"  {failure}" for failure in self.failures)])
 

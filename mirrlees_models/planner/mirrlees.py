@@ -34,7 +34,7 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     form
         "convex" chooses the utility of consumption and the disutility of work, so that the
         incentive constraints are linear and any optimum is global. "textbook" chooses
-        consumption and income.
+        consumption and income, and has the mutable Params `wages`, `masses` and `spending`.
 
     Examples
     --------

@@ -15,6 +15,7 @@ from mirrlees_models.economy.feature import Accounts, People
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression
+from mirrlees_models.planner.parameters import declare_parameters, parameter_values
 from mirrlees_models.planner.problem import Mechanism, Problem
 from mirrlees_models.planner.variables import Bundle
 from mirrlees_models.tolerances import NEARLY_BINDING
@@ -48,7 +49,30 @@ class Planner:
         economy = self.economy = self.problem.economy
         # Python's own numbers and lists, since Pyomo is slow with NumPy's.
         rows = np.where(economy.masses > 0, np.arange(economy.wages.size), self.problem.owners)
-        self._rows, self._wages = rows.tolist(), economy.wages[rows].tolist()
+        self._rows = rows.tolist()
+
+    @cached_property
+    def _wages(self) -> list[Any]:
+        """The wage at which each type values bundles."""
+        wages = self.economy.wages[self._rows].tolist()
+        if "wages" not in parameter_values(self.model):
+            return wages
+        return [wage and self.model.wages[i] for i, wage in zip(self._rows, wages, strict=True)]
+
+    def mean(self, terms: Iterable[tuple[int, Any]], weights: Array | None = None) -> Any:
+        """Return the mean over people of a term for each type, with welfare weights if given."""
+        economy, model = self.economy, self.model
+        stakes = (economy.masses if weights is None else economy.masses * weights).tolist()
+        if not self.problem.has_parameters:
+            return sum(stakes[i] * term for i, term in terms)
+        factors = np.ones(len(stakes)) if weights is None else weights
+        power = None if weights is None else economy.welfare.wage_power
+        total = sum(
+            model.masses[i] * (model.wages[i] ** power if power else float(factors[i])) * term
+            for i, term in terms
+        )
+        # Masses that a user changes need not sum to 1.
+        return total / sum(model.masses.values())
 
     @property
     def variables(self) -> list[list[Any]]:
@@ -180,6 +204,8 @@ def _declare_bundles(planner: Planner) -> None:
     model, problem, economy = planner.model, planner.problem, planner.economy
     variables, rows, start = problem.variables, problem.bundles, problem.start
     model.types = pyo.RangeSet(0, economy.wages.size - 1)
+    if problem.has_parameters:
+        declare_parameters(model, economy)
     model.bundles = pyo.Set(initialize=rows.tolist())
     values = variables.encode(start.consumption[rows], start.income[rows], economy.wages[rows])
     for name, numbers, bounds in zip(variables.names, values, variables.bounds(start), strict=True):
@@ -206,19 +232,12 @@ def _declare_welfare(planner: Planner) -> None:
     if economy.welfare.maximin:
         total = _lowest_utility(planner)
     else:
-        stakes = (economy.masses * economy.weights).tolist()
-        total = sum(
-            stake
-            * social_value(
-                economy,
-                i,
-                economy.welfare.expression and planner.bundle(i),
-                accounts[i].utility,
-                PYOMO,
-            )
-            for i, stake in enumerate(stakes)
-            if stake
+        formula = economy.welfare.expression
+        values = (
+            (i, social_value(economy, i, formula and planner.bundle(i), accounts[i].utility, PYOMO))
+            for i in np.flatnonzero(economy.masses * economy.weights).tolist()
         )
+        total = planner.mean(values, economy.weights)
     planner.model.welfare = pyo.Objective(expr=total + welfare_offset(economy), sense=pyo.maximize)
 
 
@@ -246,12 +265,10 @@ def _lowest_utility(planner: Planner) -> Any:
 def _declare_resources(planner: Planner) -> None:
     """Declare `resources`: output pays for consumption and spending."""
     economy = planner.economy
-    counted = [
-        pair for pair in zip(economy.masses.tolist(), planner.accounts, strict=True) if pair[0]
-    ]
-    spent = sum(mass * accounts.spent for mass, accounts in counted)
-    earned = sum(mass * accounts.earned for mass, accounts in counted)
-    needed = spending(economy)
+    accounts, counted = planner.accounts, np.flatnonzero(economy.masses).tolist()
+    spent = planner.mean((i, accounts[i].spent) for i in counted)
+    earned = planner.mean((i, accounts[i].earned) for i in counted)
+    needed = planner.model.spending if planner.problem.has_parameters else spending(economy)
     exact = planner.problem.mechanism.spends_all
     planner.model.resources = pyo.Constraint(
         expr=spent - earned == -needed if exact else spent + needed <= earned

@@ -13,7 +13,7 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.planner.starts import first_start
-from mirrlees_models.planner.variables import AllocationVariables, choose_variables
+from mirrlees_models.planner.variables import AllocationVariables, OwnBundles, choose_variables
 
 MAX_TYPES = 200_000
 
@@ -91,8 +91,15 @@ class Problem:
     def method(self) -> str:
         return self.mechanism.method
 
+    @property
+    def has_parameters(self) -> bool:
+        """Whether wages, masses and spending are mutable Params of the model."""
+        return self.form == "textbook" and not self.economy.types.continuum
+
     @cached_property
     def variables(self) -> AllocationVariables:
+        if self.has_parameters and self.bundles.size == self.owners.size:
+            return OwnBundles(self.economy, self.economy.utility)
         return self.mechanism.variables(self.economy, self.form)
 
     @cached_property

@@ -9,8 +9,8 @@ from mirrlees_models.equilibrium.baseline import equivalent_rise_pct
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import MirrleesError
 from mirrlees_models.planner.affordability import check_affordable
-from mirrlees_models.planner.changes import is_changed
 from mirrlees_models.planner.conflicts import check_conflicts
+from mirrlees_models.planner.constraint_generation import GenerationResult
 from mirrlees_models.planner.first_best import FirstBest
 from mirrlees_models.planner.mirrlees import Mirrlees
 from mirrlees_models.planner.model import build
@@ -32,33 +32,28 @@ def solve_first_best(economy: Economy, **options: Any) -> Solution:
     return _with_values_of_features(economy, FirstBest(), Search(**options))
 
 
-def solve_model(model: Any, **options: Any) -> Solution:
-    """Solve a planner's model that its user may have changed. The model is left as it is."""
-    return _solved(model, Search(**options), changed=is_changed(model), from_user=True)
-
-
 def optimum_of(economy: Economy, mechanism: Mechanism, search: Search) -> Solution:
     """Return an economy's optimum, without the further solves that value its features."""
     _LOGGER.info("Building the model of %s types", f"{economy.wages.size:,}")
-    return _solved(build(economy, mechanism), search, changed=False, from_user=False)
+    return solve_unchanged(build(economy, mechanism), search)[0]
 
 
-def _solved(model: Any, search: Search, *, changed: bool, from_user: bool) -> Solution:
+def solve_unchanged(model: Any, search: Search) -> tuple[Solution, GenerationResult]:
+    """Return the solution of a model that is its economy's own problem, and the solver's end."""
     problem: Problem = model._problem
     economy = problem.economy
     for feature in economy.features:
         feature.check_feasible(economy)
-    if not changed:
-        check_affordable(economy, incentives=not problem.mechanism.sees_wages)
+    check_affordable(economy, incentives=not problem.mechanism.sees_wages)
     ends = search.run(model)
-    solution = read_solution(model, ends, changed=changed, from_user=from_user)
-    if not (changed or solution.certificate.passed):
+    solution = read_solution(model, ends)
+    if not solution.certificate.passed:
         problem.mechanism.explain_failure(ends[0].allocation)
     if solution.converged:
-        return solution
+        return solution, ends[0]
     if search.max_iterations is None:
         check_conflicts(problem, search)
-    raise no_solution(problem, ends[0], solution, changed=changed)
+    raise no_solution(problem, ends[0], solution)
 
 
 def _with_values_of_features(economy: Economy, mechanism: Mechanism, search: Search) -> Solution:

@@ -85,18 +85,37 @@ class Textbook(AllocationVariables):
         )
 
     def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
-        model.consumption = pyo.Reference({i: bundle[0] for i, bundle in enumerate(bundles)})
-        model.income = pyo.Reference({i: bundle[1] for i, bundle in enumerate(bundles)})
+        model.consumption = pyo.Reference(_Shared(enumerate(bundle[0] for bundle in bundles)))
+        model.income = pyo.Reference(_Shared(enumerate(bundle[1] for bundle in bundles)))
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
-        return self._at(self.utility_function.choice_formula, bundle, row)
+        return self._at(self.utility_function.choice_formula, bundle, row, wage)
 
     def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
-        return self._at(self.utility_function.formula, bundle, row)
+        return self._at(self.utility_function.formula, bundle, row, wage)
 
-    def _at(self, formula: Any, bundle: Bundle, row: int) -> Any:
+    def _at(self, formula: Any, bundle: Bundle, row: int, wage: Any) -> Any:
         amounts = {"consumption": bundle[0], "income": bundle[1] if bundle[2] else 0.0}
+        if not isinstance(wage, float):
+            amounts["wage"] = wage
         return self.utility_function.evaluate(formula, row, PYOMO, **amounts)
+
+
+class OwnBundles(Textbook):
+    """Every type has a bundle of its own, so `consumption` and `income` are the variables."""
+
+    names = ("consumption", "income")
+
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        for alias, name in zip(Textbook.names, self.names, strict=True):
+            model.add_component(alias, pyo.Reference(model.component(name)[:]))
+
+
+class _Shared(dict):
+    """Each type's variable. `pprint` would show a plain dict with its members' addresses."""
+
+    def __repr__(self) -> str:
+        return "the variable of each type's bundle"
 
 
 class _Convex(AllocationVariables):

@@ -98,7 +98,7 @@ def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame
     economy = solution.economy
     rows, cells = printed_rows(economy, percentiles)
     table = solution.table.iloc[rows]
-    cells["Wage"] = [amount_text(wage) for wage in table["wage"]]
+    cells["Wage"] = ["-" if math.isnan(wage) else amount_text(wage) for wage in table["wage"]]
     for name in table.columns[2:]:
         if name in ("income", "consumption", "grant"):
             cells[_label(name)] = [money(economy, amount) for amount in table[name]]
@@ -133,7 +133,8 @@ def rows_at(masses: Array, percentiles: Any) -> Any:
 
 def money(economy: Economy, amount: float) -> str:
     """Return an amount of income in the economy's money."""
-    value = amount * money_per_unit(economy)
+    if math.isnan(value := amount * money_per_unit(economy)):
+        return "-"
     return f"{'-' if value < 0 else ''}{economy.units.currency}{amount_text(abs(value))}"
 
 
@@ -158,7 +159,8 @@ def facts(solution: "Solution") -> str:
     found["Spending"] = money(economy, solution.spending)
     if solution.value_of_public_funds is not None:
         found["Value of public funds"] = f"{solution.value_of_public_funds:.6g}"
-    if not economy.traits and (bunches := solution.bunches):
+    has_wages = "utility" not in solution.replaced
+    if has_wages and not economy.traits and (bunches := solution.bunches):
         wages = economy.wages
         groups = economy.population.groups
         ranges = [
@@ -182,6 +184,14 @@ def facts(solution: "Solution") -> str:
             continue
         elif 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
             found[label] = ", ".join(map(_brief, items))
+        elif "objective" in solution.parameters and isinstance(value, list) and len(value) > 10:
+            if all(isinstance(item, float) for item in value):
+                found[label] = (
+                    f"{len(value):,} values, from {_brief(value[0])} to {_brief(value[-1])}"
+                )
+    for part, label in (("welfare", "Welfare"), ("budget", "Spending"), ("utility", "Mean income")):
+        if part in solution.replaced and label.lower() not in solution.parameters:
+            del found[label]
     width = max(map(len, found))
     lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
     return "".join(f"{line}\n" for line in [*lines, *solution.notes])

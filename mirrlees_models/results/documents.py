@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from mirrlees_models.certificate.certificate import FIELDS, Certificate
+from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
 from mirrlees_models.readers.economy_file import economy_document
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.tax_sections import tax_section
@@ -23,6 +23,7 @@ def solution_document(solution: "Solution") -> Table:
         "certificate": certificate_document(solution.certificate),
         "parameters": solution.parameters,
         "notes": solution.notes,
+        "replaced": solution.replaced,
         "types": {name: column.to_numpy() for name, column in solution.table.items()},
         "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
         "history": solution.history,
@@ -35,7 +36,9 @@ def solution_document(solution: "Solution") -> Table:
 
 def certificate_document(certificate: Certificate) -> Table:
     """Return a certificate as its JSON object."""
-    return {name: getattr(certificate, name) for name in ("passed", *FIELDS, "claim", "failures")}
+    measured = [name for name in MODEL_FIELDS if getattr(certificate, name) is not None]
+    names = ("passed", *FIELDS, *measured, "claim", "failures")
+    return {name: getattr(certificate, name) for name in names}
 
 
 def _listed(multiplier: Any) -> Any:

@@ -12,6 +12,7 @@ from mirrlees_models.results.explanation import Explanation
 from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS, constraint_states, rents
 from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
 from mirrlees_models.results.statement import MOST_TYPES, statement
+from mirrlees_models.results.withholding import why_withheld
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import read_only
 
@@ -29,11 +30,15 @@ def explain(solution: "Solution", percentiles: Any = None) -> Explanation:
     findings, columns = [], dict[str, Any]()
     if not (solution.converged and solution.certificate.passed):
         findings.append("This result failed its certificate. What follows describes it as it is.")
-    findings += _incentives(solution, allocation, columns)
-    findings += _prices(solution)
-    findings += _bunching(solution, columns)
-    findings += _rents(allocation, columns)
-    findings += _rates(solution, columns)
+    findings += why_withheld(solution.replaced)
+    if "utility" in solution.replaced:
+        findings += other_multipliers(solution)
+    else:
+        findings += _incentives(solution, allocation, columns)
+        findings += _prices(solution)
+        findings += _bunching(solution, columns)
+        findings += _rents(allocation, columns)
+        findings += _rates(solution, columns)
     stated = not (solution._taxes or economy.features)
     stated &= not is_changed(solution) and solution.method != "lockwood"
     model = None
@@ -95,10 +100,12 @@ def other_multipliers(solution: "Solution") -> list[str]:
         return []
     priced = []
     for name, values in solution.multipliers.items():
-        if name not in STANDARD_CONSTRAINTS and (count := np.count_nonzero(values)):
+        is_standard = name in STANDARD_CONSTRAINTS and "utility" not in solution.replaced
+        if not is_standard and (count := np.count_nonzero(values)):
             size = f"{count:,} of {values.size:,}" if np.ndim(values) else f"{values:.4g}"
             priced.append(f"{name} ({size})")
-    return [f"Other constraints with a multiplier: {_listed(priced)}."] if priced else []
+    which = "Constraints" if "utility" in solution.replaced else "Other constraints"
+    return [f"{which} with a multiplier: {_listed(priced)}."] if priced else []
 
 
 def _bunching(solution: "Solution", columns: dict[str, Any]) -> list[str]:
@@ -156,7 +163,7 @@ def _why_no_terms(solution: "Solution") -> str | None:
     if economy.extensions:
         return f"the formula is that of an economy without {', '.join(economy.extensions)}."
     measured = measure(economy, solution.consumption, solution.income)
-    if judge("global optimum", measured, OPTIMUM_LIMITS).passed:
+    if not solution.replaced and judge("global optimum", measured, OPTIMUM_LIMITS).passed:
         return None
     changed = is_changed(solution)
     if solution.method == "first-best" and not changed:

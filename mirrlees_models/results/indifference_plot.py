@@ -34,6 +34,7 @@ def plot_indifference_curves(solution: Solution, *, ax: "Axes | None" = None) ->
     """
     if not isinstance(solution, Solution):
         raise InvalidEconomy(f"solution is {shown(solution)}. Give what mm.solve returns.")
+    solution._require_rates()
     if reason := why_no_diagram(solution.economy):
         raise NotApplicable(reason)
     return draw(solution, ax)

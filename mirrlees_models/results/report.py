@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mirrlees_models import __version__
-from mirrlees_models.certificate.certificate import FIELDS
+from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.figures.canvas import new_figure
@@ -54,6 +54,8 @@ def report_solution(
     plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
     if not indifference.why_no_diagram(solution.economy):
         plots["Indifference curves"] = lambda ax: indifference.draw(solution, ax)
+    if "utility" in solution.replaced:
+        plots.clear()
     tables = display.printed_tables(solution, percentiles)
     arguments = ["solve", "--method", solution.method]
     if family := solution.parameters.get("family"):
@@ -113,7 +115,8 @@ def write_report(
     if len(table := result.table) <= _MOST_ROWS:
         tables["table.csv"] = csv_table(table).encode()
     sections = {
-        "Figures": "".join(_figure(caption, plot) for caption, plot in plots.items()),
+        "Figures": "".join(_figure(caption, plot) for caption, plot in plots.items())
+        or page.paragraph("There is nothing to draw."),
         "Results": body + page.downloads(tables),
         **({"Explanation": explanation} if explanation else {}),
         "Certificate": _certificates(solutions),
@@ -140,7 +143,8 @@ def _certificates(solutions: Mapping[str, "Solution"]) -> str:
     rows, failures = [], []
     for name, solution in solutions.items():
         certificate = solution.certificate
-        measured = {field: getattr(certificate, field) for field in FIELDS}
+        fields = FIELDS if certificate.optimality_error is None else (*FIELDS, *MODEL_FIELDS)
+        measured = {field: getattr(certificate, field) for field in fields}
         rows.append(
             {
                 "Result": name,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.certificate.certificate import FIELDS, Certificate
+from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike, read_text
 from mirrlees_models.readers.economy_file import check_format, read_economy
@@ -45,8 +45,12 @@ def _read_solution(document: Table) -> Solution:
         raise ValueError("its columns do not have one entry for each type")
     certificate = {name: document["certificate"][name] for name in (*FIELDS, "claim")}
     scalars = {name: document[name] for name in SCALARS}
+    certificate |= {name: document["certificate"].get(name) for name in MODEL_FIELDS}
+    replaced = tuple(document.get("replaced", ()))
     if scalars["welfare"] is None:
-        scalars["welfare"] = -math.inf
+        scalars["welfare"] = math.nan if "welfare" in replaced else -math.inf
+    if "budget" in replaced:
+        scalars["spending"] = math.nan
     return Solution(
         economy=economy,
         **scalars,
@@ -57,6 +61,7 @@ def _read_solution(document: Table) -> Solution:
         multipliers={name: _unlisted(value) for name, value in document["multipliers"].items()},
         history=tuple(np.array(document["history"], dtype=float).tolist()),
         notes=tuple(document["notes"]),
+        replaced=replaced,
         tax=document["tax"] and read_tax("tax", document["tax"]),
         group_taxes={
             name: read_tax(name, tax) for name, tax in document.get("group_taxes", {}).items()

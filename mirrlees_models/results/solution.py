@@ -23,6 +23,7 @@ from mirrlees_models.results import display
 from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import GRID_WARNING, on_the_gain
 from mirrlees_models.results.study import Study
+from mirrlees_models.results.withholding import why_no_rates
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import SAME_INCOME
 from mirrlees_models.values import Array, read_only
@@ -61,6 +62,9 @@ class Solution(Study):
         Each group's schedule by its name, where those differ. `tax` is then None.
     extra_columns
         What else the method reports for each type. These follow the usual columns of `table`.
+    replaced
+        Those of the economy's "utility", "welfare" and "budget" that a changed model does not
+        share. A figure that rests on one of them is NaN or None, and a note says why.
     """
 
     economy: Economy
@@ -82,6 +86,7 @@ class Solution(Study):
     tax: Tax | None = None
     extra_columns: Mapping[str, Any] = field(default_factory=dict)
     group_taxes: Mapping[str, Tax] = field(default_factory=dict)
+    replaced: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         for name in ("income", "consumption", "marginal_rate"):
@@ -94,14 +99,15 @@ class Solution(Study):
 
         with np.errstate(all="ignore"):
             average_rate = np.where(self.income > 0, 1 - self.consumption / self.income, np.nan)
+        unknown = np.nan if "utility" in self.replaced else 0.0
         return pd.DataFrame(
             {
-                "wage": self.economy.wages,
+                "wage": self.economy.wages + unknown,
                 "mass": self.economy.masses,
                 "income": self.income,
                 "consumption": self.consumption,
                 "marginal_rate": self.marginal_rate,
-                "average_rate": average_rate,
+                "average_rate": average_rate + unknown,
                 **self.extra_columns,
             }
         )
@@ -122,8 +128,13 @@ class Solution(Study):
         """Each group's schedule, by its name. Without tagging, the one group is "all"."""
         if self._taxes:
             return self._taxes
+        self._require_rates()
         require_incentive_compatible(self._allocation)
         return group_schedules(self._allocation)
+
+    def _require_rates(self) -> None:
+        if reason := why_no_rates(self.replaced):
+            raise NotApplicable(reason)
 
     @property
     def _taxes(self) -> dict[str, Tax]:
@@ -144,7 +155,10 @@ class Solution(Study):
     @property
     def value_of_public_funds(self) -> float | None:
         """The welfare from one more unit of resources for each person, if the method has it."""
-        return self.multipliers.get("resources")
+        if self.replaced:
+            return None
+        # A user's model may have the budget under another name, or as a multiple of ours.
+        return self.parameters.get("value_of_public_funds", self.multipliers.get("resources"))
 
     @property
     def bunches(self) -> list[tuple[int, int]]:
@@ -178,6 +192,7 @@ class Solution(Study):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the marginal and average tax rates against income, and return the Axes."""
+        self._require_rates()
         return display.plot(self, ax)
 
     def report(
@@ -195,10 +210,9 @@ class Solution(Study):
     def __repr__(self) -> str:
         verdict = "passed" if self.certificate.passed else "FAILED"
         state = f"certificate {verdict}" if self.converged else "NOT CONVERGED"
-        return (
-            f"<Solution: {self.method}, {self.income.size:,} types, "
-            f"welfare {self.welfare:.8g}, {state}>"
-        )
+        name = "objective" if "welfare" in self.replaced else "welfare"
+        value = self.parameters[name] if name == "objective" else self.welfare
+        return f"<Solution: {self.method}, {self.income.size:,} types, {name} {value:.8g}, {state}>"
 
     def _title(self) -> str:
         state, count = "" if self.converged else ", NOT CONVERGED", self.income.size

@@ -17,17 +17,18 @@ from mirrlees_models.errors import (
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
 from mirrlees_models.ipopt.components import only_objective
 from mirrlees_models.ipopt.options import FEASIBILITY_TOLERANCE, LEAST_SIZE
-from mirrlees_models.ipopt.program import Program
+from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.solver import Outcome, improves, solve_locally, solve_program
 from mirrlees_models.stages import Stage
+from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.user_models.all_pairs import PairCheck, pair_checks
-from mirrlees_models.user_models.certificate import MOST_VIOLATION, Verdict, judge_point, with_pairs
+from mirrlees_models.user_models.certificate import Verdict, judge_point, with_pairs
 from mirrlees_models.user_models.pyomo_values import holding
 from mirrlees_models.user_models.second_order import Shape, nearby_starts
 from mirrlees_models.values import Array
 
 _MOST_ROUNDS = 200
-_MOST_MOVES = 20
+MOST_MOVES = 20
 # A variable that has grown by this factor, and is still not at an optimum, is taken to have none.
 _RUNAWAY = 1e6
 _INFEASIBLE = "Infeasible_Problem_Detected"
@@ -62,14 +63,17 @@ class Optimum:
         """Whether Ipopt met its tolerance, or the point meets the first-order conditions anyway."""
         return self.outcome.confirmed or self.verdict.stationary
 
-    def error(self, last_iterate: Any) -> MirrleesError | None:
-        """Return the error to raise, if the solve did not end at a solution."""
+    def error(self, last_iterate: Any, *, unsettled: bool = False) -> MirrleesError | None:
+        """Return the error to raise, if the solve did not end at a solution.
+
+        `unsettled` says that the caller's own rounds had constraints left to add.
+        """
         program, outcome = self.program, self.outcome
-        if self.verdict.stationary:
+        if self.verdict.stationary and not unsettled:
             return None
         if outcome.status == _INFEASIBLE and not self.verdict.feasible:
             shares = self.verdict.violations
-            rows = [row for row in np.argsort(-shares)[:4] if shares[row] > MOST_VIOLATION]
+            rows = [row for row in np.argsort(-shares)[:4] if shares[row] > VIOLATION]
             return Infeasible(
                 "Ipopt found no point that meets every constraint. At its nearest it violated "
                 f"{', '.join(program.constraints[row].name for row in rows)}. Loosen a constraint "
@@ -89,7 +93,7 @@ class Optimum:
                 last_iterate,
                 outcome.history,
             )
-        if self.converged:
+        if self.converged and not unsettled:
             return None
         advice = "Check that the model is smooth and has a solution, or start from other values."
         return NotConverged(
@@ -109,7 +113,9 @@ class OptimumSearch:
     least_size
         Gives the size at which a variable is measured when it is nearer to 0 than that.
     first_solve
-        Solves the model's program in place of the usual cold start.
+        Solves the model's program in place of the usual cold start. It may return a larger one.
+    may_be_global
+        Whether a convex Lagrangian of the program proves a global optimum of the model.
     """
 
     def __init__(
@@ -119,11 +125,12 @@ class OptimumSearch:
         backend: str,
         max_iterations: int,
         least_size: Callable[[Any], float] = lambda _: LEAST_SIZE,
-        first_solve: Callable[[Program], Outcome] | None = None,
+        first_solve: Callable[[Program], tuple[Program, Outcome]] | None = None,
+        may_be_global: bool = True,
     ) -> None:
         self._model, self._least_size = model, least_size
         self._settings: dict[str, Any] = {"backend": backend, "max_iterations": max_iterations}
-        self._first_solve = first_solve or self._solve
+        self._first_solve, self._may_be_global = first_solve, may_be_global
         self._stages: list[Stage] = []
         self._moves = 0
 
@@ -133,11 +140,16 @@ class OptimumSearch:
         """Return where the search ends. The model is left as it was."""
         program = self._compiled()
         _check_fixed_variables(self._model)
-        program = replace(program, start=_usable_start(program, self._objective))
-        first, solve = program, self._first_solve
+        program = replace(program, start=_usable_start(program, only_objective(self._model)))
+        first = program
+        if self._first_solve is None:
+            outcome = self._solve(program)
+        else:
+            program, outcome = self._first_solve(program)
+            program = self._sized(program)
         with pair_checks(self._model) as checks:
             for rounds_left in reversed(range(_MOST_ROUNDS)):
-                outcome, verdict = self._settled(program, self._recorded(solve(program)))
+                outcome, verdict = self._settled(program, self._recorded(outcome))
                 # Where the local constraints leave the model unbounded, distant ones may bound it.
                 if not (verdict.feasible or outcome.confirmed):
                     return self._optimum(program, outcome, verdict, [], first)
@@ -148,15 +160,18 @@ class OptimumSearch:
                     break
                 start = (program, outcome.point.x) if verdict.stationary else (first, first.start)
                 with holding(*start):
-                    program, solve = self._compiled(), self._solve
+                    program = self._compiled()
+                outcome = self._solve(program)
             return self._optimum(program, outcome, verdict, checks, first)
 
-    @property
-    def _objective(self) -> Any:
-        return only_objective(self._model)
+    def _judged(self, program: Program, outcome: Outcome) -> Verdict:
+        objective = only_objective(self._model) if self._may_be_global else None
+        return judge_point(program, objective, outcome.point)
 
     def _compiled(self) -> Program:
-        program = compile_model(self._model)
+        return self._sized(compile_model(self._model))
+
+    def _sized(self, program: Program) -> Program:
         return replace(program, least_sizes=np.array([*map(self._least_size, program.variables)]))
 
     def _solve(self, program: Program) -> Outcome:
@@ -168,34 +183,23 @@ class OptimumSearch:
 
     def _settled(self, program: Program, outcome: Outcome) -> tuple[Outcome, Verdict]:
         """Go on from an outcome until its point passes its checks, or nothing better is found."""
-        verdict = judge_point(program, self._objective, outcome.point)
+        verdict = self._judged(program, outcome)
         if not verdict.stationary and outcome.status not in (_INFEASIBLE, _OUT_OF_ITERATIONS):
             # The first run was scaled by the start, which may be in other units than the answer.
             again = self._recorded(self._solve(replace(program, start=outcome.point.x)))
-            second = judge_point(program, self._objective, again.point)
+            second = self._judged(program, again)
             outcome, verdict = (again, second) if second.stationary else (outcome, verdict)
-        for _ in range(_MOST_MOVES):
-            if (better := self._better_nearby(program, outcome, verdict)) is None:
+        for _ in range(MOST_MOVES):
+            better = better_nearby(program, outcome.point, verdict, self._stages, **self._settings)
+            if better is None:
                 return outcome, verdict
-            outcome, verdict = better
+            outcome, verdict = better, self._judged(program, better)
             self._moves += 1
-        failure = f"A better point was still being found after {_MOST_MOVES} moves."
+        failure = f"A better point was still being found after {MOST_MOVES} moves."
         failures = (*verdict.certificate.failures, failure)
         return outcome, replace(
             verdict, certificate=replace(verdict.certificate, failures=failures)
         )
-
-    def _better_nearby(
-        self, program: Program, outcome: Outcome, verdict: Verdict
-    ) -> tuple[Outcome, Verdict] | None:
-        if verdict.curvature is None or verdict.curvature.shape is Shape.STRICT:
-            return None
-        for start in nearby_starts(program, outcome.point.x, verdict.curvature):
-            found = self._recorded(solve_locally(replace(program, start=start), **self._settings))
-            feasible = found.violations.max(initial=0.0) <= MOST_VIOLATION
-            if feasible and improves(program, found.point, outcome.point):
-                return found, judge_point(program, self._objective, found.point)
-        return None
 
     def _optimum(
         self,
@@ -231,6 +235,24 @@ class OptimumSearch:
             tuple(pair for pair, row in added if id(row) in needed),
             tuple(notes),
         )
+
+
+@np.errstate(all="ignore")
+def better_nearby(
+    program: Program, point: Point, verdict: Verdict, stages: list[Stage], **settings: Any
+) -> Outcome | None:
+    """Return a better point than one that is flat or a saddle, if solves from beside it find one.
+
+    Their runs are added to `stages`.
+    """
+    if verdict.curvature is None or verdict.curvature.shape is Shape.STRICT:
+        return None
+    for start in nearby_starts(program, point.x, verdict.curvature):
+        found = solve_locally(replace(program, start=start), **settings)
+        stages += found.stages
+        if found.violations.max(initial=0.0) <= VIOLATION and improves(program, found.point, point):
+            return found
+    return None
 
 
 def _check_fixed_variables(model: Any) -> None:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any
@@ -28,13 +28,16 @@ def holding(program: Program, x: Array) -> Iterator[None]:
             variable.stale = stale
 
 
-def violations(program: Program, x: Array) -> Array:
+def violations(program: Program, x: Array, rows: Iterable[int] | None = None) -> Array:
     """Return how far each constraint is from being met, as a share of its terms.
 
     Pyomo evaluates the constraints, so a mistake of the compiler's cannot hide a violation.
+    If `rows` is given, the others count as met.
     """
+    excess = np.zeros(len(program.constraints))
     with holding(program, x):
-        excess = np.array([_excess(constraint.expr) for constraint in program.constraints])
+        for row in range(excess.size) if rows is None else rows:
+            excess[row] = _excess(program.constraints[row].expr)
     assert program.least_sizes is not None
     sizes = program.functions.row_sizes(x, program.least_sizes)[:-1]
     return excess / np.where(sizes > 0, sizes, 1.0)
@@ -43,14 +46,18 @@ def violations(program: Program, x: Array) -> Array:
 def load_solution_into(model: Any, program: Program, point: Point) -> None:
     """Set the variables' values, and fill each `dual` Suffix that imports, as Pyomo does."""
     _set_values(program, point.x)
+    fill_duals(model, program.constraints, program.sense * point.multipliers)
+
+
+def fill_duals(model: Any, constraints: list[Any], slopes: Array) -> None:
+    """Fill each `dual` Suffix, given how fast the objective falls as each row's limit rises."""
     for suffix in _dual_suffixes(model):
         if suffix.import_enabled():
             own = set(map(id, suffix.parent_block().component_data_objects(pyo.Constraint)))
             suffix.clear_all_values()
-            for constraint, multiplier in zip(program.constraints, point.multipliers, strict=True):
+            for constraint, slope in zip(constraints, slopes.tolist(), strict=True):
                 if id(constraint) in own:
-                    dual = -program.sense * _orientation(constraint) * multiplier
-                    suffix[constraint] = float(dual) + 0.0
+                    suffix[constraint] = -_orientation(constraint) * slope + 0.0
 
 
 def warn_of_unfilled_duals(model: Any, load_solutions: bool) -> None:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.results.documents import certificate_document
 from mirrlees_models.results.study import Study
 from mirrlees_models.stages import Stage, summary
-from mirrlees_models.user_models.certificate import ModelCertificate
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +53,7 @@ class ModelResult(Study):
     objective_name: str
     values: Mapping[str, Any]
     multipliers: Mapping[str, Any]
-    certificate: ModelCertificate
+    certificate: Certificate
     added_pairs: tuple[tuple[Any, Any], ...]
     needed_pairs: tuple[tuple[Any, Any], ...]
     backend: str
@@ -147,7 +148,7 @@ class ModelResult(Study):
             "objective_name": self.objective_name,
             "values": plain(self.values),
             "multipliers": plain(self.multipliers),
-            "certificate": {"passed": self.certificate.passed, **asdict(self.certificate)},
+            "certificate": certificate_document(self.certificate),
             "added_pairs": _label(self.added_pairs),
             "needed_pairs": _label(self.needed_pairs),
             "backend": self.backend,

@@ -7,9 +7,15 @@ import numpy as np
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.ipopt.backends import choose_backend
+from mirrlees_models.ipopt.backends import choose_backend, showing_ipopt_log
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.ramsey.candidates import Candidate
+from mirrlees_models.planner.ramsey.changed_models import (
+    ChangedSearch,
+    as_changed,
+    load_into,
+    ramsey_changes,
+)
 from mirrlees_models.planner.ramsey.deviations import DeviationConstraints
 from mirrlees_models.planner.ramsey.families import MANY_TYPES
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies
@@ -21,9 +27,10 @@ from mirrlees_models.planner.ramsey.search import (
     checked_starts,
     local_optima,
 )
-from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
 from mirrlees_models.planner.ramsey.slsqp_starts import balanced_candidate, slsqp_starts
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.user_models.pyomo_values import warn_of_unfilled_duals
+from mirrlees_models.values import flag
 
 
 def ramsey_model(
@@ -62,8 +69,11 @@ def ramsey_model(
     0.1
     """
     chosen = checked_family(economy, family, degree, thresholds, brackets)
-    origins = slsqp_starts(economy, chosen, chosen.starts(STARTS, 0))
-    households = declare(economy, chosen, origins)
+    return _model_at(economy, chosen, slsqp_starts(economy, chosen, chosen.starts(STARTS, 0)))
+
+
+def _model_at(economy: Economy, families: GroupFamilies, origins: list[Candidate]) -> Any:
+    households = declare(economy, families, origins)
     households.assign_segments(origins[0], households.segments)
     households.add_segment_bounds(origins[0])
     households.model._problem.mechanism.held = [variable.name for variable in households.held]
@@ -71,16 +81,49 @@ def ramsey_model(
 
 
 def solve_model(
-    model: Any, *, backend: str | None = None, starts: int = STARTS, seed: int = 0
+    model: Any,
+    *,
+    backend: str | None = None,
+    starts: int = STARTS,
+    seed: int = 0,
+    tee: bool = False,
+    load_solutions: bool = False,
 ) -> Solution:
     """Solve a copy of a Ramsey model as it now stands."""
     mechanism: Ramsey = model._problem.mechanism
     economy, family, backend = model._problem.economy, mechanism.families, choose_backend(backend)
     starts, seed = checked_starts(starts, seed)
+    reference = _model_at(economy, family, mechanism.origins)
+    changes = ramsey_changes(model, reference)
+    warn_of_unfilled_duals(model, flag("load_solutions", load_solutions))
+    # A variable that the user has since fixed elsewhere is no longer ours to free.
+    held = [
+        name
+        for name in mechanism.held
+        if model.find_component(name).value == reference.find_component(name).value
+    ]
     # No segment is -1, so every household's rows are written afresh.
     households = DeviationConstraints(Planner(model.clone()), np.full(economy.wages.size, -1))
-    households.held = [households.model.find_component(name) for name in mechanism.held]
-    solver = SegmentSearch(households, backend)
+    households.held = [households.model.find_component(name) for name in held]
+    solver = ChangedSearch(households, backend)
+    with showing_ipopt_log(flag("tee", tee)):
+        optima = _optima(solver, starts, seed)
+        verdict = None
+        if changes:
+            optima[0], verdict = solver.judged(optima[0], changes)
+    best = optima[0]
+    solution = ramsey_solution(economy, family, optima, backend, changes.replaced)
+    if changes or changes.rewritten:
+        solution = as_changed(solution, households.model, changes, best, verdict)
+    if load_solutions:
+        load_into(model, held, households.model, best)
+    return solution
+
+
+def _optima(solver: ChangedSearch, starts: int, seed: int) -> list[Candidate]:
+    households, economy = solver.households, solver.economy
+    mechanism: Ramsey = households.model._problem.mechanism
+    family = mechanism.families
     # SLSQP knows nothing of what was added, so the starts are also tried as they were drawn.
     drawn = [
         found
@@ -95,7 +138,7 @@ def solve_model(
     if not optima:
         raise no_solution(solver, mechanism.origins[0], changed=True)
     optima[0] = solver.polish(optima[0])
-    return ramsey_solution(economy, family, optima, backend)
+    return optima
 
 
 def _with_fixed(

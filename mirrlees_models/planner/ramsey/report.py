@@ -31,12 +31,20 @@ _INTERNAL = {
     "continuity",
     "order",
 }
+_NO_COMPARISON: dict[str, Any] = {"loss_pct": None, "share_of_gain": None}
 
 
 def ramsey_solution(
-    economy: Economy, family: GroupFamilies, optima: list[Candidate], backend: str
+    economy: Economy,
+    family: GroupFamilies,
+    optima: list[Candidate],
+    backend: str,
+    replaced: tuple[str, ...] = (),
 ) -> Solution:
-    """Return the best of the optima, beside the others and the Mirrlees optimum."""
+    """Return the best of the optima, beside the others and the Mirrlees optimum.
+
+    If a user's model has `replaced` the welfare or the budget, neither comparison is made.
+    """
     best = optima[0]
     parameters = {"family": family.name, **_entries(economy, best.taxes)}
     solution = tax_solution(
@@ -50,7 +58,8 @@ def ramsey_solution(
         backend=backend,
     )
     notes = list(solution.notes)
-    multipliers, history, comparison = {}, (), _against_mirrlees(solution, backend)
+    multipliers, history = {}, ()
+    comparison = dict(_NO_COMPARISON) if replaced else _against_mirrlees(solution, backend)
     if best.attempt is None:
         notes.append("A direct search found this tax, and Ipopt could not improve on it.")
     else:
@@ -71,10 +80,12 @@ def ramsey_solution(
             "The family brackets can use the room between the two limits."
         )
     listed = [_described(economy, optimum) for optimum in optima]
-    if len(listed) > 1:
+    if replaced:
+        listed = [each | {"welfare": None, "welfare_gain_pct": None} for each in listed]
+    elif len(listed) > 1:
         welfares = ", ".join(f"{optimum['welfare']:.8g}" for optimum in listed[1:])
         notes.append(f"Other local optima have welfare {welfares}.")
-    if comparison["loss_pct"] is None:
+    if comparison["loss_pct"] is None and not replaced:
         notes.append("The loss against the Mirrlees optimum could not be worked out.")
     return replace(
         solution,
@@ -138,7 +149,7 @@ def _against_mirrlees(solution: Solution, backend: str) -> dict[str, Any]:
     except MirrleesError:
         optimum = None
     if optimum is None or not optimum.certificate.passed:
-        return {"loss_pct": None, "share_of_gain": None}
+        return dict(_NO_COMPARISON)
     loss = equivalent_rise_pct(solution._allocation, optimum._allocation.centred_welfare)
     gain, most = solution.welfare_gain_pct, optimum.welfare_gain_pct
     share = gain / most if gain is not None and most is not None and most > 1e-9 else None

@@ -8,25 +8,9 @@ from mirrlees_models.errors import Infeasible
 from mirrlees_models.ipopt.backends import run_ipopt
 from mirrlees_models.ipopt.conditions import Conditions
 from mirrlees_models.ipopt.crossover import cross_over
+from mirrlees_models.ipopt.options import RAMSEY_CANDIDATE
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
-
-# Starts are close, so they are barely pushed off their bounds. A program that takes many
-# iterations is one whose segments fit no tax, and the search has others to try.
-_OPTIONS = {
-    "sb": "yes",
-    "print_level": 0,
-    "option_file_name": "",
-    "nlp_scaling_method": "none",
-    "bound_relax_factor": 0.0,
-    "check_derivatives_for_naninf": "yes",
-    "mumps_pivot_order": 6,
-    "mumps_pivtol": 1e-10,
-    "tol": 1e-9,
-    "max_iter": 70,
-    "mu_strategy": "adaptive",
-    **dict.fromkeys(["bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"], 1e-6),
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +42,7 @@ def attempt(program: Program, backend: str) -> SegmentSolve:
     conditions = Conditions(program)
     x = np.clip(program.start, program.lower, program.upper)
     start = conditions.point(x, np.zeros(conditions.lower.size))
-    run = run_ipopt(backend, ScaledProgram(program, x), start, _OPTIONS)
+    run = run_ipopt(backend, ScaledProgram(program, x), start, RAMSEY_CANDIDATE)
     point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
     violations = conditions.at(point.x, conditions.joined(point)).violations
     return SegmentSolve(program, point, run.status, run.history, float(violations.max()))
