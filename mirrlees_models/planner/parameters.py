@@ -13,6 +13,8 @@ from mirrlees_models.equilibrium.derived_economies import with_population
 from mirrlees_models.values import array, number
 
 NAMES = ("wages", "masses", "spending")
+# A user may give a Param of their own one of our names, so ours are marked.
+_DOC = "Change this and solve again"
 
 
 def declare_parameters(model: Any, economy: Economy) -> None:
@@ -56,10 +58,6 @@ def economy_of(model: Any) -> Economy:
         )
         economy = with_population(economy, population, weights)
     return replace(economy, government=Government(spending=needed))
-
-
-# A user may give a Param of their own one of our names, so ours are marked.
-_DOC = "Change this and solve again"
 
 
 def _parameter(*index: Any, initialize: Any) -> Any:

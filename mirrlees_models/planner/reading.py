@@ -12,6 +12,7 @@ from mirrlees_models.planner.constraint_generation import GenerationResult
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.results.remarks import on_alternating_rates
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.user_models.certificate import row_label
 
 
 @np.errstate(all="ignore")
@@ -84,16 +85,12 @@ def _has_revenue_limit(economy: Economy) -> bool:
 
 def _why_infeasible(economy: Economy, found: GenerationResult) -> str:
     if economy.features:
+        worst = row_label(found.program, int(found.outcome.violations.argmax()))
         return (
             f"Ipopt found no allocation that meets {', '.join(economy.extensions)} and the budget. "
-            f"At its nearest, {_worst_row(found)} was violated most. Loosen that, or spend less."
+            f"At its nearest, {worst} was violated most. Loosen that, or spend less."
         )
     return "No allocation pays for spending and meets the bounds. Lower government.spending."
-
-
-def _worst_row(found: GenerationResult) -> str:
-    name, index = found.program.row_names[int(found.outcome.violations.argmax())]
-    return name if index is None else f"{name}[{index}]"
 
 
 def _search_notes(problem: Problem, ends: list[GenerationResult]) -> list[str]:

@@ -85,8 +85,11 @@ class Textbook(AllocationVariables):
         )
 
     def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
-        model.consumption = pyo.Reference(_Shared(enumerate(bundle[0] for bundle in bundles)))
-        model.income = pyo.Reference(_Shared(enumerate(bundle[1] for bundle in bundles)))
+        for place, name in enumerate(("consumption", "income")):
+            shared = pyo.Reference(_Shared(enumerate(bundle[place] for bundle in bundles)))
+            # Pyomo's own index would print as the variables' addresses, and has no public setter.
+            shared._index_set = model.types
+            model.add_component(name, shared)
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         return self._at(self.utility_function.choice_formula, bundle, row, wage)

@@ -184,11 +184,8 @@ def facts(solution: "Solution") -> str:
             continue
         elif 0 < len(items) <= 10 and all(isinstance(item, str | numbers.Real) for item in items):
             found[label] = ", ".join(map(_brief, items))
-        elif "objective" in solution.parameters and isinstance(value, list) and len(value) > 10:
-            if all(isinstance(item, float) for item in value):
-                found[label] = (
-                    f"{len(value):,} values, from {_brief(value[0])} to {_brief(value[-1])}"
-                )
+        elif "objective" in solution.parameters and set(map(type, items)) == {float}:
+            found[label] = f"{len(items):,} values, from {_brief(items[0])} to {_brief(items[-1])}"
     for part, label in (("welfare", "Welfare"), ("budget", "Spending"), ("utility", "Mean income")):
         if part in solution.replaced and label.lower() not in solution.parameters:
             del found[label]

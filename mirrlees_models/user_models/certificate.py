@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.certificate.certificate import Certificate
-from mirrlees_models.ipopt.conditions import Conditions
+from mirrlees_models.ipopt.conditions import Conditions, Linearisation
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.tolerances import OPTIMUM_LIMITS, VIOLATION
 from mirrlees_models.user_models.all_pairs import PairCheck
@@ -53,14 +53,14 @@ def judge_point(program: Program, objective: Any, point: Point, rows: Any = None
     """
     conditions, failures = Conditions(program), []
     here = conditions.at(point.x, conditions.joined(point))
-    shares, error = violations(program, point.x, rows), here.residual()
+    shares, error = violations(program, point.x, rows), max(here.residual(), _total_error(here))
     worst = float(shares.max(initial=0.0))
     if not worst <= VIOLATION:
-        name = program.constraints[int(shares.argmax())].name
+        name = row_label(program, int(shares.argmax()))
         failures.append(f"{name} is violated by {worst:.2g} of its size.")
     if not error <= MOST_OPTIMALITY_ERROR:
         errors = np.abs(here.stationarity) / here.condition_sizes
-        name = program.variables[int(errors.argmax())].name
+        name = _name(program.variables[int(errors.argmax())])
         where = "" if errors.max() <= MOST_OPTIMALITY_ERROR else f" The worst is that of {name}."
         failures.append(
             f"The first-order conditions have an error of {error:.2g}, above the limit of "
@@ -82,7 +82,7 @@ def judge_point(program: Program, objective: Any, point: Point, rows: Any = None
     curvature = examine(program, point)
     failure = _SECOND_ORDER_FAILURES.get(curvature.shape)
     if failure and curvature.direction is not None:
-        name = program.variables[int(np.argmax(np.abs(curvature.direction) / here.sizes))].name
+        name = _name(program.variables[int(np.argmax(np.abs(curvature.direction) / here.sizes))])
         failures.append(failure.format(name))
         certificate = replace(certificate, claim="stationary point", failures=tuple(failures))
     return Verdict(certificate, shares, curvature)
@@ -99,3 +99,29 @@ def with_pairs(certificate: Certificate, checks: list[PairCheck]) -> Certificate
     )
     worst = max(check.violation for check in checks)
     return replace(certificate, incentive_violation=worst, failures=certificate.failures + failures)
+
+
+def row_label(program: Program, row: int) -> str:
+    """Return a constraint's name, even if it was declared only for the solve."""
+    name, index = program.row_names[row]
+    parts = index if isinstance(index, tuple) else (index,)
+    return name if index is None else f"{name}[{','.join(map(str, parts))}]"
+
+
+def _name(variable: Any) -> str:
+    """Return a variable's name, or its component's if a solve has since removed it."""
+    component = variable.parent_component()
+    if component is None:
+        return "an auxiliary variable"
+    return variable.name if any(variable is v for v in component.values()) else component.name
+
+
+def _total_error(here: Linearisation) -> float:
+    """Return the errors of all first-order conditions, as a share of the objective's own terms.
+
+    Two rows that face each other can take huge multipliers that cancel. Beside those, any error
+    of one condition looks small.
+    """
+    errors = np.abs(here.stationarity) + np.finfo(float).eps * here.condition_sizes
+    scale = here.gross_gradient @ here.sizes
+    return float(errors @ here.sizes / scale) if scale > 0 else 0.0

@@ -24,18 +24,19 @@ _ROUNDING = 1e-12
 
 
 def has_convex_lagrangian(program: Program, objective: Any, multipliers: Array) -> bool:
-    """Return whether the objective plus each row times its multiplier is known to be convex.
+    """Return whether the objective, and each row times its multiplier, are known to be convex.
 
-    A point that meets the first-order conditions then minimises that sum, which no feasible
-    point's objective is below. So the point is a global optimum. The sum is convex if the problem
-    is, and often if it is not.
+    A point that meets the first-order conditions then minimises their sum, which no feasible
+    point's objective is below. So it is a global optimum, whatever the rows with no multiplier are.
     """
     forms = NormalForms()
     rows = np.flatnonzero(program.functions.is_nonlinear_row[:-1] & (multipliers != 0))
     try:
-        parts = [(float(multipliers[row]), forms.of_row(program.constraints[row])) for row in rows]
-        lagrangian = combined([(program.sense, forms.of(objective.expr)), *parts])
-        return Convexity(forms).is_convex(lagrangian)
+        convexity = Convexity(forms)
+        return convexity.is_convex(forms.of(objective.expr), program.sense) and all(
+            convexity.is_convex(forms.of_row(program.constraints[row]), np.sign(multipliers[row]))
+            for row in rows
+        )
     except (ArithmeticError, RecursionError, TypeError, ValueError):
         return False
 

@@ -22,7 +22,7 @@ from mirrlees_models.ipopt.solver import Outcome, improves, solve_locally, solve
 from mirrlees_models.stages import Stage
 from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.user_models.all_pairs import PairCheck, pair_checks
-from mirrlees_models.user_models.certificate import Verdict, judge_point, with_pairs
+from mirrlees_models.user_models.certificate import Verdict, judge_point, row_label, with_pairs
 from mirrlees_models.user_models.pyomo_values import holding
 from mirrlees_models.user_models.second_order import Shape, nearby_starts
 from mirrlees_models.values import Array
@@ -76,11 +76,11 @@ class Optimum:
             rows = [row for row in np.argsort(-shares)[:4] if shares[row] > VIOLATION]
             return Infeasible(
                 "Ipopt found no point that meets every constraint. At its nearest it violated "
-                f"{', '.join(program.constraints[row].name for row in rows)}. Loosen a constraint "
+                f"{', '.join(row_label(program, row) for row in rows)}. Loosen a constraint "
                 "or a bound or, if the model is not convex, start from other values."
             )
         if outcome.status == "Not_Enough_Degrees_Of_Freedom" and not self.verdict.feasible:
-            worst = program.constraints[int(self.verdict.violations.argmax())].name
+            worst = row_label(program, int(self.verdict.violations.argmax()))
             return Infeasible(
                 "The model has more equalities than free variables, and no point was found that "
                 f"meets {worst} with the others. Remove those that repeat or contradict another."

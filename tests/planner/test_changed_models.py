@@ -166,8 +166,11 @@ def test_variables_that_the_model_no_longer_uses_are_not_shown():
 
 
 def test_an_unbounded_or_untranslatable_change_is_named():
-    with pytest.raises(mm.Unbounded, match="consumption"):
-        mm.solve(without("resources"))
+    model = without(form="convex")
+    model.gift = pyo.Var()
+    model.welfare.expr += model.gift
+    with pytest.raises(mm.Unbounded, match="gift"):
+        mm.solve(model)
     for model in (without(), mm.ramsey_model(ECONOMY, family="linear")):
         model.either = Disjunction(expr=[[model.income[0] >= 1], [model.income[0] <= 0.1]])
         with pytest.raises(mm.InvalidEconomy, match="either"):
@@ -250,7 +253,7 @@ def test_a_textbook_model_prints_its_parameters_and_no_addresses(wages):
     )
     model.pprint(ostream=(page := io.StringIO()))
     text = page.getvalue()
-    assert "0x" not in text and "income[2]/wages[2]" in text and "+ spending" in text
+    assert "0x" not in text and "wages[2]" in text and "masses[2]" in text and "+ spending" in text
     assert model.bundle_income[2] is model.income[2]
 
 
@@ -262,6 +265,7 @@ def test_a_textbook_model_prints_its_parameters_and_no_addresses(wages):
         ("wages", 1, 2.5),
         ("wages", 1, 4),
         ("wages", 1, 1),
+        ("wages", 0, 0.5),
         ("masses", 2, 0.9),
         ("masses", 1, 0),
         ("spending", None, 0.4),

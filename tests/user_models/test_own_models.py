@@ -1,6 +1,7 @@
 """`solve` on small models that have nothing to do with taxes: claims, duals and errors."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,7 +11,9 @@ from pyomo.environ import exp, log
 import mirrlees_models as mm
 from mirrlees_models.ipopt import solver
 from mirrlees_models.ipopt.backends import IpoptRun
+from mirrlees_models.ipopt.program import Point
 from mirrlees_models.user_models import optimum
+from mirrlees_models.user_models.certificate import judge_point
 
 
 def build(objective, rows=lambda *_: [], start=(1, 1), bounds=None, sense=pyo.minimize):
@@ -71,6 +74,13 @@ def test_a_saddle_point_that_cannot_be_left_is_called_one(monkeypatch):
     with pytest.warns(mm.CertificateWarning, match="direction that moves x most"):
         result = mm.solve(build(lambda x, y: y**2 - x**2, **BOX))
     assert result.certificate.claim == "stationary point"
+
+
+def test_huge_multipliers_that_cancel_hide_no_error():
+    model = build(lambda x, y: x, lambda x, y: [x <= y, y <= x])
+    program = replace(optimum.compile_model(model), least_sizes=np.full(2, 1e-4))
+    point = Point(np.ones(2), np.full(2, 1e12), np.zeros(2))
+    assert judge_point(program, model.goal, point).certificate.optimality_error > 0.9
 
 
 def test_feasibility_is_judged_by_pyomo_and_not_by_the_compiler(monkeypatch):

@@ -46,14 +46,12 @@ def ramsey_changes(model: Any, reference: Any) -> Changes:
     altered = [name for name in _HOUSEHOLD_ROWS if name in changes.missing]
     for name in (*_HOUSEHOLD_ROWS, *_DEVIATION_PARTS):
         part, ours = model.component(name), reference.component(name)
-        if (
-            part is None
-            or part.ctype is not ours.ctype
-            or not part.is_indexed()
-            or (name in _HOUSEHOLD_ROWS and not set(part.keys()) <= set(model.types))
-            or (name in _DEVIATION_PARTS and part.index_set() is not pyo.Any)
-        ):
+        if part is None or part.ctype is not ours.ctype or not part.is_indexed():
             altered.append(name)
+        elif name in _DEVIATION_PARTS:
+            altered += [name] * (part.index_set() is not pyo.Any)
+        else:
+            altered += [name] * (not set(part.keys()) <= set(model.types))
     if altered:
         raise InvalidEconomy(
             f"{altered[0]} was changed, but it describes the households' choices, which solve "
