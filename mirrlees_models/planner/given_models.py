@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.features.rate_limits.rays import RAY_COMPONENTS
 from mirrlees_models.ipopt.backends import showing_ipopt_log
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
 from mirrlees_models.planner.changed_models import error_of, solve_changed
@@ -19,6 +20,8 @@ from mirrlees_models.planner.solving import optimum_of, solve_unchanged
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.user_models.pyomo_values import load_solution_into, warn_of_unfilled_duals
 from mirrlees_models.values import flag
+
+_GENERATED = ("incentives", *RAY_COMPONENTS)
 
 
 def solve_model(
@@ -79,6 +82,12 @@ def _changes(model: Any, problem: Problem) -> Changes:
             "One of the model's own variables was removed or replaced, so no allocation can be "
             "read from it. Fix the variable instead, or start from an empty ConcreteModel."
         )
+    for name in _GENERATED if problem.economy.features else ():
+        if model.component(name) is not None:
+            raise InvalidEconomy(
+                f"The model has {name}, a name that this economy's features use during a solve. "
+                "Rename your component."
+            )
     return find_changes(model, reference)
 
 

@@ -15,6 +15,8 @@ from mirrlees_models.user_models.pyomo_values import violations
 from mirrlees_models.user_models.second_order import Curvature, Shape, examine
 
 MOST_OPTIMALITY_ERROR = OPTIMUM_LIMITS["rate_error"]
+# This is loose, since a true multiplier can be 1e10 times the objective's terms.
+_MOST_TOTAL_ERROR = 1e-3
 _SECOND_ORDER_FAILURES = {
     Shape.SADDLE: "The objective improves along a direction that moves {} most, so this is no "
     "optimum. Start from other values.",
@@ -53,7 +55,9 @@ def judge_point(program: Program, objective: Any, point: Point, rows: Any = None
     """
     conditions, failures = Conditions(program), []
     here = conditions.at(point.x, conditions.joined(point))
-    shares, error = violations(program, point.x, rows), max(here.residual(), _total_error(here))
+    shares, error = violations(program, point.x, rows), here.residual()
+    if (total := _total_error(here)) > _MOST_TOTAL_ERROR:
+        error = max(error, total)
     worst = float(shares.max(initial=0.0))
     if not worst <= VIOLATION:
         name = row_label(program, int(shares.argmax()))

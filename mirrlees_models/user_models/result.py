@@ -77,10 +77,10 @@ class ModelResult(Study):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each indexed variable against the position of its index, and return the Axes."""
-        from mirrlees_models.figures.canvas import plain
+        from mirrlees_models.figures.canvas import escape_math
         from mirrlees_models.figures.series import plot_series
 
-        indexed = {plain(k): v for k, v in self.values.items() if isinstance(v, pd.Series)}
+        indexed = {escape_math(k): v for k, v in self.values.items() if isinstance(v, pd.Series)}
         if not indexed:
             raise InvalidEconomy("The model has no indexed variable to draw. Print the result.")
         counts = np.arange(max(map(len, indexed.values())), dtype=float)

@@ -14,6 +14,8 @@ from mirrlees_models.tolerances import WORTH_ADDING
 _MOST_DROPS = 3
 # A type, the source of the ray that it would follow, and the ray's direction.
 Ray = tuple[int, int, int]
+# The variables, and then the constraints, that a model has while it is solved.
+RAY_COMPONENTS = ("detour_consumption", "detour_income", "on_ray", "best_on_ray", "no_detour")
 
 
 class RayConstraints:
@@ -79,7 +81,7 @@ class RayConstraints:
         if not self._points:
             return
         planner, model = self._planner, self._planner.model
-        names = "detour_consumption", "detour_income", "on_ray", "best_on_ray", "no_detour"
+        names = RAY_COMPONENTS
         consumption, income = (planner.growing_variable(name) for name in names[:2])
         on_ray, best_on_ray, no_detour = (planner.growing_constraint(name) for name in names[2:])
         kept = 1 - model.limit[self._limit]
