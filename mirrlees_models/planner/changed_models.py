@@ -135,11 +135,11 @@ def _certificate(
             }
             return replace(standard, **measured), []
     feasibility, broken = measure_feasibility(allocation)
-    violation, notes = feasibility["incentive_violation"], []
-    # A limit binds the result only while the model has all the constraints that impose it.
-    failures = (
-        [] if changes.missing - {"resources"} else [b for b in broken if b.startswith("limits.")]
-    )
+    violation, notes = feasibility["incentive_violation"], list[str]()
+    failures = [each for each in broken if each.startswith("limits.")]
+    if changes.missing - {"resources"}:
+        # The user may have removed a limit's constraints on purpose.
+        notes, failures = failures, []
     if not (sees_wages or violation <= VIOLATION):
         if changes.own_incentives:
             notes.append(

@@ -33,6 +33,12 @@ _DIGITS = 13
 _ROUNDING = 10.0**-_DIGITS
 # A product of two sums is multiplied out unless it would have more terms than this.
 _MOST_TERMS = 10_000
+_LINEAR = {
+    nodes.SumExpression,
+    nodes.LinearExpression,
+    nodes.MonomialTermExpression,
+    nodes.NegationExpression,
+}
 
 
 @dataclass(frozen=True)
@@ -86,22 +92,25 @@ class NormalForms:
         self.atoms: list[Atom] = []
         self._aliases = aliases or {}
         self._numbers: dict[Any, int] = {}
+        # The forms of variables and of named expressions, by their ids.
+        self._known: dict[int, Form] = {}
         self._exponents: dict[str, float] = {}
 
     def of(self, node: Any) -> Form:
         """Return the form of an expression that the compiler accepts."""
         if node.__class__ in native_numeric_types:
             return {(): float(node)} if node else {}
+        if (known := self._known.get(id(node))) is not None:
+            return known
+        if node.__class__ in _LINEAR:
+            return combined(self._terms(node, 1.0, []))
         if node.is_variable_type():
-            return self._variable(self._aliases.get(id(node), node))
+            form = self._variable(self._aliases.get(id(node), node))
+            return self._known.setdefault(id(node), form)
         if not node.is_potentially_variable():
             return self.of(float(pyo.value(node)))
         if node.is_named_expression_type():
-            return self.of(node.expr)
-        if isinstance(node, nodes.SumExpression):
-            return combined((1.0, self.of(term)) for term in node.args)
-        if isinstance(node, nodes.NegationExpression):
-            return combined([(-1.0, self.of(node.args[0]))])
+            return self._known.setdefault(id(node), self.of(node.expr))
         if isinstance(node, nodes.ProductExpression):
             left = self.of(node.args[0])
             return left and self.product(left, self.of(node.args[1]))
@@ -132,15 +141,33 @@ class NormalForms:
         if len(relation.args) == 3:
             return self.of(relation.args[1])
         first, second = row_sides(relation)
-        return combined([(1.0, self.of(first)), (-1.0, self.of(second))])
+        return combined(self._terms(second, -1.0, self._terms(first, 1.0, [])))
 
     def product(self, first: Form, second: Form) -> Form:
         """Return the product of two forms."""
+        if len(first) == 1 and () in first:
+            return combined([(first[()], second)])
         if min(len(first), len(second)) > 1 and len(first) * len(second) > _MOST_TERMS:
             first, second = (form_of_atom(self._atom("sum", f)) for f in (first, second))
         return combined(
             (a, {self._merged(m, n): b}) for m, a in first.items() for n, b in second.items()
         )
+
+    def _terms(
+        self, node: Any, weight: float, found: list[tuple[float, Form]]
+    ) -> list[tuple[float, Form]]:
+        """Add an expression's additive terms to a list, each with its weight."""
+        kind = node.__class__
+        if kind is nodes.MonomialTermExpression:
+            number, variable = node.args
+            number = number if number.__class__ is float else float(pyo.value(number))
+            found.append((weight * number, self.of(variable)))
+        elif kind in _LINEAR:
+            for term in node.args:
+                self._terms(term, -weight if kind is nodes.NegationExpression else weight, found)
+        else:
+            found.append((weight, self.of(node)))
+        return found
 
     def _variable(self, variable: Any) -> Form:
         if variable.fixed:

@@ -39,7 +39,9 @@ def violations(program: Program, x: Array, rows: Iterable[int] | None = None) ->
         for row in range(excess.size) if rows is None else rows:
             excess[row] = _excess(program.constraints[row].expr)
     assert program.least_sizes is not None
-    sizes = program.functions.row_sizes(x, program.least_sizes)[:-1]
+    # A variable that should be 0 is left with rounding error from the others.
+    least = np.maximum(program.least_sizes, 1e-6 * np.median(np.abs(x)))
+    sizes = program.functions.row_sizes(x, least)[:-1]
     return excess / np.where(sizes > 0, sizes, 1.0)
 
 
