@@ -14,7 +14,7 @@ import pyomo.environ as pyo
 from mirrlees_models.ipopt.components import only_objective
 from mirrlees_models.user_models.normal_form import Form, NormalForms, are_equal, combined, ratio
 
-_INCENTIVES = {"downward", "upward"}
+_INCENTIVES = {"downward", "upward", "midpoint"}
 
 
 @dataclass(frozen=True, eq=False)

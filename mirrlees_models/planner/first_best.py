@@ -10,7 +10,6 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import Mechanism, Problem
-from mirrlees_models.tolerances import NEARLY_BINDING
 
 
 def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
