@@ -1,21 +1,32 @@
 """The one way in which the package compiles a numba kernel."""
 
 import hashlib
+import logging
 import re
+import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, cached_property, update_wrapper
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from numba import njit
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_TINY = 200
 _IMPORT = re.compile(r"^from mirrlees_models\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, with NumPy's arithmetic, and cache the machine code on disk."""
-    return _compiled(function)
+    return cast(Function, _Kernel(function))
+
+
+def light_kernel(function: Function) -> Function:
+    """Like `kernel`, but tiny arrays go through plain Python as long as numba is not loaded.
+
+    Loading numba takes longer than all the rest of a small solve.
+    """
+    return cast(Function, _LightKernel(function))
 
 
 def leaf_kernel(function: Function) -> Function:
@@ -23,7 +34,38 @@ def leaf_kernel(function: Function) -> Function:
 
     Counting references to each array of a tuple takes several times as long as looking up a tax.
     """
-    return _compiled(function, _nrt=False, forceinline=True)
+    return cast(Function, _Kernel(function, _nrt=False, forceinline=True))
+
+
+class _Kernel:
+    """Stands in for numba's dispatcher, so that importing a kernel does not import numba."""
+
+    def __init__(self, function: Callable[..., Any], **options: bool) -> None:
+        update_wrapper(self, function)
+        self.py_func, self._options = function, options
+
+    @cached_property
+    def dispatcher(self) -> Any:
+        return _compiled(self.py_func, **self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """numba reads this when another kernel calls this one."""
+        return self.dispatcher._numba_type_
+
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        return self.dispatcher(*arguments, **named)
+
+    def __reduce__(self) -> str:
+        return self.py_func.__qualname__
+
+
+class _LightKernel(_Kernel):
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if "numba" in sys.modules or max(map(np.size, arguments)) > _TINY:
+            return self.dispatcher(*arguments, **named)
+        with np.errstate(all="ignore"):
+            return self.py_func(*arguments, **named)
 
 
 @cache
@@ -44,7 +86,24 @@ def _digest() -> str:
     return hashlib.sha256(b"\0".join(kernel_sources().values())).hexdigest()
 
 
+@cache
+def _announce_compiling() -> None:
+    from numba.core import event
+
+    class Announcer(event.Listener):
+        def on_start(self, _: Any) -> None:
+            logging.getLogger("mirrlees_models").info("Compiling kernels, on first use only")
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    event.register("numba:compile", Announcer())
+
+
 def _compiled(function: Any, **options: bool) -> Any:
+    from numba import njit
+
+    _announce_compiling()
     try:
         dispatcher = njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     except RuntimeError:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Unpack, get_args, overload
 from mirrlees_models import method_options as opt
 from mirrlees_models.errors import CertificateWarning, GridWarning, InvalidEconomy
 from mirrlees_models.progress import showing_progress
+from mirrlees_models.stages import Stage, recording
 from mirrlees_models.values import choice, shown, suggestion
 
 if TYPE_CHECKING:
@@ -255,8 +256,16 @@ def _is_pyomo_model(problem: Any) -> bool:
 
 def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any) -> "Solution":
     start = time.perf_counter()
-    solution = function(*arguments, **options)
-    return replace(solution, seconds=time.perf_counter() - start)
+    with recording() as stages:
+        solution = function(*arguments, **options)
+    if not (solution.stages or stages):
+        # A method without an optimiser is its own one stage.
+        status = "converged" if solution.converged else "not converged"
+        engine = solution.method if solution.history else "best responses"
+        stages.append(Stage(engine, solution.income.size, len(solution.history), status))
+    return replace(
+        solution, stages=solution.stages or tuple(stages), seconds=time.perf_counter() - start
+    )
 
 
 def _reported(solution: "Solution") -> "Solution":

@@ -1,7 +1,10 @@
 """The record of which engines worked on a result."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,31 @@ class Stage:
     size: int
     iterations: int
     status: str
+
+
+_RECORDED: ContextVar[list[Stage] | None] = ContextVar("stages", default=None)
+
+
+@contextmanager
+def recording() -> Iterator[list[Stage]]:
+    """Yield the list of the stages that `record` is given within the block."""
+    stages: list[Stage] = []
+    token = _RECORDED.set(stages)
+    try:
+        yield stages
+    finally:
+        _RECORDED.reset(token)
+
+
+def record(*stages: Stage) -> None:
+    """Add stages to those of the solve in progress."""
+    if (recorded := _RECORDED.get()) is not None:
+        recorded.extend(stages)
+
+
+def apart(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a solver whose stages are kept out of the record, since it only gives a comparison."""
+    return recording()(function)
 
 
 def summary(stages: Iterable[Stage]) -> str:

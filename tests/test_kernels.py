@@ -14,7 +14,10 @@ CALLEE = HEADER + "@kernel\ndef inner():\n    return {}\n"
 CALLER = (
     HEADER + "from mirrlees_models.callee import inner\n@kernel\ndef outer():\n    return inner()"
 )
-REPORT = "from mirrlees_models.caller import outer; print(outer(), len(outer.stats.cache_hits))"
+REPORT = """
+from mirrlees_models.caller import outer
+print(outer(), len(outer.dispatcher.stats.cache_hits))
+"""
 
 
 def test_editing_a_kernel_recompiles_its_callers_in_other_files(tmp_path):
@@ -54,3 +57,12 @@ def test_kernels_read_names_only_from_files_that_key_the_cache():
                     checked += 1
                     assert homes[name] in sources, f"{path.name}: {function.name} reads {name}"
     assert checked > 16
+
+
+def test_a_small_solve_does_not_load_numba():
+    script = "import sys, mirrlees_models as mm; print(mm.solve(mm.load('two-types')))"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", f"{script}; print('numba' in sys.modules)"], text=True
+    )
+    assert "Certificate: passed" in printed
+    assert printed.split()[-1] == "False"

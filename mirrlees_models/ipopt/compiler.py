@@ -21,6 +21,8 @@ from mirrlees_models.ipopt.shapes import Derivatives, Shape, shape_of
 from mirrlees_models.values import Array
 
 _SUMS = (nodes.LinearExpression, nodes.SumExpression)
+_TWO_SIDED = (nodes.EqualityExpression, nodes.InequalityExpression)
+_MONOMIAL = nodes.MonomialTermExpression
 _PRODUCTS = (nodes.MonomialTermExpression, nodes.ProductExpression)
 
 
@@ -114,7 +116,8 @@ def _rows_with_bad_numbers(functions: Functions, offset: float) -> Iterator[int]
 
 
 def _start_and_bounds(variables: list[Any]) -> tuple[Array, Array, Array]:
-    for variable in variables:
+    # Variables share a few domains, and testing one takes long.
+    for variable in {id(variable.domain): variable for variable in reversed(variables)}.values():
         if not variable.is_continuous():
             raise InvalidEconomy(
                 f"{variable.name} is an integer variable, and Ipopt solves for real ones. "
@@ -142,7 +145,7 @@ class _Walk:
     def constraint(self, relation: Any) -> tuple[float, float]:
         """Add a constraint's row, and return its limits."""
         sides = relation.args
-        if isinstance(relation, nodes.EqualityExpression | nodes.InequalityExpression):
+        if isinstance(relation, _TWO_SIDED):
             first, second = row_sides(relation)
             limit = -self.row((first, 1.0), (second, -1.0))
             return (limit if relation.__class__ is nodes.EqualityExpression else -math.inf), limit
@@ -194,7 +197,19 @@ class _Walk:
         elif kind in _SUMS:
             constant = 0.0
             for term in node.args:
-                constant += self._add(term, factor)
+                # Most of a large model is sums of weighted variables, so those skip a call.
+                weight, variable = term.args if term.__class__ is _MONOMIAL else (1.0, term)
+                if (
+                    variable.__class__ is VarData
+                    and weight.__class__ is float
+                    and weight
+                    and not variable.fixed
+                ):
+                    column = self.column_by_id.get(id(variable))
+                    self._columns.append(self._column(variable) if column is None else column)
+                    self._entries.append(factor * weight)
+                else:
+                    constant += self._add(term, factor)
             return constant
         elif kind in native_numeric_types:
             return factor * node

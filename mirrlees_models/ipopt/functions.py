@@ -1,13 +1,14 @@
 """A compiled model's rows and their sparse derivatives. The last row is the objective."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
 from mirrlees_models.ipopt.shapes import Derivatives
-from mirrlees_models.kernels import kernel
+from mirrlees_models.kernels import light_kernel
 from mirrlees_models.values import Array, sums_by
 
 Indices = NDArray[np.int64]
@@ -23,10 +24,16 @@ class Terms:
     coefficients: Array
     columns: Indices
     numbers: Array
+    _latest: dict[int, Any] = field(default_factory=dict)
 
     def at(self, order: int, variables: Array) -> Array:
         """Return the terms' derivatives of this order, given each term's own variables."""
-        return self.coefficients[:, None] * self.derivatives(order, variables, self.numbers)
+        # Ipopt and the crossover each ask for the same point several times in a row.
+        point, found = self._latest.get(order, (None, None))
+        if point != (key := variables.tobytes()):
+            found = self.coefficients[:, None] * self.derivatives(order, variables, self.numbers)
+            self._latest[order] = key, found
+        return found
 
     def nearby(self, order: int, x: Array, least_sizes: Array) -> Array:
         """Return the size of the terms' derivatives at x or, if it is larger, a short move away.
@@ -159,7 +166,7 @@ def _joined(parts: list, kind: type = np.int64) -> NDArray:
     return np.concatenate([np.empty(0, kind), *(np.ravel(part) for part in parts)])
 
 
-@kernel
+@light_kernel
 def _product(starts: Indices, columns: Indices, entries: Array, x: Array) -> Array:
     """Multiply with Neumaier's compensated sums.
 

@@ -99,7 +99,9 @@ def _differentiate(shape: Shape, variable_count: int, number_count: int) -> tupl
     term = _build(shape, variables, iter(casadi.vertsplit(numbers) if number_count else []))
     hessian, gradient = casadi.hessian(term, variables)
     results = casadi.densify(term), casadi.densify(gradient), casadi.vertcat(*hessian.nonzeros())
-    orders = [casadi.Function("term", [variables, numbers], [result]) for result in results]
+    orders = [
+        casadi.Function("term", [variables, numbers], [result], {"cse": True}) for result in results
+    ]
     return orders, np.array(hessian.sparsity().get_triplet(), dtype=np.int64)
 
 

@@ -73,6 +73,7 @@ def solve_program(
     max_iterations: int = MAX_ITERATIONS,
     binding: Mask | None = None,
     warm_start: bool = False,
+    trust_guess: bool = False,
 ) -> Outcome:
     """Solve a program from its start.
 
@@ -82,10 +83,12 @@ def solve_program(
         A guess at the constraints that bind, which the crossover may use.
     warm_start
         Whether the start is close. The crossover then runs first, and Ipopt from its answer.
+    trust_guess
+        Keep that answer even if it could be a saddle point, since the caller checks for one.
     """
     limit = options.iteration_limit(max_iterations)
     strategy = SolveStrategy(program, choose_backend(backend), limit, binding)
-    return strategy.recorded(strategy.solve(warm_start))
+    return strategy.recorded(strategy.solve(warm_start, trust_guess))
 
 
 @np.errstate(all="ignore")
@@ -132,11 +135,11 @@ class SolveStrategy:
         """Return an outcome with the stages so far."""
         return replace(outcome, stages=tuple(self._stages))
 
-    def solve(self, warm_start: bool) -> Outcome:
+    def solve(self, warm_start: bool, trust_guess: bool) -> Outcome:
         """Try the guess and the barrier. `warm_start` is whether the guess goes first."""
         program = self._program
         found = self.from_guess() if warm_start else None
-        if found is not None and self.is_convex_at(found.point):
+        if found is not None and (trust_guess or self.is_convex_at(found.point)):
             return found
         # With no answer yet, or one that could be a saddle point, Ipopt's barrier must do the work.
         cold = self.through_interior(program.start if found is None else found.point.x)

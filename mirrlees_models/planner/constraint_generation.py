@@ -20,6 +20,7 @@ from mirrlees_models.planner.lazy_constraints import LazyConstraints
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.warm_start import Start
+from mirrlees_models.stages import record
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
@@ -57,6 +58,7 @@ class ConstraintGeneration:
     planner: Planner
     backend: str
     max_iterations: int
+    trust_guesses: bool = False
 
     @np.errstate(all="ignore")
     def run(self, start: Start, random: np.random.Generator | None = None) -> GenerationResult:
@@ -135,10 +137,15 @@ class ConstraintGeneration:
             guess = usually_binding(problem) if binding is None else binding | {("resources", None)}
             mask = np.array([row in guess for row in program.row_names], dtype=bool)
             outcome = solve_program(
-                program, binding=mask, warm_start=binding is not None, **options
+                program,
+                binding=mask,
+                warm_start=binding is not None,
+                trust_guess=self.trust_guesses,
+                **options,
             )
         else:
             outcome = penalty.solve(program, **options)
+        record(*outcome.stages)
         x, names = outcome.point.x, [limit.name for limit in problem.economy.features.limits]
         levels = program.read(x, [planner.model.limit[name] for name in names]).tolist()
         first, labor = (program.read(x, variables) for variables in planner.variables)

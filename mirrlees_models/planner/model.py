@@ -49,7 +49,8 @@ class Planner:
         economy = self.economy = self.problem.economy
         # Python's own numbers and lists, since Pyomo is slow with NumPy's.
         rows = np.where(economy.masses > 0, np.arange(economy.wages.size), self.problem.owners)
-        self._rows = rows.tolist()
+        self._rows, self._own = rows.tolist(), dict[int, Any]()
+        self._ranks_by_utility = economy.utility.formula == economy.utility.choice_formula
 
     @cached_property
     def _wages(self) -> list[Any]:
@@ -116,11 +117,15 @@ class Planner:
 
     def choice_utility(self, i: int, *, claiming: int) -> Any:
         """Return what type i gets from another type's bundle."""
-        return self.problem.variables.choice_utility(
-            self.bundles[claiming], self._rows[i], self._wages[i]
-        )
+        if i == claiming and i in self._own:
+            return self._own[i]
+        bundle = self.bundles[claiming]
+        found = self.problem.variables.choice_utility(bundle, self._rows[i], self._wages[i])
+        return self._own.setdefault(i, found) if i == claiming else found
 
     def utility(self, i: int) -> Any:
+        if self._ranks_by_utility:
+            return self.choice_utility(i, claiming=i)
         return self.problem.variables.utility(self.bundles[i], self._rows[i], self._wages[i])
 
     def formula_at(self, formula: Expression, i: int, consumption: Any, income: Any) -> Any:

@@ -33,6 +33,7 @@ def read_solution(model: Any, ends: list[GenerationResult]) -> Solution:
         method=problem.method,
         backend=outcome.backend,
         # Only Ipopt's full tolerance or the certificate makes a point a solution.
+        confirmed=outcome.confirmed,
         converged=best.settled and (outcome.confirmed or certificate.passed),
         certificate=certificate,
         parameters=parameters,

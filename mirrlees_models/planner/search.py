@@ -38,6 +38,8 @@ class Search:
     max_iterations: int | None = None
     starts: int | None = None
     seed: int = 0
+    # Skip the barrier's guard against saddle points, where the certificate will look for one.
+    trust_guesses: bool = False
 
     def generation(self, model: Any) -> ConstraintGeneration:
         problem: Problem = model._problem
@@ -46,7 +48,9 @@ class Search:
         usual = MAX_ITERATIONS if problem.economy.features.are_idle else usual
         limit = usual if self.max_iterations is None else self.max_iterations
         limit = whole_number("max_iterations", limit, at_least=0, at_most=1_000_000)
-        return ConstraintGeneration(Planner(model), choose_backend(self.backend), limit)
+        return ConstraintGeneration(
+            Planner(model), choose_backend(self.backend), limit, self.trust_guesses
+        )
 
     def run(self, model: Any) -> list[GenerationResult]:
         """Return where each start ended, the best first."""

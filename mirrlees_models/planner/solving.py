@@ -18,6 +18,7 @@ from mirrlees_models.planner.problem import Mechanism, Problem
 from mirrlees_models.planner.reading import no_solution, read_solution
 from mirrlees_models.planner.search import Search
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.stages import apart
 
 _LOGGER = logging.getLogger("mirrlees_models")
 
@@ -45,8 +46,11 @@ def solve_unchanged(model: Any, search: Search) -> tuple[Solution, GenerationRes
     for feature in economy.features:
         feature.check_feasible(economy)
     check_affordable(economy, incentives=not problem.mechanism.sees_wages)
-    ends = search.run(model)
+    ends = replace(search, trust_guesses=problem.single_crossing).run(model)
     solution = read_solution(model, ends)
+    if solution.certificate.claim.endswith("stationary point") and problem.single_crossing:
+        ends = search.run(model)
+        solution = read_solution(model, ends)
     if not solution.certificate.passed:
         problem.mechanism.explain_failure(ends[0].allocation)
     if solution.converged:
@@ -63,7 +67,7 @@ def _with_values_of_features(economy: Economy, mechanism: Mechanism, search: Sea
 
     def certified(other: Economy) -> Solution | None:
         try:
-            found = optimum_of(
+            found = apart(optimum_of)(
                 other, mechanism, replace(search, starts=search.starts if other.features else None)
             )
         except MirrleesError:

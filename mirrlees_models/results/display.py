@@ -9,6 +9,7 @@ import pandas as pd
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
+from mirrlees_models.stages import summary
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, amount_text
@@ -189,6 +190,8 @@ def facts(solution: "Solution") -> str:
     for part, label in (("welfare", "Welfare"), ("budget", "Spending"), ("utility", "Mean income")):
         if part in solution.replaced and label.lower() not in solution.parameters:
             del found[label]
+    if solution.confirmed is False:
+        found["Engines"] = f"{summary(solution.stages)}. Ipopt did not solve or confirm this point."
     width = max(map(len, found))
     lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
     return "".join(f"{line}\n" for line in [*lines, *solution.notes])

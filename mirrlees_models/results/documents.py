@@ -1,5 +1,6 @@
 """A solution as its JSON document."""
 
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
@@ -27,6 +28,8 @@ def solution_document(solution: "Solution") -> Table:
         "types": {name: column.to_numpy() for name, column in solution.table.items()},
         "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
         "history": solution.history,
+        "stages": [asdict(stage) for stage in solution.stages],
+        "confirmed": solution.confirmed,
         "tax": solution.tax and tax_section(solution.tax),
         "group_taxes": {name: tax_section(tax) for name, tax in solution.group_taxes.items()},
         "economy": economy,

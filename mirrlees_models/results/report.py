@@ -6,6 +6,7 @@ import platform
 import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
@@ -120,6 +121,7 @@ def write_report(
         "Results": body + page.downloads(tables),
         **({"Explanation": explanation} if explanation else {}),
         "Certificate": _certificates(solutions),
+        "Engines": _stages(solutions),
         "Economy": page.pairs(dict(_keys(economy_document(economy)[0])) | _regridding(economy)),
         "To make this again": _recipe(economy, command, arguments),
         "Versions": page.pairs(_versions()),
@@ -148,7 +150,7 @@ def _certificates(solutions: Mapping[str, "Solution"]) -> str:
         rows.append(
             {
                 "Result": name,
-                "Solved by": solution.backend,
+                "Solved by": solution._solved_by,
                 "Claim": certificate.claim,
                 "Verdict": "passed" if certificate.passed else "FAILED",
                 **{
@@ -159,6 +161,23 @@ def _certificates(solutions: Mapping[str, "Solution"]) -> str:
         )
         failures += [f"{name}: {failure}" for failure in certificate.failures]
     return page.table(pd.DataFrame(rows)) + page.items(failures) + page.items(_MEANINGS, "small")
+
+
+def _stages(solutions: Mapping[str, "Solution"]) -> str:
+    """Return the runs behind each result. Those of one engine, size and status share a row."""
+    runs = pd.DataFrame(
+        [
+            {"Result": name, **asdict(stage)}
+            for name, each in solutions.items()
+            for stage in each.stages
+        ]
+    )
+    if runs.empty:
+        return page.paragraph("No record was kept.")
+    totals = runs.groupby(["Result", "engine", "size", "status"], sort=False)["iterations"]
+    return page.table(
+        totals.agg(Runs="size", Iterations="sum").reset_index().rename(columns=str.capitalize)
+    )
 
 
 def _measured(value: float | None) -> str:

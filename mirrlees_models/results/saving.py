@@ -2,30 +2,36 @@
 
 import json
 import math
+import warnings
 from typing import Any
 
 import numpy as np
 
 from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.errors import CertificateWarning, InvalidEconomy
 from mirrlees_models.files import PathLike, read_text
 from mirrlees_models.readers.economy_file import check_format, read_economy
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.tax_sections import read_tax
 from mirrlees_models.results.documents import FORMAT, SCALARS
+from mirrlees_models.results.rechecking import discrepancy
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.stages import Stage
 from mirrlees_models.values import parse_data
 
 _COLUMNS = ("wage", "mass", "income", "consumption", "marginal_rate", "average_rate")
 
 
 def load_solution(path: PathLike) -> Solution:
-    """Open a result that `Solution.save` or `mirrlees solve --output FILE.json` wrote."""
+    """Open a result that `Solution.save` or `mirrlees solve --output FILE.json` wrote.
+
+    It gives a `CertificateWarning` if the numbers in the file no longer meet its certificate.
+    """
     text = read_text(path)
     try:
         document = parse_data("it", json.loads, text)
         check_format(document["format"], FORMAT)
-        return _read_solution(document)
+        solution = _read_solution(document)
     except InvalidEconomy as error:
         raise InvalidEconomy(f"{path}: {error}") from None
     except (AttributeError, KeyError, TypeError, ValueError) as error:
@@ -34,6 +40,10 @@ def load_solution(path: PathLike) -> Solution:
             f"{path} is not a whole saved result ({cause}). "
             "Give a .json file that a solution's save, or solve --output, wrote."
         ) from None
+    if found := discrepancy(solution):
+        message = f"{path} no longer meets its stored certificate: {found} Solve its economy again."
+        warnings.warn(message, CertificateWarning, stacklevel=2)
+    return solution
 
 
 def _read_solution(document: Table) -> Solution:
@@ -60,6 +70,8 @@ def _read_solution(document: Table) -> Solution:
         parameters=document["parameters"],
         multipliers={name: _unlisted(value) for name, value in document["multipliers"].items()},
         history=tuple(np.array(document["history"], dtype=float).tolist()),
+        stages=tuple(Stage(**stage) for stage in document.get("stages", ())),
+        confirmed=document.get("confirmed"),
         notes=tuple(document["notes"]),
         replaced=replaced,
         tax=document["tax"] and read_tax("tax", document["tax"]),

@@ -24,6 +24,7 @@ from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import GRID_WARNING, on_the_gain
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.withholding import why_no_rates
+from mirrlees_models.stages import Stage
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import SAME_INCOME
 from mirrlees_models.values import Array, read_only
@@ -58,6 +59,10 @@ class Solution(Study):
         What a reader of this result should know.
     tax
         The schedule that households faced, where the method was given one or chose one.
+    stages
+        Each run of each engine that led to the result, with its size, iterations and status.
+    confirmed
+        Whether Ipopt itself solved or confirmed the final point. None if the method has no Ipopt.
     group_taxes
         Each group's schedule by its name, where those differ. `tax` is then None.
     extra_columns
@@ -86,6 +91,8 @@ class Solution(Study):
     tax: Tax | None = None
     extra_columns: Mapping[str, Any] = field(default_factory=dict)
     group_taxes: Mapping[str, Tax] = field(default_factory=dict)
+    stages: tuple[Stage, ...] = ()
+    confirmed: bool | None = None
     replaced: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -141,6 +148,10 @@ class Solution(Study):
         """The taxes that households faced, if the method had any."""
         names = self.economy.population.group_names
         return dict(self.group_taxes) if self.tax is None else dict.fromkeys(names, self.tax)
+
+    @property
+    def _solved_by(self) -> str:
+        return "not confirmed by Ipopt" if self.confirmed is False else self.backend
 
     @property
     def _grid_warnings(self) -> list[str]:
@@ -217,7 +228,7 @@ class Solution(Study):
     def _title(self) -> str:
         state, count = "" if self.converged else ", NOT CONVERGED", self.income.size
         size = f"{count:,} type{'s' * (count > 1)}"
-        return f"{self.method}: {size}, {self.backend}, {self.seconds:.2f} s{state}"
+        return f"{self.method}: {size}, {self._solved_by}, {self.seconds:.2f} s{state}"
 
     def _cells(self) -> "pd.DataFrame":
         return self._tables()[0]

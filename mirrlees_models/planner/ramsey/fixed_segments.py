@@ -27,7 +27,7 @@ _LOGGER = logging.getLogger("mirrlees_models")
 _MOST_ROUNDS, _MOST_RECENTRINGS, _MOST_RESTARTS = 8, 12, 5
 _TRUSTED = 2.0
 # Beyond this many types the crossover costs as much as the search, for digits past the ninth.
-_MOST_POLISHED = 3000
+_MOST_POLISHED = 1500
 
 
 class FixedSegmentSolver:

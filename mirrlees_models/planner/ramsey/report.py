@@ -1,10 +1,13 @@
 """From the optima that a search found to a `Solution`, or to an error that says why not."""
 
+import contextlib
 from dataclasses import replace
 from typing import Any
 
 from mirrlees_models.certificate.feasibility import broken_limits
+from mirrlees_models.crosschecks.fixed_point import solve_fixed_point
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
 from mirrlees_models.errors import Infeasible, MirrleesError, NotConverged
 from mirrlees_models.planner.mirrlees import Mirrlees
@@ -14,9 +17,11 @@ from mirrlees_models.planner.ramsey.options import has_cap_and_floor
 from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
 from mirrlees_models.planner.search import Search
 from mirrlees_models.planner.solving import optimum_of
+from mirrlees_models.planner.warm_start import FEW_BUNDLES
 from mirrlees_models.readers.sections import section
 from mirrlees_models.results.evaluation import tax_solution
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.stages import apart
 from mirrlees_models.tolerances import VIOLATION
 
 # These constraints change with the segments of households, and mean nothing outside the search.
@@ -55,6 +60,7 @@ def ramsey_solution(
         claim="local optimum" if best.attempt or best.stationary else "best tax found",
         parameters=parameters,
         within_limits=True,
+        confirmed=best.attempt is not None,
         backend=backend,
     )
     notes = list(solution.notes)
@@ -142,10 +148,22 @@ def _described(economy: Economy, optimum: Candidate) -> dict[str, Any]:
     return {"welfare": welfare, "welfare_gain_pct": gain, **_entries(economy, optimum.taxes)}
 
 
+def _mirrlees_optimum(economy: Economy, backend: str) -> Solution:
+    """Return the optimum by the fastest method that certifies it."""
+    if (
+        economy.features.keep(*set(Property) - {Property.DISCRETE_TYPES})
+        and economy.wages.size > FEW_BUNDLES
+    ):
+        with contextlib.suppress(MirrleesError):
+            if (found := solve_fixed_point(economy)).certificate.passed:
+                return found
+    return optimum_of(economy, Mirrlees(), Search(backend=backend))
+
+
 def _against_mirrlees(solution: Solution, backend: str) -> dict[str, Any]:
     economy = solution.economy
     try:
-        optimum = optimum_of(economy, Mirrlees(), Search(backend=backend))
+        optimum = apart(_mirrlees_optimum)(economy, backend)
     except MirrleesError:
         optimum = None
     if optimum is None or not optimum.certificate.passed:

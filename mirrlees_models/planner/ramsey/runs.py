@@ -11,6 +11,7 @@ from mirrlees_models.ipopt.crossover import cross_over
 from mirrlees_models.ipopt.options import RAMSEY_CANDIDATE
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
+from mirrlees_models.stages import Stage, record
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ def attempt(program: Program, backend: str) -> SegmentSolve:
     x = np.clip(program.start, program.lower, program.upper)
     start = conditions.point(x, np.zeros(conditions.lower.size))
     run = run_ipopt(backend, ScaledProgram(program, x), start, RAMSEY_CANDIDATE)
+    record(run.stage)
     point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
     violations = conditions.at(point.x, conditions.joined(point)).violations
     return SegmentSolve(program, point, run.status, run.history, float(violations.max()))
@@ -54,5 +56,7 @@ def polished(rough: SegmentSolve) -> SegmentSolve:
     conditions = Conditions(rough.program)
     x, multipliers = rough.point.x, conditions.joined(rough.point)
     sides = conditions.at(x, multipliers).binding()
-    point = cross_over(conditions, x, multipliers, [sides])
+    stages: list[Stage] = []
+    point = cross_over(conditions, x, multipliers, [sides], stages=stages)
+    record(*stages)
     return rough if point is None else replace(rough, point=point)

@@ -9,7 +9,7 @@ from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import Infeasible, NotApplicable
 from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.planner.ramsey.candidates import Candidate, distinct
-from mirrlees_models.planner.ramsey.families import MANY_TYPES
+from mirrlees_models.planner.ramsey.families import FINE_GRID, MANY_TYPES
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
 from mirrlees_models.planner.ramsey.mechanism import declare
 from mirrlees_models.planner.ramsey.options import choose_family
@@ -17,6 +17,7 @@ from mirrlees_models.planner.ramsey.report import no_solution, ramsey_solution
 from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
 from mirrlees_models.planner.ramsey.slsqp_starts import (
     balanced_candidate,
+    on_the_full_grid,
     searched_directly,
     slsqp_starts,
 )
@@ -27,6 +28,8 @@ from mirrlees_models.values import whole_number
 STARTS = 8
 MAX_TYPES = 100_000
 _ESCAPES = 30
+# On a fine grid, a start that loses more than this share of consumption to the best is dropped.
+_NEAR_THE_BEST = 1e-4
 
 
 def solve_ramsey(
@@ -97,6 +100,13 @@ def _search(
     origins = slsqp_starts(
         economy, family, inherited + _present(economy, family) + family.starts(starts, seed)
     )
+    if economy.wages.size >= FINE_GRID:
+        # Here a model is slow to solve, and SLSQP ends so close that it ranks the optima well.
+        near = origins[0].welfare - _NEAR_THE_BEST * origins[0].worth
+        origins = [found for found in origins[:3] if found.welfare >= near]
+        if family.name == "brackets":
+            origins = distinct(on_the_full_grid(economy, family, found) for found in origins)
+        origins = origins[:1]
     solver = SegmentSearch(declare(economy, family, origins), backend)
     # On a fine grid SLSQP ends close to an optimum, and so ranks it well. On a coarse one the
     # planner gains much by fitting kinks to single types, which only the model can do.
@@ -121,7 +131,8 @@ def _search(
 def _beats(rival: Candidate, optima: list[Candidate]) -> bool:
     if not optima:
         return True
-    return rival.breach <= VIOLATION and rival.welfare > optima[0].welfare + 3e-9 * rival.worth
+    least = 1e-6 if rival.allocation.income.size >= FINE_GRID else 3e-9
+    return rival.breach <= VIOLATION and rival.welfare > optima[0].welfare + least * rival.worth
 
 
 def _present(economy: Economy, family: GroupFamilies) -> list[GroupTaxes]:

@@ -5,6 +5,7 @@ across a kink in each solve. SciPy's SLSQP searches over the tax's parameters al
 households choosing afresh at every step, and so tells Ipopt which segments to begin with.
 """
 
+import contextlib
 import logging
 import math
 import warnings
@@ -31,10 +32,13 @@ from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate, distinct
 from mirrlees_models.planner.ramsey.families import MANY_TYPES, HSVFamily, PolylogFamily
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
+from mirrlees_models.stages import Stage, record
 from mirrlees_models.values import Array, sums_by
 
 _LOGGER = logging.getLogger("mirrlees_models")
 _POOLED_TYPES = 200
+# A search whose coordinates all come this near to an earlier one's end would end there too.
+_SAME_END = 0.02
 # The shares of the highest income at which a smooth tax's rate is held within its limits.
 _SAMPLE = np.exp(-np.append(np.linspace(0, 12, 37), [16, 24, 40, 100]))
 
@@ -47,16 +51,24 @@ def slsqp_starts(
     feasible = [found for tax in starts if (found := balanced_candidate(small, family, tax))]
     if not feasible:
         feasible = [_most_revenue(small, family, starts)]
-    ends = []
+    ends: list[Candidate] = []
     for count, start in enumerate(feasible):
         _LOGGER.info("Ramsey, %s: start %d of %d", family.name, count + 1, len(feasible))
-        end = balanced_candidate(small, family, _descend(small, family, start))
+        end = balanced_candidate(
+            small, family, _descend(small, family, start, [family.point(end.taxes) for end in ends])
+        )
         ends.append(distinct([end, start])[0] if end else start)
     ends = distinct(ends)
     if small is economy:
         return ends
     kept = [full for end in ends if (full := balanced_candidate(economy, family, end.taxes))]
     return distinct(kept or [_most_revenue(economy, family, [end.taxes for end in ends])])
+
+
+def on_the_full_grid(economy: Economy, family: GroupFamilies, start: Candidate) -> Candidate:
+    """Return a tax from the pooled types, improved on the economy's own."""
+    end = balanced_candidate(economy, family, _descend(economy, family, start, []))
+    return distinct([end, start])[0] if end else start
 
 
 def balanced_candidate(
@@ -93,11 +105,14 @@ def searched_directly(economy: Economy, family: GroupFamilies, start: Candidate)
     simplex = np.vstack([shape, shape - 0.02 * np.eye(shape.size)])
     options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7, "maxfev": 200 * shape.size}
     end = minimize(loss, shape, method="Nelder-Mead", bounds=family.bounds()[1:], options=options)
+    record(Stage("Nelder-Mead", shape.size, end.nit, end.message))
     return replace(best, stationary=bool(end.success))
 
 
-def _descend(economy: Economy, family: GroupFamilies, start: Candidate) -> GroupTaxes:
-    """Maximise welfare subject to the budget, by sequential quadratic programming."""
+def _descend(
+    economy: Economy, family: GroupFamilies, start: Candidate, known: list[Array]
+) -> GroupTaxes:
+    """Maximise welfare subject to the budget. It stops early near another run's `known` end."""
     worth, needed = start.worth, spending(economy)
     lower, upper = np.array(family.bounds()).T
     kind, many = type(family.family), economy.wages.size >= MANY_TYPES
@@ -137,17 +152,28 @@ def _descend(economy: Economy, family: GroupFamilies, start: Candidate) -> Group
             {"type": "eq", "fun": lambda point: outcome(point.tobytes())[1]},
             {"type": "ineq", "fun": lambda point: outcome(point.tobytes())[2:] + 1e-6},
         ]
-    with warnings.catch_warnings():
+
+    def stop_near_a_known_end(point: Array) -> None:
+        if smooth and any(np.abs(point - other).max() < _SAME_END for other in known):
+            raise StopIteration
+
+    with contextlib.suppress(StopIteration), warnings.catch_warnings():
+        run = None
         # SciPy reports steps that it had to clip to the bounds.
         warnings.simplefilter("ignore", RuntimeWarning)
-        end = minimize(
+        run = minimize(
             lambda point: outcome(point.tobytes())[0],
             np.clip(family.point(start.taxes), lower, upper),
             method="SLSQP",
             bounds=family.bounds(),
             constraints=constraints,
             options={"maxiter": 80 if smooth else 40, "ftol": 1e-7, "eps": 1e-6},
-        ).x
+            callback=stop_near_a_known_end,
+        )
+    record(Stage("SLSQP", lower.size, run.nit if run else 0, run.message if run else "stopped"))
+    if run is None:
+        return start.taxes
+    end = run.x
     if not np.isfinite(end).all():
         return start.taxes
     return family.taxes(np.where(end > upper - 1e-7, upper, np.maximum(end, lower)))
