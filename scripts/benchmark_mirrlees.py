@@ -90,6 +90,8 @@ def main() -> None:
     print(solution.certificate)
 
     print(f"{'mirrlees_models':<28} {base:6.2f} s")
+    cold, _ = timed(lambda: mm.solve(economy, warm_start=False), 1)
+    print(f"{'without the warm start':<28} {cold:6.2f} s, {cold / base:5.1f} x ours")
     for name, convex, repeats in (("convex form in CasADi", True, 3), ("textbook form", False, 1)):
         seconds, (consumption, income) = timed(lambda c=convex: by_hand(economy, c), repeats)
         rates = economy.preferences.marginal_rate(consumption, np.maximum(income, 0), economy.wages)

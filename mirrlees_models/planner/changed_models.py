@@ -29,6 +29,7 @@ from mirrlees_models.planner.warm_start import FEW_BUNDLES, Start
 from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS
 from mirrlees_models.results.remarks import on_a_changed_model
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.stages import record
 from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.user_models.optimum import Optimum, OptimumSearch
 from mirrlees_models.user_models.pyomo_values import holding
@@ -74,6 +75,7 @@ def solve_changed(model: Any, changes: Changes, search: Search) -> tuple[Solutio
         **settings,
     ).run()
     program, outcome = optimum.program, optimum.outcome
+    record(*outcome.stages)
     allocation = _allocation(generation.planner, optimum)
     certificate, remarks = _certificate(problem, changes, optimum, allocation)
     parameters, notes = search_facts(problem, ends, optimum.multipliers) if ends else ({}, [])
@@ -88,6 +90,7 @@ def solve_changed(model: Any, changes: Changes, search: Search) -> tuple[Solutio
         certificate=certificate,
         parameters=parameters,
         multipliers=optimum.multipliers,
+        confirmed=outcome.confirmed,
         history=outcome.history,
         notes=(*on_a_changed_model(economy, allocation.income), *remarks, *optimum.notes, *notes),
     )

@@ -104,14 +104,20 @@ def _search(
         # Here a model is slow to solve, and SLSQP ends so close that it ranks the optima well.
         near = origins[0].welfare - _NEAR_THE_BEST * origins[0].worth
         origins = [found for found in origins[:3] if found.welfare >= near]
-        if family.name == "brackets":
+        if family.name in ("brackets", "polylog"):
             origins = distinct(on_the_full_grid(economy, family, found) for found in origins)
         origins = origins[:1]
     solver = SegmentSearch(declare(economy, family, origins), backend)
     # On a fine grid SLSQP ends close to an optimum, and so ranks it well. On a coarse one the
     # planner gains much by fitting kinks to single types, which only the model can do.
     count = economy.wages.size
-    tries, improved = (starts, starts) if count < MANY_TYPES else (6, 3) if count < 500 else (3, 1)
+    tries, improved = (
+        (starts, starts)
+        if count < MANY_TYPES
+        else (6, 3)
+        if count < 500
+        else (3, int(count < FINE_GRID))
+    )
     optima = local_optima(solver, origins[:tries], improved, restart=bool(economy.features.limits))
     escaped = filter(
         None, (balanced_candidate(economy, family, tax) for tax in solver.escapes[-_ESCAPES:])

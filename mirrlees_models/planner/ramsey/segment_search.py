@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.planner.ramsey.candidates import Candidate
-from mirrlees_models.planner.ramsey.families import FINE_GRID, MANY_TYPES
+from mirrlees_models.planner.ramsey.families import MANY_TYPES
 from mirrlees_models.planner.ramsey.fixed_segments import FixedSegmentSolver
 from mirrlees_models.planner.ramsey.tax_variables import Segments
 
 _MOST_MOVES = 60
 # A move must put this share of output at stake, and gain this share of consumption.
 _WORTH_TRYING, _WORTH_KEEPING = 1e-6, 1e-8
-# On a fine grid it must promise this share instead.
-_WORTH_A_LARGE_SOLVE = 1e-5
 
 
 class SegmentSearch(FixedSegmentSolver):
@@ -25,8 +23,6 @@ class SegmentSearch(FixedSegmentSolver):
         """Move households between neighbouring segments for as long as that helps."""
         stride, least = 1, _WORTH_KEEPING * best.worth
         longest = max(1, self.households.workers.size // 16)
-        if self.households.workers.size >= FINE_GRID:
-            least = _WORTH_A_LARGE_SOLVE * best.worth
         for _ in range(_MOST_MOVES):
             results = self._neighbours(best, stride)
             better = next((r for r in results if r and r.welfare > best.welfare + least), None)
@@ -65,9 +61,7 @@ class SegmentSearch(FixedSegmentSolver):
     def _held_back(self, best: Candidate) -> list[tuple[int, int]]:
         """Return each type, and direction, whose limit holds welfare back."""
         limits = best.attempt.program.multipliers(best.attempt.point).get("limits", {})
-        fine = self.households.workers.size >= FINE_GRID
-        # A multiplier is for a whole unit, and a move on a fine grid spans about a hundredth.
-        least, found = (100 * _WORTH_A_LARGE_SOLVE if fine else _WORTH_KEEPING) * best.worth, []
+        least, found = _WORTH_KEEPING * best.worth, []
         for (i, direction), gain in limits.items():
             # A limit inside a bracket is an income, and one at a kink is a rate.
             if gain * (best.allocation.income[i] if best.segments[i] % 2 else 1) > least:
@@ -79,8 +73,7 @@ class SegmentSearch(FixedSegmentSolver):
         found, masses = best.allocation, self.economy.masses
         paid = found.income - found.consumption
         stake = masses[movers] @ np.abs(paid[movers] - paid[host])
-        fine = self.households.workers.size >= FINE_GRID
-        if stake < (5 * _WORTH_A_LARGE_SOLVE if fine else _WORTH_TRYING) * found.output:
+        if stake < _WORTH_TRYING * found.output:
             return []
         segments = best.segments.copy()
         consumption, income = found.consumption.copy(), found.income.copy()
