@@ -13,6 +13,7 @@ import numpy as np
 from mirrlees_models.ipopt.bunch_extension import BunchExtension
 from mirrlees_models.ipopt.conditions import Conditions, Linearisation, Sides
 from mirrlees_models.ipopt.newton import DUAL_SHIFTS, Step, is_crowded, newton_step
+from mirrlees_models.ipopt.options import CROSSOVER_STEPS, FEW_CROSSOVER_STEPS
 from mirrlees_models.ipopt.program import Point
 from mirrlees_models.stages import Stage
 from mirrlees_models.values import Array
@@ -32,6 +33,7 @@ def cross_over(
     guesses: list[Sides],
     *,
     one_row_at_a_time: bool = False,
+    steps: int = CROSSOVER_STEPS,
     stages: list[Stage] | None = None,
 ) -> Point | None:
     """Return the exact solution of the conditions near a point, or None if none is found.
@@ -43,22 +45,24 @@ def cross_over(
     one_row_at_a_time
         Change the binding set by one row at each step. This is slower and surer than changing
         every row that is wrong, and it needs a feasible point.
+    steps
+        The most steps of one attempt that changes every wrong row at once.
     stages
         A list to which the record of each attempt is added.
     """
-    attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, 300) for sides in guesses]
+    attempts: list[tuple[Rule, Sides, int]] = [(_all_at_once, sides, steps) for sides in guesses]
     if one_row_at_a_time:
         attempts = [(_one_at_a_time, guesses[0], min(100 + 10 * x.size, 1_000_000 // x.size))]
     for rule, sides, most_steps in attempts:
         for dual_shift in DUAL_SHIFTS:
-            steps = iter(range(most_steps))
-            point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, steps)
-            taken = next(steps, most_steps)
+            counter = iter(range(most_steps))
+            point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, counter)
+            taken = next(counter, most_steps)
             if stages is not None:
                 stages.append(Stage("crossover", x.size, taken, "solved" if point else "failed"))
             if point:
                 return point
-            if taken == most_steps:
+            if taken == most_steps > FEW_CROSSOVER_STEPS:
                 break  # It ran out of steps, which another shift would not cure.
     return None
 

@@ -108,6 +108,8 @@ BARRIER_RUNS = (
     BarrierRun(LOW_BARRIER, 1e2),
     BarrierRun(LOW_BARRIER, 1e5),
 )
+# The steps of one crossover, and fewer while a run with a lower barrier is still to come.
+CROSSOVER_STEPS, FEW_CROSSOVER_STEPS = 300, 25
 LOCAL_RUN = BarrierRun(LOCAL_SEARCH, 1e2)
 CONFIRMING_RUN = BarrierRun(AT_SOLUTION, 1e4)
 

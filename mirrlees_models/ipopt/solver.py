@@ -74,6 +74,7 @@ def solve_program(
     binding: Mask | None = None,
     warm_start: bool = False,
     trust_guess: bool = False,
+    guess_steps: int = options.CROSSOVER_STEPS,
 ) -> Outcome:
     """Solve a program from its start.
 
@@ -85,9 +86,11 @@ def solve_program(
         Whether the start is close. The crossover then runs first, and Ipopt from its answer.
     trust_guess
         Keep that answer even if it could be a saddle point, since the caller checks for one.
+    guess_steps
+        The most steps that the crossover may take from the start.
     """
     limit = options.iteration_limit(max_iterations)
-    strategy = SolveStrategy(program, choose_backend(backend), limit, binding)
+    strategy = SolveStrategy(program, choose_backend(backend), limit, binding, guess_steps)
     return strategy.recorded(strategy.solve(warm_start, trust_guess))
 
 
@@ -120,11 +123,14 @@ def improves(program: Program, point: Point, other: Point) -> bool:
 class SolveStrategy:
     """Decides in what order Ipopt and the crossover run on one program, and records each run."""
 
-    def __init__(self, program: Program, backend: str, limit: int, binding: Mask | None) -> None:
+    def __init__(
+        self, program: Program, backend: str, limit: int, binding: Mask | None, guess_steps: int = 0
+    ) -> None:
         program = with_checked_limits(program)
         self._program, self._backend, self._limit = program, backend, limit
         self._conditions = conditions = Conditions(program)
         self._stages: list[Stage] = []
+        self._steps, self._guess_steps = options.CROSSOVER_STEPS, guess_steps
         self._guess: Sides | None = None
         if binding is not None:
             limited = np.isfinite(program.row_lower) * -1
@@ -155,6 +161,7 @@ class SolveStrategy:
         """Cross over from the start, have Ipopt solve from there, and cross over again."""
         if self._guess is None:
             return None
+        self._steps = self._guess_steps
         point = self._polish(self._program.start, np.zeros(self._guess.size), [self._guess])
         if point is None:
             return None
@@ -173,6 +180,9 @@ class SolveStrategy:
         start = self._conditions.point(x, np.zeros(self._conditions.lower.size))
         for barrier in barriers:
             runs.append(self._ipopt(start, barrier, self._limit))
+            self._steps = (
+                options.CROSSOVER_STEPS if barrier is barriers[-1] else options.FEW_CROSSOVER_STEPS
+            )
             if (outcome := self._refine_active_set(runs[-1], one_row_at_a_time=False)).polished:
                 return outcome
             # One verdict of infeasibility may be an accident of scaling. Two are believed.
@@ -241,6 +251,7 @@ class SolveStrategy:
             multipliers,
             guesses,
             one_row_at_a_time=one_row_at_a_time,
+            steps=self._steps,
             stages=self._stages,
         )
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.ipopt.options import FEW_CROSSOVER_STEPS
 from mirrlees_models.ipopt.program import Program, Row
 from mirrlees_models.ipopt.solver import Outcome, solve_program
 from mirrlees_models.planner.augmented_lagrangian import AugmentedLagrangian
@@ -136,6 +137,9 @@ class ConstraintGeneration:
         if penalty is None:
             guess = usually_binding(problem) if binding is None else binding | {("resources", None)}
             mask = np.array([row in guess for row in program.row_names], dtype=bool)
+            if problem.economy.features.limits:
+                # Where limits bind changes from grid to grid, and the crossover finds that slowly.
+                options["guess_steps"] = FEW_CROSSOVER_STEPS
             outcome = solve_program(
                 program,
                 binding=mask,

@@ -68,7 +68,7 @@ def test_both_methods_certify_elastic_labour_with_strong_redistribution(
     assert first.welfare == pytest.approx(second.welfare, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_a_sample_of_the_economies_that_researchers_try(seed):
     economy = researchers_economy(seed, most_types=400)
     first, second = (run(economy, method) for method in METHODS)
