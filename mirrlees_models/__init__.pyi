@@ -1,4 +1,5 @@
 # The public names. Editors and type checkers read this file, and so does `__init__.py`.
+from . import dynamic as dynamic
 from . import glo as glo
 from . import insurance as insurance
 from . import lifecycle as lifecycle

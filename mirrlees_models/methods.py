@@ -221,6 +221,9 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
         method = choice("method", "mirrlees" if method is None else method, METHODS)
         require_supported(problem, method, [Property[name] for name in METHODS[method].needs])
         return method, _function(METHODS[method].home)
+    # A dynamic model brings its own solver, since that solver in turn calls `solve`.
+    if (own_solver := getattr(problem, "_dynamic_solver", None)) is not None:
+        return choice("method", "ipopt" if method is None else method, ["ipopt"]), own_solver
     # The package's models carry what is needed to read a solution from them.
     declared = getattr(problem, "_problem", None)
     if declared is None and _is_pyomo_model(problem):
@@ -232,7 +235,7 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
     if declared is None:
         raise InvalidEconomy(
             f"Cannot solve {shown(problem)}. Give an Economy, which mm.load makes from a preset's "
-            "name or a file, or a Pyomo ConcreteModel."
+            "name or a file, or a Pyomo ConcreteModel. A dynamic economy has mm.dynamic.solve."
         )
     if method not in (None, declared.method):
         raise InvalidEconomy(

@@ -17,7 +17,7 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 def test_a_type_checker_sees_every_public_name_and_a_misspelt_one(tmp_path):
     need(modules=["mypy"])
-    packages = ("glo", "insurance", "lifecycle")
+    packages = ("dynamic", "glo", "insurance", "lifecycle")
     names = [name for name in mm.__all__ if name not in packages]
     names += [f"{package}.{name}" for package in packages for name in getattr(mm, package).__all__]
     lines = ["import mirrlees_models as mm", *(f"reveal_type(mm.{name})" for name in names)]

@@ -17,7 +17,7 @@ from mirrlees_models.errors import InvalidEconomy, MirrleesError
 _COMMANDS = {
     "One economy": ["solve", "evaluate", "invert", "certify"],
     "Many solves": ["compare", "refine", "sweep", "replicate", "explore"],
-    "Other models": ["lifecycle", "insurance"],
+    "Other models": ["dynamic", "lifecycle", "insurance"],
     "Getting started": ["presets", "calibrate", "doctor"],
 }
 

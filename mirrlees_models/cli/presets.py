@@ -15,6 +15,7 @@ def presets(
 
     texts = loading.presets()
     if name is not None:
+        texts |= loading.presets("dynamic")
         print(texts[choice("preset", name, texts)], end="")
         return
     for preset, text in texts.items():

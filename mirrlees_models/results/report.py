@@ -115,19 +115,21 @@ def write_report(
     if len(table := result.table) <= _MOST_ROWS:
         tables["table.csv"] = csv_table(table).encode()
     sections = {
-        "Figures": "".join(_figure(caption, plot) for caption, plot in plots.items())
+        "Figures": "".join(figure_html(caption, plot) for caption, plot in plots.items())
         or page.paragraph("There is nothing to draw."),
         "Results": body + page.downloads(tables),
         **({"Explanation": explanation} if explanation else {}),
         "Certificate": _certificates(solutions),
-        "Economy": page.pairs(dict(_keys(economy_document(economy)[0])) | _regridding(economy)),
+        "Economy": page.pairs(
+            dict(dotted_keys(economy_document(economy)[0])) | _regridding(economy)
+        ),
         "To make this again": _recipe(economy, command, arguments),
-        "Versions": page.pairs(_versions()),
+        "Versions": page.pairs(library_versions()),
     }
     write_text(path, page.document(title, lead, sections))
 
 
-def _figure(caption: str, plot: Callable[[Any], object]) -> str:
+def figure_html(caption: str, plot: Callable[[Any], object]) -> str:
     figure, files = new_figure(), {}
     plot(figure.add_subplot())
     for kind in ("svg", "pdf"):
@@ -167,13 +169,13 @@ def _measured(value: float | None) -> str:
     return "over 1,000" if value > 1000 else f"{value:.1e}"
 
 
-def _keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str, str]]:
+def dotted_keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str, str]]:
     """Yield each dotted key, as --set names it, with its value in brief."""
     for key, value in table.items():
         if isinstance(value, list) and value and isinstance(value[0], dict):
             value = value[0] if len(value) == 1 else dict(enumerate(value))
         if isinstance(value, dict):
-            yield from _keys(value, f"{where}{key}.")
+            yield from dotted_keys(value, f"{where}{key}.")
         elif isinstance(value, list) and len(value) > 12:
             yield f"{where}{key}", f"{len(value):,} values, from {value[0]} to {value[-1]}"
         elif where:
@@ -206,7 +208,7 @@ def _recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> 
     return page.preformatted(command) + page.paragraph(note) + file
 
 
-def _versions() -> dict[str, str]:
+def library_versions() -> dict[str, str]:
     versions = {"mirrlees-models": __version__, "Python": platform.python_version()}
     for name in _LIBRARIES:
         # A conda package may have no metadata for Python to read.

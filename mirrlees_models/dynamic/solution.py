@@ -1,0 +1,228 @@
+"""A solved dynamic economy: its nodes, its wedges by age, and the evidence for them."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.certificate.certificate import Certificate
+from mirrlees_models.dynamic.allocation import Allocation
+from mirrlees_models.dynamic.economy import Economy
+from mirrlees_models.dynamic.loading import FORMAT, economy_document
+from mirrlees_models.dynamic.policies import NAMES, Policy, compare_policies
+from mirrlees_models.dynamic.report import write_report
+from mirrlees_models.files import PathLike
+from mirrlees_models.results.study import Study, figure
+from mirrlees_models.values import Array, read_only, sums_by
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS = ("probability", "consumption", "income", "labor_wedge", "saving_wedge")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Solution(Study):
+    """The best allocation of a dynamic economy. Its nodes go by period, and then by history.
+
+    Attributes
+    ----------
+    welfare
+        The weighted sum of lifetime utilities. None if a changed model maximised something else.
+    objective
+        The value of a changed model's objective. None if the model was not changed.
+    certificate
+        The evidence that this is the optimum.
+    multipliers
+        The gain from relaxing `resources`, or a constraint that you added, by one unit.
+    values
+        The variables that you added to the model, by name.
+    method, backend, converged, seconds
+        How it was solved.
+    """
+
+    _allocation: Allocation
+    method: str
+    backend: str
+    converged: bool
+    welfare: float | None
+    certificate: Certificate
+    multipliers: Mapping[str, Any]
+    objective: float | None = None
+    values: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    seconds: float = 0.0
+
+    @property
+    def economy(self) -> Economy:
+        """The economy that was solved."""
+        return self._allocation.tree.economy
+
+    @property
+    def history(self) -> list[tuple[int, ...]]:
+        """Each node's types from the first period on, counted from 0."""
+        return list(self._allocation.tree.histories)
+
+    @property
+    def probability(self) -> Array:
+        """The share of people who have each history."""
+        return read_only(self._allocation.tree.probability)
+
+    @property
+    def consumption(self) -> Array:
+        """Consumption at each node."""
+        return read_only(self._allocation.consumption)
+
+    @property
+    def income(self) -> Array:
+        """Earnings at each node."""
+        return read_only(self._allocation.income)
+
+    @property
+    def labor_wedge(self) -> Array:
+        """The marginal tax on earnings at which each node's work is chosen. NaN at wage 0."""
+        return read_only(self._allocation.labor_wedge)
+
+    @property
+    def saving_wedge(self) -> Array:
+        """The tax on the gross return at which nobody saves or borrows. NaN in the last period."""
+        return read_only(self._allocation.saving_wedge)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """One row for each node. Its `history` is text, with spaces between the types."""
+        tree = self._allocation.tree
+        histories = [" ".join(map(str, history)) for history in tree.histories]
+        given = {"period": tree.period, "history": histories, "type": tree.type, "wage": tree.wage}
+        return pd.DataFrame(given | {name: getattr(self, name) for name in _COLUMNS})
+
+    @property
+    def by_age(self) -> pd.DataFrame:
+        """Means by period. The labour wedge is the mean among those who can work."""
+        periods = self._allocation.tree.period
+        means = {name: self._means(name, periods, periods[-1] + 1) for name in _COLUMNS[1:]}
+        return pd.DataFrame({"period": np.arange(periods[-1] + 1), **means})
+
+    @property
+    def policies(self) -> dict[str, Policy]:
+        """The best "age_independent", "age_dependent" and "history_dependent" taxes, by name.
+
+        Each has its `welfare`, `gain_pct` and `share_of_gain`. They are solved on first use.
+        """
+        return dict(self._comparison[0])
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the mean labour and saving wedges by period, and return the Axes."""
+        from mirrlees_models.figures.wedges import plot_wedges
+
+        table = self.by_age
+        wedges = {"Labour": table["labor_wedge"], "Saving": table["saving_wedge"]}
+        return plot_wedges(wedges, ax=ax, title="Mean wedges by age")
+
+    def plot_by_type(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each present type's mean labour wedge by period, and return the Axes."""
+        from mirrlees_models.figures.wedges import plot_wedges
+
+        tree, (periods, count) = self._allocation.tree, self.economy.types.wages.shape
+        means = self._means("labor_wedge", tree.type * periods + tree.period, count * periods)
+        shown = np.unique(np.linspace(0, count - 1, min(count, 8)).round().astype(int))
+        wedges = {f"Type {i}": means.reshape(count, periods)[i] for i in shown}
+        return plot_wedges(wedges, ax=ax, title="Mean labour wedge, by present type")
+
+    def report(self, path: PathLike, *, command: str | None = None) -> None:
+        """Write one web page with the figures, the tables, the certificate and the economy."""
+        write_report(self, path, command)
+
+    def __repr__(self) -> str:
+        verdict = "passed" if self.certificate.passed else "FAILED"
+        return f"<Dynamic solution: {self.economy.size}, {self.method}, certificate {verdict}>"
+
+    @cached_property
+    def _comparison(self) -> tuple[dict[str, Policy], list[str]]:
+        if self.objective is None and self.certificate.passed:
+            return compare_policies(self._allocation)
+        cause = (
+            "this result is not certified"
+            if self.objective is None
+            else "they would not obey the changes to the model"
+        )
+        return dict.fromkeys(NAMES, Policy()), [f"Simpler taxes are not compared, since {cause}."]
+
+    @np.errstate(invalid="ignore")
+    def _means(self, name: str, labels: Any, count: int) -> Array:
+        values = getattr(self, name)
+        weights = self.probability * ~np.isnan(values)
+        totals = sums_by(labels, weights * np.nan_to_num(values), count)
+        return totals / sums_by(labels, weights, count)
+
+    def _title(self) -> str:
+        counts = f"{self.economy.size}, {self.probability.size:,} nodes"
+        return f"Dynamic Mirrlees by {self.method}: {counts}, {self.seconds:.2f} s"
+
+    def _cells(self) -> pd.DataFrame:
+        table = self.by_age
+        return pd.DataFrame(
+            {
+                "Period": table["period"].astype(str),
+                "Mean income": [f"{value:,.5g}" for value in table["income"]],
+                "Mean consumption": [f"{value:,.5g}" for value in table["consumption"]],
+                "Labour wedge": [_percent(value, 2) for value in table["labor_wedge"]],
+                "Saving wedge": [_percent(value, 2) for value in table["saving_wedge"]],
+            }
+        )
+
+    def _tables(self, percentiles: Any = None) -> list[pd.DataFrame]:
+        rows = [
+            (
+                NAMES[name],
+                f"{policy.welfare:.9g}",
+                _percent(policy.gain_pct, 3, scale=1),
+                _percent(policy.share_of_gain, 1),
+            )
+            for name, policy in self.policies.items()
+            if policy.welfare is not None
+        ]
+        columns = ["Policy", "Welfare", "Gain in consumption", "Share of the gain"]
+        return [self._cells(), pd.DataFrame(rows, columns=columns)] if rows else [self._cells()]
+
+    def _remarks(self) -> list[str]:
+        lines = [*self.notes, *self._comparison[1]]
+        if self.policies["history_dependent"].welfare is None:
+            name, value = ("Welfare", self.welfare)
+            if value is None:
+                name, value = ("The objective", self.objective)
+            lines.insert(0, f"{name} is {value:.9g}.")
+        return lines
+
+    def _findings(self) -> list[str]:
+        return [*self._remarks(), *str(self.certificate).splitlines()]
+
+    def _document(self) -> dict[str, Any]:
+        scalars = ("method", "backend", "converged", "seconds", "welfare", "objective")
+        return {
+            "format": FORMAT,
+            **{name: getattr(self, name) for name in scalars},
+            "certificate": {"passed": self.certificate.passed, **asdict(self.certificate)},
+            "policies": {name: asdict(policy) for name, policy in self.policies.items()},
+            "by_age": {name: column.to_numpy() for name, column in self.by_age.items()},
+            "nodes": {name: getattr(self, name) for name in ("history", *_COLUMNS)},
+            "multipliers": {name: _listed(value) for name, value in self.multipliers.items()},
+            "values": {name: _listed(value) for name, value in self.values.items()},
+            "notes": [*self.notes, *self._comparison[1]],
+            "economy": economy_document(self.economy),
+        }
+
+
+def _percent(value: float | None, digits: int, scale: float = 100) -> str:
+    text = figure(value, digits, scale=scale)
+    return text if text == "-" else f"{text}%"
+
+
+def _listed(value: Any) -> Any:
+    """Return a number as it is, and a Series as its lists. JSON has no tuples, so keys are text."""
+    if not isinstance(value, pd.Series):
+        return value
+    return {"index": [str(key) for key in value.index], "values": value.to_numpy()}

@@ -1,0 +1,176 @@
+"""The way in to the dynamic model, and to its two methods."""
+
+import time
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models import methods
+from mirrlees_models.dynamic.allocation import Allocation, Multipliers
+from mirrlees_models.dynamic.certificate import certify
+from mirrlees_models.dynamic.economy import Economy
+from mirrlees_models.dynamic.solution import Solution
+from mirrlees_models.dynamic.tree import check_node_limit, grow_tree
+from mirrlees_models.errors import CertificateWarning, InvalidEconomy, NotApplicable, NotConverged
+from mirrlees_models.progress import showing_progress
+from mirrlees_models.values import choice, flag, shown, whole_number
+
+MAX_MODEL_NODES = 30_000
+MAX_NEWTON_NODES = 2_000_000
+# Newton's method keeps about 25 numbers for each node and type.
+MAX_NEWTON_PAIRS = 10_000_000
+_NEWTON_ITERATIONS = 300
+
+
+def model(economy: Economy) -> Any:
+    """Return the dynamic Mirrlees problem as a Pyomo model, to which you can add constraints.
+
+    `histories` indexes its nodes. A history is a tuple of types, counted from 0, and Pyomo writes
+    one of the first period as a plain number. Each has its `period`, `probability` and `wage`, and
+    its `consumption`, `income` and `lifetime_utility`. The variables behind the first two are
+    `consumption_utility` and `disutility`, in which the incentive constraints are linear.
+
+    The model maximises `welfare` subject to `resources`, `promise_keeping` and the incentive
+    constraints `downward`, `upward` and `unexpected`. `solve` adds those between distant types
+    where they are needed, so another solver would see a relaxation.
+
+    Examples
+    --------
+    >>> import pyomo.environ as pyo
+    >>> import mirrlees_models as mm
+    >>> built = model(mm.dynamic.load("working-life"))
+    >>> built.floor = pyo.Constraint(expr=built.consumption[0, 0, 0, 0] >= 0.9)
+    >>> solve(built).multipliers["floor"] > 0
+    True
+    """
+    _check_economy(economy, "")
+    advice = "Use fewer types or periods" + ", or the method newton" * _is_full(economy)
+    check_node_limit(economy, MAX_MODEL_NODES, "a Pyomo model", f"{advice}.")
+    from mirrlees_models.dynamic.by_ipopt import solve_model
+    from mirrlees_models.dynamic.pyomo_model import build_model
+
+    built = build_model(economy)
+    built._dynamic_solver = solve_model
+    return built
+
+
+def solve(
+    problem: Any,
+    method: str = "ipopt",
+    *,
+    backend: str | None = None,
+    max_iterations: int | None = None,
+    tee: bool = False,
+    load_solutions: bool = False,
+    progress: bool = True,
+) -> Solution:
+    """Find the best allocation when the planner sees each person's history of incomes.
+
+    Parameters
+    ----------
+    problem
+        An `Economy`, or a Pyomo model that `model` returned, with any changes.
+    method
+        "ipopt" solves the Pyomo model. "newton" shares no numerics with it, and is far faster. It
+        needs an economy whose masses and transition probabilities are all above 0.
+    backend, tee
+        For "ipopt": "cyipopt" or "casadi", and whether to print Ipopt's log.
+    max_iterations
+        Give up after this many iterations.
+    load_solutions
+        Put the solution's values in the model that was given. By default it is left as it was.
+    progress
+        Show progress, if standard error is a terminal.
+
+    Raises
+    ------
+    InvalidEconomy, Infeasible, NotConverged
+        A result that converged but fails its certificate is returned with a warning.
+
+    Examples
+    --------
+    >>> import mirrlees_models as mm
+    >>> solve(mm.dynamic.load("working-life"), "newton").certificate.passed
+    True
+    """
+    choice("method", method, ("ipopt", "newton"))
+    if backend is not None:
+        choice("backend", backend, methods.BACKENDS)
+    is_model = hasattr(problem, "_dynamic_solver")
+    if not is_model:
+        _check_economy(problem, ", or a model that mm.dynamic.model built")
+    if flag("load_solutions", load_solutions) and not is_model:
+        raise InvalidEconomy("load_solutions needs a model. Give one, or leave the option out.")
+    if method == "newton" and (is_model or flag("tee", tee)):
+        raise NotApplicable(
+            "The method newton takes an economy, with no Pyomo model and no log of Ipopt's. "
+            "Leave the method out, or give the economy alone."
+        )
+    start = time.perf_counter()
+    with showing_progress(progress and not tee):
+        if method == "newton":
+            solution = _solve_by_newton(problem, max_iterations)
+        else:
+            built = problem if is_model else model(problem)
+            from mirrlees_models.dynamic.by_ipopt import solve_as_given
+
+            options = backend, max_iterations, tee, load_solutions
+            solution = solve_as_given(built, *options, may_be_changed=is_model)
+    if not solution.certificate.passed:
+        failures = " ".join(solution.certificate.failures)
+        message = f"The {method} result failed its certificate: {failures}"
+        warnings.warn(message, CertificateWarning, stacklevel=2)
+    return replace(solution, seconds=time.perf_counter() - start)
+
+
+def _check_economy(economy: Any, alternative: str) -> None:
+    if not isinstance(economy, Economy):
+        raise InvalidEconomy(
+            f"{shown(economy)} is not a dynamic economy. Give one that mm.dynamic.load made from "
+            f"a preset's name or a file{alternative}."
+        )
+
+
+def _is_full(economy: Economy) -> bool:
+    """Return whether every history has a probability above 0."""
+    types = economy.types
+    return bool(types.masses.all() and (types.transition.all() or len(types.wages) == 1))
+
+
+def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
+    limit = _NEWTON_ITERATIONS if max_iterations is None else max_iterations
+    limit = whole_number("max_iterations", limit, at_least=1, at_most=1_000_000)
+    if not _is_full(economy):
+        key = "transition" if economy.types.masses.all() else "masses"
+        raise NotApplicable(
+            f"types.{key} has a 0, and the method newton needs every history to be possible. "
+            "Use the method ipopt."
+        )
+    most = min(MAX_NEWTON_NODES, MAX_NEWTON_PAIRS // economy.types.masses.size)
+    check_node_limit(economy, most, "the method newton", "Use fewer types or periods.")
+    from mirrlees_models.dynamic.newton import solve_by_newton
+
+    tree, found = grow_tree(economy), solve_by_newton(economy, limit)
+    allocation = Allocation(tree, found.consumption, found.income)
+    with np.errstate(all="ignore"):
+        solution = Solution(
+            _allocation=allocation,
+            method="newton",
+            backend="numba",
+            converged=found.converged,
+            welfare=allocation.welfare,
+            certificate=certify(allocation, Multipliers(found.resources, found.incentives)),
+            multipliers={"resources": float(found.resources)},
+        )
+    if not found.converged:
+        raise NotConverged(
+            f"The method newton stopped after {len(found.history)} iterations, with an error of "
+            f"{found.history[-1]:.2g}. Raise max_iterations, or try the method ipopt."
+            + " Check too that the economy can pay for government.spending."
+            * (economy.spending > 0),
+            solution,
+            found.history,
+        )
+    return solution
