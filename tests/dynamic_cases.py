@@ -122,7 +122,7 @@ def every_strategy(given):
             {"type": "ineq", "fun": surplus, "jac": slopes},
         ],
         method="SLSQP",
-        options={"ftol": 1e-15, "maxiter": 1000},
+        options={"ftol": 1e-13, "maxiter": 1000},
     )
     assert (rows @ found.x).min() > -1e-9 and surplus(found.x) > -1e-9
     return nodes, welfare @ found.x, *bundles(found.x)

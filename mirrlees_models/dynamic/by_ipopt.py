@@ -20,7 +20,7 @@ from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.user_models.optimum import OptimumSearch
 from mirrlees_models.user_models.pyomo_values import load_solution_into, warn_of_unfilled_duals
 from mirrlees_models.user_models.solving import variable_values
-from mirrlees_models.values import flag
+from mirrlees_models.values import Array, flag
 
 _CONSTRAINTS = ("promise_keeping", "downward", "upward", "unexpected")
 _VARIABLES = ("consumption_utility", "disutility", "lifetime_utility", "liar_utility")
@@ -124,7 +124,7 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
     typical = float(np.median([h.value for h in model.disutility.values() if h.value] or [1.0]))
 
     def least_size(variable: Any) -> float:
-        return LEAST_SIZE * (typical if variable.parent_component().local_name in _VARIABLES else 1)
+        return LEAST_SIZE * (typical if _is_standard(variable) else 1)
 
     def solve() -> Any:
         search = OptimumSearch(model, backend=backend, max_iterations=limit, least_size=least_size)
@@ -151,7 +151,7 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
         objective=objective,
         certificate=_changed_certificate(last),
         multipliers=_without(run.multipliers, _CONSTRAINTS),
-        values=_without(variable_values(model, _own_variables(model, run), x), _VARIABLES),
+        values=_added_values(model, run.program, x),
         notes=tuple(notes),
     )
     if (error := errors[-1]) is not None:
@@ -160,10 +160,14 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
     return solution, run
 
 
-def _own_variables(model: Any, run: Any) -> Program:
-    """Return the program without the variables that the rounds added and then removed."""
-    kept = [variable for variable in run.program.variables if variable.model() is model]
-    return replace(run.program, variables=kept)
+def _is_standard(variable: Any) -> bool:
+    return variable.parent_component().local_name in _VARIABLES
+
+
+def _added_values(model: Any, program: Program, x: Array) -> dict[str, Any]:
+    """Return the user's own variables. Those that the rounds added no longer have a model."""
+    added = [variable for variable in program.variables if not _is_standard(variable)]
+    return _without(variable_values(model, replace(program, variables=added), x), _VARIABLES)
 
 
 def _without(named: dict[str, Any], standard: tuple[str, ...]) -> dict[str, Any]:

@@ -164,13 +164,14 @@ def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
             certificate=certify(allocation, Multipliers(found.resources, found.incentives)),
             multipliers={"resources": float(found.resources)},
         )
-    if not found.converged:
-        raise NotConverged(
-            f"The method newton stopped after {len(found.history)} iterations, with an error of "
-            f"{found.history[-1]:.2g}. Raise max_iterations, or try the method ipopt."
-            + " Check too that the economy can pay for government.spending."
-            * (economy.spending > 0),
-            solution,
-            found.history,
-        )
-    return solution
+    if found.converged:
+        return solution
+    steps, error = len(found.history), found.history[-1]
+    if np.isfinite(error):
+        message = f"stopped after {steps} iterations, with an error of {error:.2g}. Raise "
+        message += "max_iterations, or try the method ipopt."
+    else:
+        message = f"diverged at iteration {steps}. Try the method ipopt."
+    if economy.spending > 0:
+        message += " Check too that the economy can pay for government.spending."
+    raise NotConverged(f"The method newton {message}", solution, found.history)

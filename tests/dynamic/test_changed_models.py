@@ -27,7 +27,11 @@ def test_either_solve_finds_the_optimum_and_leaves_the_model_as_it_was(solve):
 
 
 def test_a_constraint_that_is_slack_changes_no_figure_but_withholds_the_comparison():
-    for given in (distant_lies(), random_economy(1, 4, 3, zeros=True)):
+    for given in (
+        distant_lies(),
+        random_economy(2, 4, 3, zeros=True),
+        random_economy(5, 4, 3, zeros=True),
+    ):
         best, model = mm.dynamic.solve(given), mm.dynamic.model(given)
         model.cap = pyo.Constraint(expr=model.consumption[0] <= 100)
         capped = mm.solve(model)

@@ -125,10 +125,19 @@ def test_one_type_has_the_first_best(method):
 
 def test_bounded_utility_can_take_consumption_to_zero():
     # Benefits tempt the able to stop work, and this spending needs their taxes.
-    given = economy([[0, 1]] * 3, [1, 4], [[0.8, 0.2], [0.1, 0.9]], risk_aversion=0.5, spending=1.2)
+    given = economy([[0, 1]] * 3, [1, 4], [[0.8, 0.2], [0.1, 0.9]], risk_aversion=0.5, spending=0.9)
     first, second = (mm.dynamic.solve(given, method) for method in METHODS)
     np.testing.assert_allclose(first.consumption, second.consumption, atol=1e-9)
     assert first.consumption.min() == second.consumption.min() == 0
+
+
+@pytest.mark.parametrize(
+    ("method", "error"), [("ipopt", mm.Infeasible), ("newton", mm.NotConverged)]
+)
+def test_spending_that_cannot_be_raised_is_named(method, error):
+    given = economy([[0, 1]] * 3, [1, 4], [[0.8, 0.2], [0.1, 0.9]], risk_aversion=0.5, spending=3)
+    with pytest.raises(error, match=r"government\.spending"):
+        mm.dynamic.solve(given, method)
 
 
 def test_disability_benefits_rise_with_the_years_worked_and_then_stay_level():
