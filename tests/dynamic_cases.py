@@ -116,7 +116,7 @@ def every_strategy(given):
         lambda z: -welfare @ z,
         np.r_[np.full(count, start), np.full(count, 0.3)],
         jac=lambda z: -welfare,
-        bounds=[side] * count + [(1e-9, 20)] * count,
+        bounds=[side] * count + [(1e-3, 20)] * count,
         constraints=[
             {"type": "ineq", "fun": lambda z: rows @ z, "jac": lambda z: rows},
             {"type": "ineq", "fun": surplus, "jac": slopes},

@@ -129,7 +129,7 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
     def solve() -> Any:
         search = OptimumSearch(model, backend=backend, max_iterations=limit, least_size=least_size)
         optimum = search.run()
-        # An error names constraints, and the added ones lose their names when the rounds end.
+        # An error may name variables, and the added ones lose their names when the rounds end.
         errors.append(optimum.error(None))
         return optimum
 
