@@ -124,7 +124,7 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
     typical = float(np.median([h.value for h in model.disutility.values() if h.value] or [1.0]))
 
     def least_size(variable: Any) -> float:
-        return LEAST_SIZE * (typical if _is_standard(variable) else 1)
+        return LEAST_SIZE * (typical if variable.parent_component().local_name in _VARIABLES else 1)
 
     def solve() -> Any:
         search = OptimumSearch(model, backend=backend, max_iterations=limit, least_size=least_size)
@@ -160,14 +160,9 @@ def _solve_changed(model: Any, backend: str, limit: int) -> tuple[Solution, Any]
     return solution, run
 
 
-def _is_standard(variable: Any) -> bool:
-    return variable.parent_component().local_name in _VARIABLES
-
-
 def _added_values(model: Any, program: Program, x: Array) -> dict[str, Any]:
-    """Return the user's own variables. Those that the rounds added no longer have a model."""
-    added = [variable for variable in program.variables if not _is_standard(variable)]
-    return _without(variable_values(model, replace(program, variables=added), x), _VARIABLES)
+    """Return the user's own variables, and none that the rounds added and have since removed."""
+    return _without(variable_values(model, replace(program, variables=[]), x), _VARIABLES)
 
 
 def _without(named: dict[str, Any], standard: tuple[str, ...]) -> dict[str, Any]:
