@@ -154,8 +154,8 @@ def solve(
 
     with showing_progress(progress and not options.get("tee")):
         solution = run(problem, method, backend=backend, **options)
-        if not hasattr(solution, "economy"):
-            return _reported(solution)  # A user's own model has no grid.
+        if getattr(solution, "method", None) not in METHODS:
+            return _reported(solution)  # A user's own model, or a dynamic one, has no grid.
         if problem is solution.economy or "objective" not in solution.parameters:
             solution = with_grid_error(solution)
     if METHODS[solution.method].grid_matters and (coarse := coarse_grid_warning(solution.economy)):

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from dynamic_cases import distant_lies, random_economy, two_types
+from dynamic_cases import distant_lies, economy, every_strategy, random_economy, two_types
 
 import mirrlees_models as mm
 
@@ -120,4 +120,16 @@ def test_a_constraint_that_cannot_be_met_is_named():
     before = state(model)
     with pytest.raises(mm.Infeasible, match=r"envy|same"):
         mm.solve(model)
+    assert state(model) == before
+
+
+def test_a_liar_that_only_a_later_round_needs_is_valued_rightly_and_leaves_no_trace():
+    transition = [[1, 0, 0], [0, 0, 1], [0, 0.8, 0.2]]
+    given = economy([[1, 1.5, 2]] * 2, [3, 4, 3], transition, weights=[1, 1, 1])
+    model = mm.dynamic.model(given)
+    model.cap = pyo.Constraint(expr=model.consumption[0] <= 100)
+    before = state(model)
+    for found in (mm.solve(model), mm.dynamic.solve(given)):
+        assert found.welfare == pytest.approx(every_strategy(given)[1], abs=1e-9)
+        assert found.values == {} and "not enough" in found.notes[0]
     assert state(model) == before
