@@ -155,8 +155,8 @@ def solve(
 
     with showing_progress(progress and not options.get("tee")):
         solution = run(problem, method, backend=backend, **options)
-        if not hasattr(solution, "economy"):
-            return _reported(solution)  # A user's own model has no grid.
+        if getattr(solution, "method", None) not in METHODS:
+            return _reported(solution)  # A user's own model, or a dynamic one, has no grid.
         if problem is solution.economy or "objective" not in solution.parameters:
             solution = with_grid_error(solution)
     if METHODS[solution.method].grid_matters and (coarse := coarse_grid_warning(solution.economy)):
@@ -222,6 +222,9 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
         method = choice("method", "mirrlees" if method is None else method, METHODS)
         require_supported(problem, method, [Property[name] for name in METHODS[method].needs])
         return method, _function(METHODS[method].home)
+    # A dynamic model brings its own solver, since that solver in turn calls `solve`.
+    if (own_solver := getattr(problem, "_dynamic_solver", None)) is not None:
+        return choice("method", "ipopt" if method is None else method, ["ipopt"]), own_solver
     # The package's models carry what is needed to read a solution from them.
     declared = getattr(problem, "_problem", None)
     if declared is None and _is_pyomo_model(problem):
@@ -233,7 +236,7 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
     if declared is None:
         raise InvalidEconomy(
             f"Cannot solve {shown(problem)}. Give an Economy, which mm.load makes from a preset's "
-            "name or a file, or a Pyomo ConcreteModel."
+            "name or a file, or a Pyomo ConcreteModel. A dynamic economy has mm.dynamic.solve."
         )
     if method not in (None, declared.method):
         raise InvalidEconomy(
