@@ -133,6 +133,9 @@ class ConstraintGeneration:
         if lazy.held_grants:
             held = program.columns(planner.grants[group] for group in lazy.held_grants)
             program.lower[held] = program.upper[held] = program.start[held]
+        if self.trust_guesses and problem.is_plain_maximin:
+            # Incentives put every type above the lowest, at times by less than rounding error.
+            program.row_upper[program.blocks["worst_off"][1]][1:] = np.inf
         options: dict[str, Any] = {"backend": self.backend, "max_iterations": self.max_iterations}
         if penalty is None:
             guess = usually_binding(problem) if binding is None else binding | {("resources", None)}

@@ -155,6 +155,12 @@ class Problem:
         return rows[np.unique(features, axis=0, return_index=True)[1]].tolist()
 
     @property
+    def is_plain_maximin(self) -> bool:
+        """Whether only the lowest type counts, so that every downward constraint binds."""
+        economy = self.economy
+        return bool(economy.welfare.maximin and not (economy.features or self.mechanism.sees_wages))
+
+    @property
     def is_indifferent(self) -> bool:
         """Whether welfare is the same however consumption is shared out."""
         economy = self.economy

@@ -81,11 +81,12 @@ class Search:
         return ends
 
     def _near(self, problem: Problem) -> Start | None:
-        """Return a start that is close to the optimum, if the problem is large and one is found."""
+        """Return a start that is close to the optimum, or whose binding rows are known, if any."""
         features = problem.economy.features
         local = problem.single_crossing and not problem.economy.population.hours
         if not local or max(map(len, problem.chains)) <= FEW_BUNDLES:
-            return None
+            known = self.trust_guesses and problem.is_plain_maximin
+            return Start.at(problem, problem.start, usually_binding(problem)) if known else None
         if problem.mechanism.sees_wages or problem.is_indifferent:
             # Where no incentive constraint has a multiplier, any start is near enough.
             near = Start.at(problem, problem.start, usually_binding(problem))

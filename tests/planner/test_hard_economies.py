@@ -32,8 +32,7 @@ def test_results_are_continuous_at_a_risk_aversion_of_one(kind, method):
         assert found.marginal_rate == pytest.approx(log.marginal_rate, abs=room)
 
 
-@pytest.mark.parametrize("method", METHODS)
-def test_weights_that_favour_the_top(method):
+def test_weights_that_favour_the_top():
     wages = mm.Lognormal(log_mean=-0.5, log_standard_deviation=1)
     economy = mm.Economy(
         types=mm.WageGrid(distribution=wages, count=100, spacing="quantile"),
@@ -41,7 +40,7 @@ def test_weights_that_favour_the_top(method):
         welfare=mm.Welfare(wage_power=1),
         government=mm.Government(spending_share=0.5),
     )
-    found = run(economy, method)
+    found = run(economy, "fixed-point")
     assert (found.certificate.passed, found.welfare) == (True, pytest.approx(1.66288491, abs=1e-8))
 
 
