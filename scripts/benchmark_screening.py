@@ -56,7 +56,7 @@ def solve_declared(count: int, limit: int) -> tuple[float, float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=int, default=300, help="CPU seconds for one solve")
-    parser.add_argument("--types", type=int, nargs="+", default=[50, 100, 150, 200])
+    parser.add_argument("--types", type=int, nargs="+", default=[100, 200, 300, 400, 600])
     arguments = parser.parse_args()
     solve(5, False)
     print("| Types | Checked | Error | Declared | Error | Times as fast |\n" + "|---" * 6 + "|")

@@ -75,6 +75,7 @@ class Derivatives:
     """A shape's value, gradient and Hessian, for many terms at once."""
 
     def __init__(self, shape: Shape, variable_count: int, number_count: int, terms: int) -> None:
+        self.shape = shape
         self._orders, self.hessian_slots = _differentiate(shape, variable_count, number_count)
         self._mapped = [function.map(terms) for function in self._orders]
 

@@ -9,9 +9,12 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
+from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.ipopt.components import only_objective
+from mirrlees_models.ipopt.program import Program
 from mirrlees_models.user_models.normal_form import Form, NormalForms, are_equal, combined, ratio
 
 _INCENTIVES = {"downward", "upward", "midpoint"}
@@ -75,6 +78,34 @@ def has_our_variables(model: Any, reference: Any, ignored: Collection[str] = ())
     return True
 
 
+def is_untouched(model: Any, program: Program, reference: Any) -> bool:
+    """Return whether a model compiles to just what a new one does, term for term.
+
+    This is the usual case, and it takes half as long to see as a comparison of normal forms.
+    """
+    if _names(model) != _names(reference) or _has_payoff(model):
+        return False
+    ours, theirs = _structure(compile_model(reference)), _structure(program)
+    return len(ours) == len(theirs) and all(
+        np.array_equal(a, b) if isinstance(a, np.ndarray) else a == b
+        for a, b in zip(ours, theirs, strict=True)
+    )
+
+
+def no_changes(model: Any) -> Changes:
+    """Return the `Changes` of a model that is untouched."""
+    return Changes(
+        replaced=(),
+        relaxed=False,
+        restricted=False,
+        own_incentives=False,
+        missing=frozenset(),
+        budget_rows=[(model.resources, 1.0)],
+        own_names=frozenset(_names(model)),
+        rewritten=False,
+    )
+
+
 def find_changes(model: Any, reference: Any, ignored: Collection[str] = ()) -> Changes:
     """Compare a model with `reference`, which is new, except for the components in `ignored`."""
     pairs = [
@@ -119,7 +150,7 @@ def find_changes(model: Any, reference: Any, ignored: Collection[str] = ()) -> C
         or any(equality and True not in found for equality, found in kinds)
         or any(new[0] < old[0] or new[1] > old[1] for old, new in bounds),
         restricted=bool(added)
-        or any(hasattr(block, "_incentives") for block in model.block_data_objects(active=True))
+        or _has_payoff(model)
         or any(not equality and True in found for equality, found in kinds)
         or any(new[0] > old[0] or new[1] < old[1] for old, new in bounds),
         own_incentives=own_incentives,
@@ -152,6 +183,38 @@ class _Links:
 
     def joins_bundles(self, form: Form) -> bool:
         return len(self.bundles_in(form)) > 1
+
+
+def _structure(program: Program) -> list[Any]:
+    linear = program.functions.linear
+    found = [
+        [
+            (variable.parent_component().local_name, variable.index())
+            for variable in program.variables
+        ],
+        *(
+            program.blocks,
+            program.sense,
+            program.offset,
+            linear.indptr,
+            linear.indices,
+            linear.data,
+        ),
+        *(program.lower, program.upper, program.row_lower, program.row_upper),
+    ]
+    for terms in program.functions.terms:
+        found += [
+            terms.derivatives.shape,
+            terms.rows,
+            terms.coefficients,
+            terms.columns,
+            terms.numbers,
+        ]
+    return found
+
+
+def _has_payoff(model: Any) -> bool:
+    return any(hasattr(block, "_incentives") for block in model.block_data_objects(active=True))
 
 
 def _variables(model: Any, ignored: Collection[str]) -> list[Any]:

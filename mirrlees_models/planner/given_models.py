@@ -11,7 +11,13 @@ from mirrlees_models.ipopt.backends import showing_ipopt_log
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
 from mirrlees_models.planner.changed_models import error_of, solve_changed
 from mirrlees_models.planner.changed_results import with_user_values
-from mirrlees_models.planner.changes import Changes, find_changes, has_our_variables
+from mirrlees_models.planner.changes import (
+    Changes,
+    find_changes,
+    has_our_variables,
+    is_untouched,
+    no_changes,
+)
 from mirrlees_models.planner.model import build
 from mirrlees_models.planner.parameters import economy_of, parameter_values
 from mirrlees_models.planner.problem import Problem
@@ -75,7 +81,7 @@ def _solved(model: Any, changes: Changes, search: Search, load_solutions: bool) 
 @collector_paused()
 def _changes(model: Any, problem: Problem) -> Changes:
     """Compare a model with a new one of this problem, once the compiler has accepted it."""
-    compile_model(model)
+    program = compile_model(model)
     reference = build(problem.economy, problem.mechanism, problem.form)
     if not has_our_variables(model, reference):
         raise InvalidEconomy(
@@ -88,6 +94,8 @@ def _changes(model: Any, problem: Problem) -> Changes:
                 f"The model has {name}, a name that this economy's features use during a solve. "
                 "Rename your component."
             )
+    if is_untouched(model, program, reference):
+        return no_changes(model)
     return find_changes(model, reference)
 
 

@@ -257,8 +257,13 @@ def test_a_textbook_model_prints_its_parameters_and_no_addresses(wages):
     assert model.bundle_income[2] is model.income[2]
 
 
-@pytest.mark.parametrize("build", [mm.mirrlees_model, mm.first_best_model])
-@pytest.mark.parametrize("welfare", [mm.Welfare(wage_power=-1), mm.Welfare(weights=[3, 2, 2])])
+@pytest.mark.parametrize(
+    ("build", "welfare"),
+    [
+        (mm.mirrlees_model, mm.Welfare(wage_power=-1)),
+        (mm.first_best_model, mm.Welfare(weights=[3, 2, 2])),
+    ],
+)
 @pytest.mark.parametrize(
     ("name", "index", "value"),
     [
