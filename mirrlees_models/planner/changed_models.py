@@ -60,7 +60,8 @@ def solve_changed(model: Any, changes: Changes, search: Search) -> tuple[Solutio
         large = flag("warm_start", search.warm_start) and problem.bundles.size > FEW_BUNDLES
         if economy.features or (large and "utility" not in changes.replaced):
             with holding(program, program.start):
-                ends.extend(search.run(model))
+                # The second-order check follows, so a warm start needs no cold one to confirm it.
+                ends.extend(replace(search, trust_guesses=problem.single_crossing).run(model))
             return ends[0].program, ends[0].outcome
         usual = usually_binding(problem)
         guess = np.array([row in usual for row in program.row_names], dtype=bool)
