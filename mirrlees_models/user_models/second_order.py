@@ -100,7 +100,10 @@ def _scaled(here: Linearisation, point: Point) -> tuple[Any, Any, Array]:
     terms = functions.hessian_pattern.matrix(
         functions.hessian_sizes(point.x, weights, program.least_sizes)
     )
-    scale = np.sqrt(here.sizes / (here.condition_sizes + terms @ here.sizes))
+    # On a fine grid, linear terms that cancel dwarf the curved ones, and would make all look flat.
+    curved = terms @ here.sizes
+    share = np.where(curved > 0, _NEGLIGIBLE, 1.0)
+    scale = np.sqrt(here.sizes / (share * here.condition_sizes + curved))
     hessian = functions.hessian_pattern.matrix(functions.hessian(point.x, weights))
     slopes = np.nan_to_num(here.slopes, posinf=0.0, neginf=0.0) * scale[conditions.columns]
     size = conditions.lower.size, scale.size
