@@ -105,7 +105,7 @@ def _flat_tax(chain: Chain) -> Point:
     respond(log_skill, rates, rates, grant, chain.inner, chain.power, income, consumption)
     if not chain.inner:
         # Revenue can be far above the unit. A larger grant hands it back, and moves no income.
-        consumption += max(chain.masses @ (income - consumption) - chain.spending, 0.0)
+        consumption += max(float(chain.masses @ (income - consumption)) - chain.spending, 0.0)
     effort = income**chain.power / chain.power
     level = chain.level(consumption, effort)
     # Where wages are close, rounding would swamp the exact gaps. They are then nearly equal.
