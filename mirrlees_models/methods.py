@@ -261,6 +261,8 @@ def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any)
     start = time.perf_counter()
     with recording() as stages:
         solution = function(*arguments, **options)
+    if not hasattr(solution, "stages"):
+        return replace(solution, seconds=time.perf_counter() - start)  # A dynamic result.
     if not (solution.stages or stages):
         # A method without an optimiser is its own one stage.
         status = "converged" if solution.converged else "not converged"

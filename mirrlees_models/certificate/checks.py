@@ -10,7 +10,7 @@ from mirrlees_models.certificate.feasibility import (
     incentive_violation,
     largest_deviation_gain,
 )
-from mirrlees_models.certificate.first_best_conditions import first_best_errors
+from mirrlees_models.certificate.first_best_conditions import distortions, first_best_errors
 from mirrlees_models.certificate.lagrangian import Lagrangian
 from mirrlees_models.certificate.optimality import optimality_errors
 from mirrlees_models.economy.allocation import Allocation
@@ -95,10 +95,12 @@ def certify_optimum(allocation: Allocation, *, sees_wages: bool = False) -> Cert
     else:
         lagrangian = Lagrangian(allocation, sees_wages=sees_wages)
         measured["rate_error"] = lagrangian.rate_error
+        if sees_wages:
+            measured["rate_error"] = max(lagrangian.rate_error, distortions(allocation).max())
         failures += lagrangian.failures
         if economy.features.keep(Property.CONVEX):
             measured["duality_gap"] = lagrangian.duality_gap()
-        elif lagrangian.rate_error <= OPTIMUM_LIMITS["rate_error"]:
+        elif measured["rate_error"] <= OPTIMUM_LIMITS["rate_error"]:
             claim = "local optimum" if lagrangian.is_concave() else "stationary point"
         else:
             claim = "local optimum"

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import centred_crra
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.tolerances import NEARLY_BINDING
 from mirrlees_models.values import Array
 
 
@@ -59,3 +61,17 @@ def first_best_errors(economy: Economy, consumption: Array, income: Array) -> tu
     )
     gap = (bound - welfare + unequal) / (price * max(masses @ consumption, 1e-4 * output))
     return float(np.abs(errors).max()), max(float(gap), 0.0)
+
+
+def distortions(allocation: Allocation) -> Array:
+    """Return how far from 0 the marginal rate is, for each type that has a cost of working.
+
+    If nobody of a type works, its bundle moves nothing, and first-order conditions hold at any
+    bundle. The first best must still offer the undistorted one, which may draw some into work.
+    """
+    economy, rates = allocation.economy, allocation.marginal_rate
+    if economy.population.hours or economy.welfare.expression is not None:
+        return np.zeros(rates.size)
+    counted = (economy.costs_of_working > 0) & (economy.wages > 0) & (economy.masses > 0)
+    works = allocation.income > NEARLY_BINDING * allocation.consumption
+    return np.where(counted, np.where(works, np.abs(rates), np.maximum(rates, 0)), 0.0)

@@ -12,7 +12,7 @@ from mirrlees_models.dynamic.allocation import Allocation, Multipliers
 from mirrlees_models.dynamic.certificate import certify
 from mirrlees_models.dynamic.economy import Economy
 from mirrlees_models.dynamic.solution import Solution
-from mirrlees_models.dynamic.tree import check_node_limit, grow_tree
+from mirrlees_models.dynamic.tree import check_node_limit, count_nodes, grow_tree
 from mirrlees_models.errors import CertificateWarning, InvalidEconomy, NotApplicable, NotConverged
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.values import choice, flag, shown, whole_number
@@ -46,7 +46,8 @@ def model(economy: Economy) -> Any:
     True
     """
     _check_economy(economy, "")
-    advice = "Use fewer types or periods" + ", or the method newton" * _is_full(economy)
+    suits_newton = _is_full(economy) and count_nodes(economy) <= _most_newton_nodes(economy)
+    advice = "Use fewer types or periods" + ", or the method newton" * suits_newton
     check_node_limit(economy, MAX_MODEL_NODES, "a Pyomo model", f"{advice}.")
     from mirrlees_models.dynamic.by_ipopt import solve_model
     from mirrlees_models.dynamic.pyomo_model import build_model
@@ -139,6 +140,10 @@ def _is_full(economy: Economy) -> bool:
     return bool(types.masses.all() and (types.transition.all() or len(types.wages) == 1))
 
 
+def _most_newton_nodes(economy: Economy) -> int:
+    return min(MAX_NEWTON_NODES, MAX_NEWTON_PAIRS // economy.types.masses.size)
+
+
 def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
     limit = _NEWTON_ITERATIONS if max_iterations is None else max_iterations
     limit = whole_number("max_iterations", limit, at_least=1, at_most=1_000_000)
@@ -148,8 +153,9 @@ def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
             f"types.{key} has a 0, and the method newton needs every history to be possible. "
             "Use the method ipopt."
         )
-    most = min(MAX_NEWTON_NODES, MAX_NEWTON_PAIRS // economy.types.masses.size)
-    check_node_limit(economy, most, "the method newton", "Use fewer types or periods.")
+    check_node_limit(
+        economy, _most_newton_nodes(economy), "the method newton", "Use fewer types or periods."
+    )
     from mirrlees_models.dynamic.newton import solve_by_newton
 
     tree, found = grow_tree(economy), solve_by_newton(economy, limit)

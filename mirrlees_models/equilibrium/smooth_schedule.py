@@ -6,6 +6,8 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.interpolated import Interpolated
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.tabulated import Tabulated
 from mirrlees_models.tolerances import SAME_INCOME
 from mirrlees_models.values import Array
 
@@ -14,7 +16,7 @@ _STEP = 1e-7
 
 
 @np.errstate(all="ignore")
-def smooth_schedule(allocation: Allocation, rows: Rows) -> Interpolated:
+def smooth_schedule(allocation: Allocation, rows: Rows) -> Tax:
     """Return a tax with each type's rate at its income, and a kink where types bunch.
 
     Halfway between two incomes the rate is set so that the tax reaches the next bundle. That
@@ -56,7 +58,12 @@ def smooth_schedule(allocation: Allocation, rows: Rows) -> Interpolated:
             )
             end, grant = start, start[1] - (1 - their_rates[0]) * start[0]
     order = np.argsort(nodes)
-    return Interpolated(incomes=nodes[order], rates=rates[order], grant=grant)
+    tax = Interpolated(incomes=nodes[order], rates=rates[order], grant=grant)
+    steeper = arriving[0] - allocation.marginal_rate[cells[0]]
+    if anchors or "min_marginal_rate" in limits or not steeper > 0:
+        return tax
+    # A floor on consumption can hold the lowest bunch by a steeper subsidy than any rate allows.
+    return tax + Tabulated(incomes=income[0] * np.arange(3), taxes=[steeper * income[0], 0, 0])
 
 
 def _rates_halfway(income: Array, middles: Array, paid: Array, left: Array, right: Array) -> Array:

@@ -16,6 +16,7 @@ from mirrlees_models.planner.constraint_generation import (
     GenerationResult,
     usually_binding,
 )
+from mirrlees_models.planner.first_best_start import MAX_SEARCHED_TYPES, searched_start
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.starts import random_start
@@ -83,6 +84,11 @@ class Search:
     def _near(self, problem: Problem) -> Start | None:
         """Return a start that is close to the optimum, or whose binding rows are known, if any."""
         features = problem.economy.features
+        economy = problem.economy
+        if problem.mechanism.sees_wages and economy.costs_of_working.any():
+            if economy.welfare.maximin or economy.wages.size > MAX_SEARCHED_TYPES:
+                return None
+            return Start.at(problem, searched_start(problem.start), {("resources", None)})
         local = problem.single_crossing and not problem.economy.population.hours
         if not local or max(map(len, problem.chains)) <= FEW_BUNDLES:
             known = self.trust_guesses and problem.is_plain_maximin

@@ -104,7 +104,8 @@ def tax_solution(
         notes.insert(0, f"The budget is not closed, and welfare takes no account of the {side}.")
     broken = broken_limits(found, taxes)
     breaches = [
-        f"This tax breaks {key}, by {size:.2g} of consumption." for key, size in broken.items()
+        f"This tax breaks {key}, by {100 * size:.2g}% of consumption."
+        for key, size in broken.items()
     ]
     if economy.features.limits and not within_limits:
         facts["broken_limits"] = [key.removeprefix("limits.") for key in broken]

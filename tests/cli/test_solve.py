@@ -17,7 +17,7 @@ COMMAND = [sys.executable, "-m", "mirrlees_models"]
 
 def test_the_default_table_fits_on_a_screen():
     status, out, err = mirrlees("solve", "heathcote-tsujiyama", "--types", 1000)
-    assert (status, err) == (0, "")
+    assert status == 0 and "about 2.05% for a continuum" in err and len(err.splitlines()) == 1
     assert len(out.splitlines()) <= 30 and max(map(len, out.splitlines())) <= 80
     assert "2.2866% of consumption" in out and "Certificate: passed" in out
 
