@@ -18,8 +18,9 @@ from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import baseline, equivalent_rise_pct, spending
-from mirrlees_models.equilibrium.best_response import best_response, is_ordered
-from mirrlees_models.equilibrium.budget import close_budget, lacks_level
+from mirrlees_models.equilibrium.best_response import is_ordered
+from mirrlees_models.equilibrium.budget import lacks_level
+from mirrlees_models.equilibrium.market import balanced_tax, equilibrium
 from mirrlees_models.equilibrium.regridding import log_range, on_log_grid
 from mirrlees_models.errors import InvalidEconomy, MirrleesError
 from mirrlees_models.results.solution import Solution
@@ -120,8 +121,8 @@ class Limit:
                 if solution.parameters.get("family") == "hsv" or "level" in solution.parameters
                 else "grant"
             )
-            taxes = close_budget(self.fine, taxes, closure, spending(self.fine))
-        return best_response(self.fine, taxes)
+            taxes = balanced_tax(self.fine, taxes, closure)
+        return equilibrium(self.fine, taxes)
 
     def _small_grid(self) -> int:
         features = self._economy.features
@@ -166,7 +167,7 @@ def yardstick(economy: Economy) -> Allocation:
     own = economy.own_grid
     if own.status_quo is not None and np.isfinite(baseline(own).centred_welfare):
         return baseline(own)
-    return best_response(own, close_budget(own, Linear(rate=0.4), "grant", spending(own)))
+    return equilibrium(own, balanced_tax(own, Linear(rate=0.4), "grant"))
 
 
 def _is_standard(economy: Economy) -> bool:

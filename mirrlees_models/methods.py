@@ -24,7 +24,7 @@ BACKENDS = ("cyipopt", "casadi")
 # The properties of the standard problem, by their names in `economy.feature.Property`.
 STANDARD = (
     *("COMMON_UTILITY", "ADDITIVE_WELFARE", "ONE_SCHEDULE", "NO_FIXED_COST", "FREE_HOURS"),
-    *("FREE_RATES", "FREE_TRANSFERS"),
+    *("FREE_RATES", "FREE_TRANSFERS", "FIXED_WAGES"),
 )
 
 

@@ -17,6 +17,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.equilibrium.market import earning, labor_market, wage_failures
 from mirrlees_models.equilibrium.menu_schedules import group_schedules
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tolerances import OPTIMUM_LIMITS, VIOLATION
@@ -26,7 +27,12 @@ _JUMP_AT_ZERO = " Someone with no income gets more: add a min_marginal_rate, or 
 
 
 def certify(
-    economy: Economy, *, income: ArrayLike, consumption: ArrayLike, grant: ArrayLike | None = None
+    economy: Economy,
+    *,
+    income: ArrayLike,
+    consumption: ArrayLike,
+    grant: ArrayLike | None = None,
+    market_wage: ArrayLike | None = None,
 ) -> Certificate:
     """Say whether an allocation, computed anywhere, is the economy's Mirrlees optimum.
 
@@ -38,6 +44,9 @@ def certify(
     grant
         What someone with no income consumes: one number, or one for each type. It is needed
         only with participation.
+    market_wage
+        With production, each type's wage in this allocation. If it is left out, wages are inferred
+        from the incomes, which needs an elasticity of substitution above 1.
 
     Examples
     --------
@@ -45,11 +54,15 @@ def certify(
     >>> certify(mm.load("two-types"), income=[1, 2], consumption=[1, 2]).passed
     False
     """
-    return certify_optimum(given_allocation(economy, consumption, income, grant))
+    return certify_optimum(given_allocation(economy, consumption, income, grant, market_wage))
 
 
 def given_allocation(
-    economy: Economy, consumption: ArrayLike, income: ArrayLike, grant: ArrayLike | None = None
+    economy: Economy,
+    consumption: ArrayLike,
+    income: ArrayLike,
+    grant: ArrayLike | None = None,
+    market_wage: ArrayLike | None = None,
 ) -> Allocation:
     """Return a user's columns as an allocation, or say what is wrong with them."""
     require_supported(economy)
@@ -61,6 +74,13 @@ def given_allocation(
                 "someone with no income consumes, as the argument or the column grant."
             )
         given["grant"] = grant if np.ndim(grant) else [grant] * count  # type: ignore[assignment]
+    if market_wage is not None:
+        if labor_market(economy) is None:
+            raise InvalidEconomy(
+                "market_wage is given, but this economy's wages are fixed. Leave it out, or add "
+                "[production]."
+            )
+        given["market_wage"] = market_wage
     columns = {
         name: array(name, values, at_least=None if name == "grant" else 0)
         for name, values in given.items()
@@ -77,7 +97,9 @@ def given_allocation(
                 "grant differs between types that the government cannot tell apart. Give one "
                 "grant for each group."
             )
-    return Allocation(economy, *columns.values())
+    wages = columns.pop("market_wage", None)
+    paid = earning(economy, columns["income"]) if wages is None else economy.at_wages(wages)
+    return Allocation(paid, *columns.values())
 
 
 @np.errstate(all="ignore")
@@ -112,7 +134,7 @@ def certify_optimum(allocation: Allocation, *, sees_wages: bool = False) -> Cert
 def measure_feasibility(allocation: Allocation) -> tuple[dict[str, float], list[str]]:
     """Return the figures that do not depend on the objective, and any limit that is broken."""
     economy, taxes = allocation.economy, {}
-    violation, failures = incentive_violation(allocation), []
+    violation, failures = incentive_violation(allocation), wage_failures(allocation)
     if not economy.features.keep(Property.FREE_RATES):
         # Rate limits are about the schedule that a user is given, so that is what is checked.
         try:

@@ -11,6 +11,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.equilibrium.market import labor_market
 from mirrlees_models.tolerances import NEARLY_BINDING
 
 _PAIRS_AT_ONCE = 1_000_000
@@ -30,8 +31,16 @@ def planner_conditions(
     rows, at = np.flatnonzero(economy.masses), partial(utility.at, utility.choice_formula)
     if not sees_wages:
         i, j = (_neighbours if local else _close_pairs)(allocation, owners)
+        market, income = labor_market(economy), allocation.income
+
+        def advantage_of_truth(c: Any, y: Any, other_c: Any, other_y: Any) -> Any:
+            if market is not None:
+                # Incomes here are hours times this allocation's wages, which move with hours.
+                other_y = market.mimicked_income(y / income[i], other_y / income[j], other_y)
+            return at(i, c, y) - at(i, other_c, other_y)
+
         yield Condition(
-            lambda c, y, other_c, other_y: at(i, c, y) - at(i, other_c, other_y),
+            advantage_of_truth,
             [("consumption", i), ("income", i), ("consumption", j), ("income", j)],
             allocation.units[i],
         )

@@ -31,7 +31,7 @@ def certify(
     target = destination(style, output, plot)
     loaded = options.load_economy(economy, types, options.with_continuum(settings, continuum))
     with showing_progress(progress):
-        verdict = audit(loaded, *read_allocation(file, loaded))
+        verdict = audit(loaded, **read_allocation(file, loaded))
     target.write(render(verdict, target.style))
     target.draw(verdict.plot)
     if not verdict.solution.certificate.passed:

@@ -1,5 +1,6 @@
 """The economy that every method solves."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -19,6 +20,7 @@ from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.features.continuum import Continuum
 from mirrlees_models.features.limits import Limits
 from mirrlees_models.features.participation import Participation
+from mirrlees_models.features.production.production import Production
 from mirrlees_models.features.tagging import Tagging
 from mirrlees_models.features.traits import Traits
 from mirrlees_models.taxes.schedule import Tax
@@ -91,8 +93,8 @@ class Economy(Value):
         By default utilitarian, with no spending and no unit of money.
     status_quo
         The present tax, against which gains are measured.
-    limits, tagging, participation, traits
-        Features, which take the economy beyond the standard problem. They can be combined.
+    limits, tagging, participation, traits, production
+        Features, which take the economy beyond the standard problem. Most can be combined.
 
     Attributes
     ----------
@@ -117,6 +119,7 @@ class Economy(Value):
     tagging: Tagging | None = None
     participation: Participation | None = None
     traits: Traits | None = None
+    production: Production | None = None
 
     def __post_init__(self) -> None:
         sections: dict[str, tuple[Any, str]] = {
@@ -130,6 +133,7 @@ class Economy(Value):
             "tagging": (Tagging | None, "Tagging(...)"),
             "participation": (Participation | None, "Participation(...)"),
             "traits": (Traits | None, "Traits(...)"),
+            "production": (Production | None, "Production(...)"),
         }
         for name, (kind, example) in sections.items():
             if not isinstance(getattr(self, name), kind):
@@ -149,7 +153,7 @@ class Economy(Value):
     @cached_property
     def features(self) -> Features:
 
-        sections = self.limits, self.tagging, self.participation, self.traits
+        sections = self.limits, self.tagging, self.participation, self.traits, self.production
         found = [feature for section in sections if section for feature in section._features()]
         if isinstance(self.preferences, CustomUtility):
             found.append(
@@ -205,6 +209,24 @@ class Economy(Value):
         """The economy before `with_types`, where spending and the status quo are worked out."""
         return replace(self, types=self.types.own) if isinstance(self.types, Regridded) else self
 
+    @cached_property
+    def declared(self) -> Self:
+        """The economy before `at_wages`."""
+        return self
+
+    def at_wages(self, wages: Array | None) -> Self:
+        """Return the economy as its households see it at these market wages, if there are any.
+
+        Only `wages` and `utility` change. Types keep their rows, so wages may be out of order.
+        An allocation of this economy has the utilities and marginal rates of those wages.
+        """
+        if wages is None:
+            return self
+        kept = {name: getattr(self, name) for name in ("declared", "own_grid", "_derived")}
+        moved = copy.copy(self)
+        vars(moved).update(kept, wages=wages, utility=self.utility.at_wages(wages))
+        return moved
+
     def with_types(self, count: int) -> Self:
         """Return this economy on a grid of `count` types, with spending held where it was."""
         own = self.own_grid
@@ -220,6 +242,7 @@ class Economy(Value):
 
     def social_welfare(self, consumption: Array, income: Array) -> float:
         """Return the planner's objective at an allocation given in wage order."""
+        require_supported(self, "social_welfare", [Property.FIXED_WAGES])
         bundles = np.asarray(consumption, dtype=float), np.asarray(income, dtype=float)
         return Allocation(self, *bundles).welfare()
 

@@ -10,6 +10,7 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from mirrlees_models.economy.arithmetic import Arithmetic
+from mirrlees_models.economy.labor_market import LaborMarket
 from mirrlees_models.economy.population import Population, Rows
 from mirrlees_models.taxes.schedule import Tax
 
@@ -29,6 +30,7 @@ class Property(Enum):
     FREE_RATES = "marginal rates without a limit"
     FREE_TRANSFERS = "transfers without a limit"
     DISCRETE_TYPES = "types that stand for themselves, and not for a continuum"
+    FIXED_WAGES = "wages that do not respond to the tax"
     CONVEX = "a convex problem"
 
 
@@ -109,6 +111,10 @@ class Feature:
     def account(self, accounts: Accounts, people: Any, arithmetic: Arithmetic) -> Accounts:
         """Return the accounts as this feature changes them. `people` is a `People`."""
         return accounts
+
+    def labor_market(self, present: Callable[[], "Allocation"]) -> LaborMarket | None:
+        """Return what sets wages, if this feature does. `present()` is the baseline."""
+        return None
 
     def declare(self, planner: Any) -> None:
         """Add the feature's variables and constraints to a `planner.model.Planner`."""

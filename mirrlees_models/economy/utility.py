@@ -84,6 +84,12 @@ class Utility:
         mixed.most_income = self.most_income[high]
         return mixed
 
+    def at_wages(self, wages: Array) -> Self:
+        """Return the same types' utility at other wages, which are above 0."""
+        moved = copy.copy(self)
+        moved.constants = self.constants | {"wage": wages}
+        return moved
+
     def evaluate(
         self, formula: Expression, rows: Any, arithmetic: Arithmetic, **values: Any
     ) -> Any:

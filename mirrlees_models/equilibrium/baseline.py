@@ -14,6 +14,8 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.schedule import Tax
 
+_NO_TAX = HSV(progressivity=0, level=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Baseline(Allocation):
@@ -26,7 +28,7 @@ def baseline(economy: Economy) -> Baseline:
     """Return the economy's baseline on its own grid. It is worked out once."""
     own = economy.own_grid
     if "baseline" not in own._derived:
-        tax = own.status_quo or HSV(progressivity=0, level=1)
+        tax = own.status_quo or _NO_TAX
         government = own.government
         needs = government.spending or 0.0, government.spending_share or 0.0
         own._derived["baseline"] = _equilibrium(own, tax, *needs)
@@ -34,14 +36,16 @@ def baseline(economy: Economy) -> Baseline:
 
 
 def present_equilibrium(economy: Economy) -> Baseline:
-    """Return the equilibrium under the present tax on this grid, which may not be its own.
+    """Return the equilibrium under the present tax, or none, on the economy's current grid.
 
     A level that is left to the budget is found again, against the spending that stays fixed.
     """
-    if economy.own_grid is economy or economy.status_quo is None:
+    economy = economy.declared
+    if economy.own_grid is economy:
         return baseline(economy)
     if "present" not in economy._derived:
-        economy._derived["present"] = _equilibrium(economy, economy.status_quo, spending(economy))
+        tax = economy.status_quo or _NO_TAX
+        economy._derived["present"] = _equilibrium(economy, tax, spending(economy))
     return economy._derived["present"]
 
 

@@ -61,6 +61,8 @@ def by_group(economy: Economy, taxes: Taxes) -> dict[str, Tax]:
 def best_response(economy: Economy, taxes: Taxes, *, allow_destitute: bool = False) -> Allocation:
     """Return the allocation in which each type makes the best of all its choices.
 
+    Wages stay as they are given. `market.equilibrium` lets them respond.
+
     Raises
     ------
     NoEquilibrium
@@ -91,6 +93,7 @@ def best_response(economy: Economy, taxes: Taxes, *, allow_destitute: bool = Fal
 
 def untaxed_incomes(economy: Economy) -> Array:
     """Return what each type earns under no tax, which sets the scale of incomes."""
+    economy = economy.declared
     if "untaxed" not in economy._derived:
         no_tax = HSV(progressivity=0, level=1)
         economy._derived["untaxed"] = best_response(economy, no_tax, allow_destitute=True).income
@@ -131,7 +134,7 @@ def _choices(economy: Economy, rows: Rows, tax: Tax) -> tuple[Array, Array]:
     elif isinstance(tax, HSV):
         return hsv_allocation(economy, tax, rows)
     else:
-        income = _search(economy.preferences, wages, tax) if wages[-1] else 0 * wages
+        income = incomes_at_wages(economy.preferences, wages, tax) if wages[-1] else 0 * wages
     consumption = _consumption(tax, np.maximum(income, 0))
     for part in tax.parts:
         if isinstance(part, Decentralised) and not economy.population.hours:
@@ -167,7 +170,8 @@ def _consumption(tax: Tax, income: Array) -> Array:
     return np.where(consumption > -1e-13 * income, np.maximum(consumption, 0), consumption)
 
 
-def _search(preferences: Preferences, wages: Array, tax: Tax) -> Array:
+def incomes_at_wages(preferences: Preferences, wages: Array, tax: Tax) -> Array:
+    """Return the income that each of the rising wages chooses, or -1 if it can live on none."""
     pieces, power = tax.pieces, preferences.labor_power
     idle = int(np.searchsorted(wages, 0, side="right"))
     low, high = log_untaxed_income(preferences, wages[[idle, -1]])

@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.best_response import (
@@ -44,28 +45,37 @@ def untaxed_output(economy: Economy) -> float:
 
 
 def close_budget(
-    economy: Economy, tax: Any, closure: str, spending: float, share: float = 0.0
+    economy: Economy,
+    tax: Any,
+    closure: str,
+    spending: float,
+    share: float = 0.0,
+    *,
+    respond: Callable[[Taxes], Allocation] | None = None,
 ) -> Any:
     """Return the tax with the grant or level that pays for `spending` plus a `share` of output.
 
     Revenue jumps where a type switches between two distant incomes. If it jumps across what is
     needed, the result leaves the least surplus, and the caller must look at the budget.
     Given a tax for each group, all grants move by one amount, or all levels by one factor.
+    `respond` gives the allocation under a tax. By default it is the best response at fixed wages.
     """
     in_closed_form = Property.COMMON_UTILITY, Property.NO_FIXED_COST, Property.FREE_HOURS
-    if closure == "level" and isinstance(tax, HSV) and economy.features.keep(*in_closed_form):
+    plain = economy.features.keep(*in_closed_form)
+    if closure == "level" and isinstance(tax, HSV) and plain and respond is None:
         return balanced_hsv(economy, tax, None if share else spending)
     scale = untaxed_output(economy)
     varied = _varied(tax, _by_grant if closure == "grant" else _by_level, scale)
     # A present tax may leave someone with nothing, and its budget still has a meaning.
-    lenient = lacks_level(tax) and not economy.features.keep(*in_closed_form)
+    lenient = lacks_level(tax) and not plain
+    respond = respond or partial(best_response, economy, allow_destitute=lenient)
     tried: dict[float, float] = {}
     refusals: list[NoEquilibrium] = []
 
     @cache
     def surplus(generosity: float) -> float:
         try:
-            found = best_response(economy, varied(generosity), allow_destitute=lenient)
+            found = respond(varied(generosity))
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             return -math.inf

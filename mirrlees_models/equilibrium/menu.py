@@ -16,7 +16,11 @@ _PAIRS_AT_ONCE = 1_000_000
 def favourites(economy: Economy, rows: Rows, consumption: Array, income: Array) -> Rows:
     """Return the index of the bundle that each of these types likes best, under any utility."""
     if economy.utility.is_common and not economy.population.hours:
-        return best_bundles(economy.preferences, economy.wages[rows], consumption, income)
+        # Market wages need not be in the order of the rows.
+        order, best = np.argsort(economy.wages[rows], kind="stable"), np.empty(rows.size, np.int64)
+        wages = economy.wages[rows[order]]
+        best[order] = best_bundles(economy.preferences, wages, consumption, income)
+        return best
     parts = np.array_split(rows, 1 + rows.size * income.size // _PAIRS_AT_ONCE)
     values = (economy.utility.choice_utility(part[:, None], consumption, income) for part in parts)
     return np.concatenate([value.argmax(axis=1) for value in values])

@@ -11,9 +11,9 @@ from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.equilibrium.best_response import (
     NoEquilibrium,
     Taxes,
-    best_response,
     check_taxes,
 )
+from mirrlees_models.equilibrium.market import equilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.entries import fraction
@@ -50,7 +50,7 @@ def revenue_curve(
     -------
     DataFrame
         The columns rate, revenue, output and welfare. Revenue is net of transfers. A rate at
-        which someone cannot consume has NaN.
+        which someone cannot consume, or no wages clear the market, has NaN.
 
     Examples
     --------
@@ -71,7 +71,7 @@ def revenue_curve(
         schedule = at_rate(fraction(f"rates[{i}]", rate))
         check_taxes(economy, schedule)
         try:
-            found = best_response(economy, schedule)
+            found = equilibrium(economy, schedule)
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             rows.append((rate, np.nan, np.nan, np.nan))

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.values import Array
@@ -15,7 +16,8 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
     Without income effects there is a most: nobody's consumption can fall below the disutility
     of work under GHH utility, nor under quasi-linear utility if one could pass for a non-worker.
     """
-    if not economy.utility.is_common or economy.tagging or economy.participation:
+    known = economy.utility.is_common and economy.features.keep(Property.FIXED_WAGES)
+    if not known or economy.tagging or economy.participation:
         return
     preferences, kept = economy.preferences, economy.masses > 0
     can_idle = incentives and economy.wages[kept][0] == 0

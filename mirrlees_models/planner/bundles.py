@@ -5,6 +5,7 @@ import numpy as np
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.population import Rows
+from mirrlees_models.equilibrium.market import at_market_wages
 from mirrlees_models.equilibrium.menu import favourites
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.warm_start import Start
@@ -27,7 +28,7 @@ def allocation_at(problem: Problem, point: Start) -> Allocation:
         if (massless := rows[economy.masses[rows] == 0]).size:
             offered = rows[economy.masses[rows] > 0]
             consumption[massless], income[massless] = _chosen(menu, massless, offered)
-    return Allocation(economy, consumption, income, point.grants)
+    return at_market_wages(Allocation(economy, consumption, income, point.grants))
 
 
 def _pooled(masses: Array, consumption: Array, income: Array) -> tuple[Array, Array]:

@@ -33,7 +33,8 @@ class FirstBest(Mechanism):
     def check(self, problem: Problem) -> None:
         economy = problem.economy
         require_supported(economy, "first-best, which has no tax schedule,", [Property.FREE_RATES])
-        if economy.features.keep(*set(Property) - {Property.ONE_SCHEDULE, Property.DISCRETE_TYPES}):
+        harmless = {Property.ONE_SCHEDULE, Property.DISCRETE_TYPES, Property.FIXED_WAGES}
+        if economy.features.keep(*set(Property) - harmless):
             _check_exists(economy)
 
     def declare(self, planner: Planner) -> None:

@@ -13,6 +13,7 @@ from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.expressions import Expression
 from mirrlees_models.economy.feature import Accounts, People
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
+from mirrlees_models.equilibrium.market import labor_market
 from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression
 from mirrlees_models.planner.parameters import declare_parameters, parameter_values
@@ -41,12 +42,19 @@ def build(economy: Economy, mechanism: Mechanism, form: str = "convex") -> Any:
 
 
 class Planner:
-    """A view of one model, through which mechanisms and features add to it."""
+    """A view of one model, through which mechanisms and features add to it.
+
+    A feature may set `output`, which then takes the place of the sum of incomes in the budget.
+    """
+
+    arithmetic = PYOMO
 
     def __init__(self, model: Any) -> None:
         self.model = model
         self.problem: Problem = model._problem
         economy = self.economy = self.problem.economy
+        self.market = labor_market(economy)
+        self.output: Any = None
         # Python's own numbers and lists, since Pyomo is slow with NumPy's.
         rows = np.where(economy.masses > 0, np.arange(economy.wages.size), self.problem.owners)
         self._rows, self._own = rows.tolist(), dict[int, Any]()
@@ -119,8 +127,10 @@ class Planner:
         """Return what type i gets from another type's bundle."""
         if i == claiming and i in self._own:
             return self._own[i]
-        bundle = self.bundles[claiming]
-        found = self.problem.variables.choice_utility(bundle, self._rows[i], self._wages[i])
+        bundle, wage = self.bundles[claiming], self._wages[i]
+        if self.market is not None and i != claiming:
+            wage = self.market.wage_of_mimic(self, i, claiming)
+        found = self.problem.variables.choice_utility(bundle, self._rows[i], wage)
         return self._own.setdefault(i, found) if i == claiming else found
 
     def utility(self, i: int) -> Any:
@@ -143,6 +153,18 @@ class Planner:
 
     def constrain(self, name: str, indices: Iterable[Any], rule: Callable[[Any], Any]) -> None:
         self.model.add_component(name, pyo.Constraint(list(indices), rule=lambda _, i: rule(i)))
+
+    def require(self, name: str, relation: Any) -> None:
+        self.model.add_component(name, pyo.Constraint(expr=relation))
+
+    def express(self, name: str, rule: Callable[[int], Any]) -> None:
+        """Declare an expression for each type."""
+        self.model.add_component(name, pyo.Expression(self.model.types, rule=lambda _, i: rule(i)))
+
+    def variable(self, name: str, start: float) -> Any:
+        """Declare and return one variable, which is not negative."""
+        self.model.add_component(name, pyo.Var(bounds=(0, None), initialize=start))
+        return self.model.component(name)
 
     def growing_variable(self, name: str) -> Any:
         """Return the variable of this name, which is not negative and takes any index."""
@@ -272,7 +294,8 @@ def _declare_resources(planner: Planner) -> None:
     economy = planner.economy
     accounts, counted = planner.accounts, np.flatnonzero(economy.masses).tolist()
     spent = planner.mean((i, accounts[i].spent) for i in counted)
-    earned = planner.mean((i, accounts[i].earned) for i in counted)
+    if (earned := planner.output) is None:
+        earned = planner.mean((i, accounts[i].earned) for i in counted)
     needed = planner.model.spending if planner.problem.has_parameters else spending(economy)
     exact = planner.problem.mechanism.spends_all
     planner.model.resources = pyo.Constraint(

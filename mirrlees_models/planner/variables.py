@@ -150,9 +150,13 @@ class _Convex(AllocationVariables):
         preferences, power = self.economy.preferences, self.economy.preferences.labor_power
         return wage * (power / preferences.labor_weight) ** (1 / power) * labor ** (1 / power)
 
-    def _burden(self, owner: float, taker: float) -> float:
+    def _burden(self, owner: float, taker: Any) -> Any:
         """Return the taker's disutility of a bundle for each unit of its owner's."""
-        return 1.0 if owner == taker else (owner / taker) ** self.economy.preferences.labor_power
+        return (
+            1.0
+            if _is_same(owner, taker)
+            else (owner / taker) ** self.economy.preferences.labor_power
+        )
 
 
 class InUtility(_Convex):
@@ -198,10 +202,17 @@ class InSurplus(_Convex):
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         surplus, labor, owner = bundle
-        return surplus if owner == wage else surplus + (1 - self._burden(owner, wage)) * labor
+        return (
+            surplus if _is_same(owner, wage) else surplus + (1 - self._burden(owner, wage)) * labor
+        )
 
     def _consumption(self, first: Any, labor: Any) -> Any:
         return first + labor
+
+
+def _is_same(owner: float, taker: Any) -> bool:
+    """Return whether two wages are one number. A market wage is an expression."""
+    return isinstance(taker, float) and owner == taker
 
 
 def choose_variables(form: str, economy: Economy) -> AllocationVariables:

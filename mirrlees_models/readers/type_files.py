@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.types import Types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import read_text
@@ -30,12 +31,16 @@ def read_types_file(path: Path) -> Types:
         raise InvalidEconomy(f"{path}: {error}") from None
 
 
-def read_allocation(path: Path, economy: Economy) -> tuple[Array, ...]:
+def read_allocation(path: Path, economy: Economy) -> dict[str, Array]:
     """Read the columns `consumption`, `income` and, with participation, `grant`.
 
+    With production, a column `market_wage` is read too.
     Rows are in the order of a result's table. If there is a `wage` column, they are sorted by it.
     """
     names = ["consumption", "income", *["grant"] * bool(economy.costs_of_working.any())]
+    moving = not economy.features.keep(Property.FIXED_WAGES)
+    if moving and read_columns(path, names, optional=["market_wage"])[len(names) :]:
+        names.append("market_wage")
     columns = read_columns(path, names, optional=["wage"])
     if len(columns[0]) != economy.wages.size:
         raise InvalidEconomy(
@@ -46,9 +51,9 @@ def read_allocation(path: Path, economy: Economy) -> tuple[Array, ...]:
         array(f"{path}: {n}", column, at_least=0)
         for n, column in zip([*names, "wage"], columns, strict=False)
     ]
-    amounts, wages = checked[: len(names)], checked[len(names) :]
+    amounts, wages = dict(zip(names, checked, strict=False)), checked[len(names) :]
     if not wages:
-        return tuple(amounts)
+        return amounts
     order = np.argsort(wages[0], kind="stable")
     wrong = ~np.isclose(wages[0][order], economy.wages, rtol=_SAME_WAGE, atol=0)
     if wrong.any():
@@ -56,7 +61,7 @@ def read_allocation(path: Path, economy: Economy) -> tuple[Array, ...]:
             f"{path} has the wage {wages[0][order][wrong.argmax()]:g} where the economy has "
             f"{economy.wages[wrong.argmax()]:g}. Check that both have the same grid and units."
         )
-    return tuple(column[order] for column in amounts)
+    return {name: column[order] for name, column in amounts.items()}
 
 
 def read_columns(path: Path, names: list[str], optional: Sequence[str] = ()) -> list[list[float]]:

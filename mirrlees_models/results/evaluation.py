@@ -18,10 +18,10 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.equilibrium import budget
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.best_response import Taxes, best_response, by_group, check_taxes
 from mirrlees_models.equilibrium.budget import CLOSURES, lacks_level
+from mirrlees_models.equilibrium.market import balanced_tax, equilibrium, wage_failures
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
@@ -41,9 +41,7 @@ def evaluate_tax(economy: Economy, tax: Taxes, *, close_budget: str | None = Non
     if close_budget is None and lacks_level(tax):
         close_budget = "level"
     if close_budget is not None:
-        tax = budget.close_budget(
-            economy, tax, choice("close_budget", close_budget, CLOSURES), spending(economy)
-        )
+        tax = balanced_tax(economy, tax, choice("close_budget", close_budget, CLOSURES))
     solution = tax_solution(economy, tax, "evaluate", balanced=close_budget is not None)
     return _if_closed(solution, close_budget)
 
@@ -75,7 +73,7 @@ def tax_solution(
     A limit that the tax breaks fails the certificate if `within_limits`, and else gets a note.
     """
     taxes = by_group(economy, tax)
-    found, shared = best_response(economy, taxes), isinstance(tax, Tax) or not economy.tagging
+    found, shared = equilibrium(economy, taxes), isinstance(tax, Tax) or not economy.tagging
     measured = {
         "incentive_violation": largest_deviation_gain(found, taxes),
         "budget_gap": budget_gap(found),
@@ -92,6 +90,8 @@ def tax_solution(
     columns = {}
     if method != "status-quo" and (gains := gains_pct(found)) is not None:
         columns["gain_pct"] = gains
+        if not economy.features.keep(Property.FIXED_WAGES):
+            columns |= _parts_of_gains(economy, taxes, gains)
         facts["winner_share"] = float(economy.masses[gains > _UNCHANGED_PCT].sum())
         facts["loser_share"] = float(economy.masses[gains < -_UNCHANGED_PCT].sum())
     notes = list(
@@ -118,7 +118,7 @@ def tax_solution(
     return make_solution(
         found,
         method=method,
-        certificate=judge(claim, measured, limits, breaches if within_limits else ()),
+        certificate=judge(claim, measured, limits, wage_failures(found) + breaches * within_limits),
         tax=next(iter(taxes.values())) if shared else None,
         group_taxes={} if shared else taxes,
         parameters=facts,
@@ -131,7 +131,7 @@ def tax_solution(
 @np.errstate(all="ignore")
 def gains_pct(after: Allocation) -> Array | None:
     """Return the rise in each type's status-quo consumption that is worth its new bundle."""
-    economy = after.economy
+    economy = after.economy.declared
     if economy.status_quo is None:
         return None
     try:
@@ -156,6 +156,13 @@ def gains_pct(after: Allocation) -> Array | None:
     reach = np.full(after.income.size, 20.0)
     found = bisect(too_little, -reach, reach)
     return 100 * np.where(found < 19.999, np.expm1(found), np.nan)
+
+
+def _parts_of_gains(economy: Economy, taxes: Taxes, gains: Array) -> dict[str, Array]:
+    """Split each gain into what the tax would give at the given wages, and the rest."""
+    direct: Any = gains_pct(best_response(economy, taxes, allow_destitute=True))
+    rest = np.where(np.abs(gains - direct) <= _UNCHANGED_PCT, 0.0, gains - direct)
+    return {"tax_gain_pct": gains - rest, "wage_gain_pct": rest}
 
 
 def _entries(tax: Tax) -> dict[str, float]:

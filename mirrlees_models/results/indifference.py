@@ -48,7 +48,7 @@ def why_no_diagram(economy: Economy) -> str | None:
 
 def diagram(solution: "Solution", rows: Any) -> Diagram:
     """Return the diagram of the types in these rows, in the economy's money."""
-    economy, scale = solution.economy, money_per_unit(solution.economy)
+    economy, scale = solution._allocation.economy, money_per_unit(solution.economy)
     income, consumption = solution.income[rows], solution.consumption[rows]
     highest = _MARGIN * (consumption.max() or 1.0)
     widest = _MARGIN * income.max() or highest

@@ -159,9 +159,8 @@ class Solution(Study):
 
     @cached_property
     def _allocation(self) -> Allocation:
-        return Allocation(
-            self.economy, self.consumption, self.income, self.extra_columns.get("grant")
-        )
+        economy = self.economy.at_wages(self.extra_columns.get("market_wage"))
+        return Allocation(economy, self.consumption, self.income, self.extra_columns.get("grant"))
 
     @property
     def value_of_public_funds(self) -> float | None:
@@ -254,7 +253,7 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
 
     `fields` must hold `method` and `certificate`, and may replace any other.
     """
-    economy, offset = allocation.economy, welfare_offset(allocation.economy)
+    economy, offset = allocation.economy.declared, welfare_offset(allocation.economy)
     given = fields.pop("welfare", None)
     welfare = allocation.centred_welfare if given is None else given - offset
     derived: dict[str, Any] = {"backend": "numba", "converged": True, "spending": spending(economy)}

@@ -87,10 +87,10 @@ class Audit(Study):
         return assessment_document(self.assessment)
 
 
-def audit(economy: Economy, consumption: Array, income: Array, grant: Array | None = None) -> Audit:
+def audit(economy: Economy, **columns: Array) -> Audit:
     """Certify an allocation given in wage order. The certificate does not use the optimum."""
     with np.errstate(all="ignore"):
-        given = given_allocation(economy, consumption, income, grant)
+        given = given_allocation(economy, **columns)
         solution = make_solution(given, method="certify", certificate=certify_optimum(given))
         optimum = find_optimum(economy)
         return Audit(solution, assess(solution, optimum), optimum)

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.derived_economies import with_population
 from mirrlees_models.errors import NotApplicable
@@ -68,8 +69,9 @@ def subdivided(economy: Economy, parts: int) -> Economy:
         population.take(rows), wages=wages, masses=masses, costs=values[:, 1], traits=traits
     )
     found = with_population(economy, finer, values[:, 0])
-    # Only a limit can need the status quo here, since gains are measured on the economy's own grid.
-    return found if economy.features.limits else replace(found, status_quo=None)
+    # Only a feature can need the status quo here, since gains are measured on the economy's grid.
+    needed = economy.features.limits or not economy.features.keep(Property.FIXED_WAGES)
+    return found if needed else replace(found, status_quo=None)
 
 
 def _finer_line(economy: Economy, rows: Rows, values: Array, parts: int) -> tuple[Any, ...]:

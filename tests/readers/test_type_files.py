@@ -73,7 +73,8 @@ def test_pandas_is_not_loaded_until_a_file_is_read():
 
 def test_an_allocation_is_sorted_by_its_wages(tmp_path):
     path = written(tmp_path, "income,wage,consumption\n4,2,3\n1,1,2\n")
-    assert np.array(read_allocation(path, mm.load("two-types"))).tolist() == [[2, 3], [1, 4]]
+    columns = read_allocation(path, mm.load("two-types"))
+    assert np.array([columns["consumption"], columns["income"]]).tolist() == [[2, 3], [1, 4]]
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from mirrlees_models.economy.derivatives import derivative
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import present_equilibrium
-from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.equilibrium.market import equilibrium
 from mirrlees_models.planner.ramsey.group_families import GroupTaxes
 from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.values import Array
@@ -93,7 +93,7 @@ class Candidate:
 
 def candidate(economy: Economy, taxes: GroupTaxes) -> Candidate:
     """Return taxes with every household's best response to them."""
-    found = best_response(economy, taxes)
+    found = equilibrium(economy, taxes)
     return Candidate(
         {name: taxes[name] for name in economy.population.group_names}, found, found.centred_welfare
     )

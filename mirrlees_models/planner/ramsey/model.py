@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.economy.economy import Economy
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.ipopt.backends import choose_backend, showing_ipopt_log
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.ramsey.candidates import Candidate
@@ -68,6 +69,12 @@ def ramsey_model(
     >>> round(mm.solve(model).tax.rate, 6)
     0.1
     """
+    require_supported(economy)
+    if not economy.features.keep(Property.FIXED_WAGES):
+        raise NotApplicable(
+            "ramsey_model takes wages as fixed, so it cannot handle production. Solve the economy "
+            "itself by the method ramsey, with the family linear or hsv."
+        )
     chosen = checked_family(economy, family, degree, thresholds, brackets)
     return _model_at(economy, chosen, slsqp_starts(economy, chosen, chosen.starts(STARTS, 0)))
 

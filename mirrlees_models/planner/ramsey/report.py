@@ -45,10 +45,13 @@ def ramsey_solution(
     optima: list[Candidate],
     backend: str,
     replaced: tuple[str, ...] = (),
+    *,
+    searched: bool = False,
 ) -> Solution:
     """Return the best of the optima, beside the others and the Mirrlees optimum.
 
     If a user's model has `replaced` the welfare or the budget, neither comparison is made.
+    `searched` says that Ipopt had no part in finding them.
     """
     best = optima[0]
     parameters = {"family": family.name, **_entries(economy, best.taxes)}
@@ -61,13 +64,14 @@ def ramsey_solution(
         parameters=parameters,
         within_limits=True,
         confirmed=best.attempt is not None,
-        backend=backend,
+        backend="numba" if searched else backend,
     )
     notes = list(solution.notes)
     multipliers, history = {}, ()
     comparison = dict(_NO_COMPARISON) if replaced else _against_mirrlees(solution, backend)
     if best.attempt is None:
-        notes.append("A direct search found this tax, and Ipopt could not improve on it.")
+        after = "" if searched else ", and Ipopt could not improve on it"
+        notes.append(f"A direct search found this tax{after}.")
     else:
         found, history = best.attempt.program.multipliers(best.attempt.point), best.attempt.history
         multipliers = {name: found[name] for name in found if name.split(".")[-1] not in _INTERNAL}
@@ -102,17 +106,22 @@ def ramsey_solution(
     )
 
 
+def out_of_reach(family: str, nearest: Candidate) -> Infeasible:
+    """Return the error for a search in which every tax broke a limit."""
+    broken = broken_limits(nearest.allocation, nearest.taxes)
+    rule = f"meets {', '.join(broken)}" if broken else "keeps every worker in their own job"
+    return Infeasible(
+        f"No {family} tax was found that pays for spending and {rule}. The nearest misses by "
+        f"{nearest.breach:.2g} of consumption. Loosen that, or choose a richer family."
+    )
+
+
 def no_solution(solver: SegmentSearch, start: Candidate, *, changed: bool) -> MirrleesError:
     """Return the error for a search in which Ipopt solved nothing."""
     last, family = solver.last, solver.households.model._problem.mechanism.families.name
     infeasible = ("Infeasible_Problem_Detected", "Not_Enough_Degrees_Of_Freedom")
     if not changed and start.breach > VIOLATION:
-        broken = broken_limits(start.allocation, start.taxes)
-        rule = f"meets {', '.join(broken)}" if broken else "keeps every worker in their own job"
-        return Infeasible(
-            f"No {family} tax was found that pays for spending and {rule}. The nearest misses by "
-            f"{start.breach:.2g} of consumption. Loosen that, or choose a richer family."
-        )
+        return out_of_reach(family, start)
     if last is None or (changed and any(status in infeasible for status in solver.attempts)):
         return Infeasible(
             f"From none of its starts did Ipopt find a {family} tax that pays for spending and "

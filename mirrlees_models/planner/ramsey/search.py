@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import Infeasible, NotApplicable
@@ -13,7 +14,7 @@ from mirrlees_models.planner.ramsey.families import FINE_GRID, MANY_TYPES
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
 from mirrlees_models.planner.ramsey.mechanism import declare
 from mirrlees_models.planner.ramsey.options import choose_family
-from mirrlees_models.planner.ramsey.report import no_solution, ramsey_solution
+from mirrlees_models.planner.ramsey.report import no_solution, out_of_reach, ramsey_solution
 from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
 from mirrlees_models.planner.ramsey.slsqp_starts import (
     balanced_candidate,
@@ -46,7 +47,16 @@ def solve_ramsey(
     """Return the best tax that was found in a family. `ramsey_model` describes the options."""
     chosen = checked_family(economy, family, degree, thresholds, brackets)
     backend = choose_backend(backend)
-    solver, optima = _search(economy, chosen, backend, *checked_starts(starts, seed))
+    starts, seed = checked_starts(starts, seed)
+    if not economy.features.keep(Property.FIXED_WAGES):
+        return ramsey_solution(
+            economy,
+            chosen,
+            [_without_a_model(economy, chosen, starts, seed)],
+            backend,
+            searched=True,
+        )
+    solver, optima = _search(economy, chosen, backend, starts, seed)
     if not any(
         found.attempt or (found.stationary and found.breach <= VIOLATION) for found in optima
     ):
@@ -132,6 +142,21 @@ def _search(
         if not optima or (_beats(rival, optima) and rival.is_admissible):
             optima = distinct([rival, *optima])
     return solver, optima
+
+
+def _without_a_model(economy: Economy, family: GroupFamilies, starts: int, seed: int) -> Candidate:
+    """Return the best tax by a search over equilibria, since the model takes wages as fixed."""
+    if family.name not in ("linear", "hsv"):
+        raise NotApplicable(
+            f"With {', '.join(economy.extensions)}, ramsey takes the family linear or hsv. Under a "
+            f"{family.name} tax a type can jump between two incomes, and then no wages may clear "
+            "the market. Choose one of those two, or score your own taxes with evaluate."
+        )
+    origins = slsqp_starts(economy, family, _present(economy, family) + family.starts(starts, seed))
+    best = searched_directly(economy, family, origins[0], precision=1e-7)
+    if best.breach > VIOLATION:
+        raise out_of_reach(family.name, best)
+    return best
 
 
 def _beats(rival: Candidate, optima: list[Candidate]) -> bool:

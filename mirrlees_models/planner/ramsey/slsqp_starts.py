@@ -22,11 +22,10 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.equilibrium.best_response import (
     NoEquilibrium,
-    best_response,
     log_untaxed_income,
 )
-from mirrlees_models.equilibrium.budget import close_budget
 from mirrlees_models.equilibrium.derived_economies import merged
+from mirrlees_models.equilibrium.market import balanced_tax, equilibrium
 from mirrlees_models.errors import Infeasible, NotConverged
 from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate, distinct
@@ -78,13 +77,15 @@ def balanced_candidate(
     try:
         # One tax alone may be closed in closed form.
         given = tax if len(tax) > 1 else next(iter(tax.values()))
-        closed = close_budget(economy, given, family.family.closure, spending(economy))
+        closed = balanced_tax(economy, given, family.family.closure)
         return candidate(economy, closed if len(tax) > 1 else family.for_all(closed))
     except (Infeasible, NoEquilibrium, NotConverged):
         return None
 
 
-def searched_directly(economy: Economy, family: GroupFamilies, start: Candidate) -> Candidate:
+def searched_directly(
+    economy: Economy, family: GroupFamilies, start: Candidate, precision: float = 1e-3
+) -> Candidate:
     """Return where Nelder-Mead ends, for an optimum whose derivatives mislead Ipopt."""
     best, worth = start, start.worth
 
@@ -103,7 +104,12 @@ def searched_directly(economy: Economy, family: GroupFamilies, start: Candidate)
     lower, upper = np.array(family.bounds()[1:]).T
     shape = np.clip(family.point(start.taxes)[1:], lower, upper)
     simplex = np.vstack([shape, shape - 0.02 * np.eye(shape.size)])
-    options = {"initial_simplex": simplex, "xatol": 1e-3, "fatol": 1e-7, "maxfev": 200 * shape.size}
+    options = {
+        "initial_simplex": simplex,
+        "xatol": precision,
+        "fatol": 1e-7,
+        "maxfev": 200 * shape.size,
+    }
     end = minimize(loss, shape, method="Nelder-Mead", bounds=family.bounds()[1:], options=options)
     record(Stage("Nelder-Mead", shape.size, end.nit, end.message))
     return replace(best, stationary=bool(end.success))
@@ -216,7 +222,7 @@ def _most_revenue(economy: Economy, family: GroupFamilies, starts: list[GroupTax
 
     def shortfall(point: Array) -> float:
         try:
-            revenue = best_response(economy, family.taxes(point)).revenue
+            revenue = equilibrium(economy, family.taxes(point)).revenue
         except NoEquilibrium as refusal:
             refusals.append(refusal)
             return 1e100
