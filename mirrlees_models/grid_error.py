@@ -126,6 +126,9 @@ class Limit:
 
     def _small_grid(self) -> int:
         features = self._economy.features
+        if not self.allows_continuum and features.keep(Property.CONVEX):
+            # An error of the first order needs finer grids, which a convex problem can afford.
+            return 300
         if not self.allows_continuum:
             copies = self._economy.wages.size // self._economy.types.count
             return int(np.clip(self._economy.types.count // 2, 6, max(60 // copies, 10)))

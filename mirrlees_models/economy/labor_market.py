@@ -5,12 +5,15 @@ from typing import Any, Protocol
 
 from mirrlees_models.values import Array
 
-# Given rising wages, it returns the income that a household would choose at each.
+# Given some wages, it returns the income that a household would choose at each.
 Supply = Callable[[Array], Array]
 
 
 class LaborMarket(Protocol):
     """How wages follow from everyone's hours. Arrays have one entry for each type."""
+
+    # Whether each type's share of income is the same at any wages.
+    fixes_shares: bool
 
     def wages_at_hours(self, hours: Array) -> Array:
         """Return the wages that these hours command."""

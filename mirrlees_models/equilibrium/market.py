@@ -17,6 +17,7 @@ from mirrlees_models.equilibrium.best_response import (
     incomes_at_wages,
 )
 from mirrlees_models.equilibrium.budget import close_budget
+from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import SAME_INCOME, VIOLATION
 from mirrlees_models.values import Array
 
@@ -70,10 +71,9 @@ def equilibrium(economy: Economy, taxes: Taxes, *, allow_gaps: bool = False) -> 
     if (market := labor_market(economy)) is None:
         return best_response(economy, taxes)
     (tax,) = by_group(economy, taxes).values()
-    supply = partial(incomes_at_wages, economy.preferences, tax=tax)
+    supply = partial(_supply, economy, tax)
     wages, income = market.clear(supply)
-    order, chosen = np.argsort(wages, kind="stable"), np.empty(wages.size)
-    chosen[order] = np.maximum(supply(wages[order]), 0)
+    chosen = supply(wages)
     income = np.where(np.abs(chosen - income) <= SAME_INCOME * income, chosen, income)
     found, best = (Allocation(economy.at_wages(wages), y - tax(y), y) for y in (income, chosen))
     if (income <= 0).any() or (best.utility == -np.inf).any() or wage_failures(found):
@@ -94,7 +94,31 @@ def equilibrium(economy: Economy, taxes: Taxes, *, allow_gaps: bool = False) -> 
     return found
 
 
+def on_other_equilibria(allocation: Allocation, tax: Tax) -> list[str]:
+    """Return a note if two types could trade hours for wages, with no change in any income."""
+    economy, market = allocation.economy, labor_market(allocation.economy)
+    if market is None or not market.fixes_shares:
+        return []
+    falls, rises = (
+        np.isclose(_supply(economy, tax, factor * economy.wages), allocation.income, 1e-10, 0)
+        for factor in (1 - 1e-6, 1 + 1e-6)
+    )
+    if not (falls.any() and rises.any() and np.count_nonzero(falls | rises) > 1):
+        return []
+    return [
+        "This is one of many equilibria with these incomes. At an elasticity of substitution of 1, "
+        "the types at a kink of the tax would earn the same at other wages."
+    ]
+
+
 def balanced_tax(economy: Economy, taxes: Any, closure: str) -> Any:
     """Return the tax with the grant or level that pays for spending in equilibrium."""
     respond = labor_market(economy) and partial(equilibrium, economy, allow_gaps=True)
     return close_budget(economy, taxes, closure, spending(economy), respond=respond)
+
+
+def _supply(economy: Economy, tax: Tax, wages: Array) -> Array:
+    """Return the income that is chosen at each of these wages, which may be in any order."""
+    order, income = np.argsort(wages, kind="stable"), np.empty(wages.size)
+    income[order] = np.maximum(incomes_at_wages(economy.preferences, wages[order], tax), 0)
+    return income

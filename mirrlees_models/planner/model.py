@@ -161,9 +161,9 @@ class Planner:
         """Declare an expression for each type."""
         self.model.add_component(name, pyo.Expression(self.model.types, rule=lambda _, i: rule(i)))
 
-    def variable(self, name: str, start: float) -> Any:
-        """Declare and return one variable, which is not negative."""
-        self.model.add_component(name, pyo.Var(bounds=(0, None), initialize=start))
+    def variable(self, name: str) -> Any:
+        """Declare and return one variable, which starts at 0."""
+        self.model.add_component(name, pyo.Var(initialize=0.0))
         return self.model.component(name)
 
     def growing_variable(self, name: str) -> Any:

@@ -21,7 +21,12 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.best_response import Taxes, best_response, by_group, check_taxes
 from mirrlees_models.equilibrium.budget import CLOSURES, lacks_level
-from mirrlees_models.equilibrium.market import balanced_tax, equilibrium, wage_failures
+from mirrlees_models.equilibrium.market import (
+    balanced_tax,
+    equilibrium,
+    on_other_equilibria,
+    wage_failures,
+)
 from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
@@ -99,6 +104,7 @@ def tax_solution(
             note for each in taxes.values() for note in on_the_tax(economy, each, found.income)
         )
     )
+    notes += [note for each in taxes.values() for note in on_other_equilibria(found, each)]
     if not balanced and not measured["budget_gap"] <= OPTIMUM_LIMITS["budget_gap"]:
         side = "surplus" if facts["surplus"] > 0 else "deficit"
         notes.insert(0, f"The budget is not closed, and welfare takes no account of the {side}.")

@@ -7,13 +7,14 @@ import numpy as np
 from mirrlees_models.certificate.certificate import judge
 from mirrlees_models.certificate.checks import measure
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.results.display import money, percent
 from mirrlees_models.results.explanation import Explanation
 from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS, constraint_states, rents
 from mirrlees_models.results.rate_terms import rate_terms, rebuilt_rates
 from mirrlees_models.results.statement import MOST_TYPES, statement
 from mirrlees_models.results.withholding import why_withheld
-from mirrlees_models.tolerances import OPTIMUM_LIMITS
+from mirrlees_models.tolerances import OPTIMUM_LIMITS, SAME_WAGE
 from mirrlees_models.values import read_only
 
 if TYPE_CHECKING:
@@ -37,6 +38,7 @@ def explain(solution: "Solution", percentiles: Any = None) -> Explanation:
         findings += _incentives(solution, allocation, columns)
         findings += _prices(solution)
         findings += _bunching(solution, columns)
+        findings += _wages(allocation)
         findings += _rents(allocation, columns)
         findings += _rates(solution, columns)
     stated = not (solution._taxes or economy.features)
@@ -123,6 +125,24 @@ def _bunching(solution: "Solution", columns: dict[str, Any]) -> list[str]:
     mass = economy.masses @ columns["bunched"]
     share = percent(mass) if mass >= 0.001 else "Under 0.1%"
     return [f"{share} of people bunch: {_listed(ranges)}."]
+
+
+def _wages(allocation: Allocation) -> list[str]:
+    wages, given = allocation.economy.wages, allocation.economy.declared.wages
+    if allocation.economy.features.keep(Property.FIXED_WAGES):
+        return []
+    changes = wages / given - 1
+    found = [
+        f"Market wages differ from the given ones by {percent(changes.min())} to "
+        f"{percent(changes.max())}. Constraints, rents and rates are at market wages."
+    ]
+    tied = (np.abs(np.diff(wages)) <= SAME_WAGE * wages[1:]) & (
+        np.diff(given) > SAME_WAGE * given[1:]
+    )
+    if tied.any():
+        types = _types(np.append(False, tied), np.ones(wages.size, dtype=bool))
+        found.append(f"For {types}, the market wage is that of the type below.")
+    return found
 
 
 def _rents(allocation: Allocation, columns: dict[str, Any]) -> list[str]:

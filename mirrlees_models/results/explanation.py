@@ -42,7 +42,8 @@ class Explanation(Study):
     @property
     def table(self) -> pd.DataFrame:
         """One row for each type, with the columns that apply to this result."""
-        return self.solution.table[["wage", "mass", "marginal_rate"]].assign(**self._columns)
+        known = ["wage", "market_wage", "mass", "marginal_rate"]
+        return self.solution.table.filter(known).assign(**self._columns)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the three terms of each rate against the wage, and return the Axes."""
@@ -69,7 +70,7 @@ class Explanation(Study):
         economy = self.solution.economy
         rows, _ = display.printed_rows(economy, self._percentiles)
         printed = display.printed_table(self.solution, self._percentiles)
-        cells = printed.filter(["Percentile", "Group", "Wage"])
+        cells = printed.filter(["Percentile", "Group", "Wage", "Market wage"])
         cells.insert(0, "Type", rows)
         cells["Marginal rate"] = printed["Marginal rate"]
         for name, column in self._columns.items():

@@ -17,6 +17,7 @@ ECONOMY = mm.Economy(
 )
 CES = mm.CustomUtility(expression="-log(0.5 * consumption**-1 + 0.5 * (1 - hours)**-1)")
 TAG = mm.Tagging(groups=["short", "tall"], shares=[1, 3], wage_factors=[0.7, 1.1])
+PRODUCTION = mm.Production(elasticity_of_substitution=2)
 FEATURES = {
     "custom utility": {"preferences": CES},
     "welfare expression": {"welfare": mm.Welfare(expression="-exp(-utility)")},
@@ -29,6 +30,11 @@ FEATURES = {
     "grant": {"limits": mm.Limits(grant=0.1)},
     "consumption floor": {"limits": mm.Limits(min_consumption=0.495)},
     "no losers": {"limits": mm.Limits(pareto_improving=True)},
+    "production": {"production": PRODUCTION},
+    "production with limits": {
+        "production": PRODUCTION,
+        "limits": mm.Limits(min_consumption=0.45, pareto_improving=True),
+    },
     "together": {
         "preferences": mm.CustomUtility(expression="log(consumption) - hours**3 / 3"),
         "welfare": mm.Welfare(expression="-exp(-utility)"),
@@ -40,6 +46,8 @@ FEATURES = {
 REFUSALS = {
     ("rate cap", "first-best"): "no tax schedule",
     ("rate floor", "first-best"): "no tax schedule",
+    ("production", "ramsey, brackets"): "linear or hsv",
+    ("production with limits", "ramsey, brackets"): "linear or hsv",
 }
 
 
@@ -57,6 +65,7 @@ def certify(feature, _):
     found = optimum(feature)
     columns = {"income": found.income, "consumption": found.consumption}
     columns["grant"] = found.extra_columns.get("grant")
+    columns["market_wage"] = found.extra_columns.get("market_wage")
     certificate = mm.certify(found.economy, **columns)
     assert certificate == found.certificate
     present = mm.evaluate(found.economy, mm.Linear(rate=0.1), close_budget="grant")
@@ -144,6 +153,33 @@ def test_every_feature_works_with_every_operation(feature, operation, tmp_path):
         return
     for found in OPERATIONS[operation](feature, tmp_path):
         assert found.certificate.passed, found.certificate.failures
+
+
+GRID = mm.load("heathcote-tsujiyama").types
+NOT_WITH_PRODUCTION = {
+    "custom utility": "keep wages in order",
+    "traits": "keep wages in order",
+    "welfare expression": "sum or minimum of utilities",
+    "participation": "move with employment",
+    "fixed hours": "move with employment",
+    "tagging": "one group substitute",
+    "rate cap": "a limit on rates",
+    "rate floor": "a limit on rates",
+    "grant": "earning nothing",
+    "together": "cannot be combined",
+    "continuum": "midpoint rule",
+}
+
+
+@pytest.mark.parametrize("feature", [*FEATURES, "continuum"])
+def test_production_combines_with_a_feature_or_says_why_not(feature):
+    changes = FEATURES.get(feature) or {"types": replace(GRID, count=20, continuum=True)}
+    changes = changes | {"production": PRODUCTION}
+    if feature in NOT_WITH_PRODUCTION:
+        with pytest.raises(NotApplicable, match=NOT_WITH_PRODUCTION[feature]):
+            replace(ECONOMY, **changes)
+    else:
+        assert mm.solve(replace(ECONOMY, **changes)).certificate.claim == "global optimum"
 
 
 IDLE = {

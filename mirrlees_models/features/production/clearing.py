@@ -29,9 +29,7 @@ def clearing_wages(
     """Return each type's wage and income. The arrays that are given are the baseline's."""
 
     def supplied(logs: Array) -> Array:
-        order, found = np.argsort(logs, kind="stable"), np.empty(logs.size)
-        found[order] = np.log(np.maximum(supply(np.exp(logs[order])), _NO_INCOME))
-        return found
+        return np.log(np.maximum(supply(np.exp(logs)), _NO_INCOME))
 
     given, errors = np.log(wages), []
     nodes = np.unique([given[0] - 0.25, *given, given[-1] + 0.25])

@@ -88,13 +88,14 @@ class MarketWages(Feature):
         return Technology(self._elasticity, before)
 
     def declare(self, planner: Any) -> None:
-        """Declare `output`, `market_wage` and the constraint `production`."""
+        """Declare `log_growth` of output, `market_wage` and the constraint `production`."""
         technology: Technology = planner.market
         _check_form(planner, technology)
         model, crra = planner.model, planner.arithmetic["centred_crra"]
         curvature, wages = 1 / self._elasticity, planner.economy.wages.tolist()
-        planner.output = planner.variable("output", technology.output)
-        growth = planner.output / technology.output
+        # Output itself would enter almost linearly at a large elasticity, and so have no scale.
+        growth = planner.arithmetic["exp"](planner.variable("log_growth"))
+        planner.output = technology.output * growth
         hours = [technology.relative_hours(planner, i) for i in range(len(wages))]
         planner.express("market_wage", lambda i: wages[i] * (growth / hours[i]) ** curvature)
         for income, wage, relative, before in zip(
@@ -128,7 +129,7 @@ def _check_form(planner: Any, technology: Technology) -> None:
             "Leave form out."
         )
     tied = np.diff(technology.income) <= SAME_INCOME * technology.income[1:]
-    if technology.elasticity == 1 and planner.problem.mechanism.shares_bundles and tied.any():
+    if technology.fixes_shares and planner.problem.mechanism.shares_bundles and tied.any():
         i = int(tied.argmax())
         raise NotApplicable(
             f"Types {i} and {i + 1} earn the same at the baseline. At an elasticity of 1 they "

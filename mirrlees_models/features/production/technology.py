@@ -29,6 +29,7 @@ class Technology:
         self.elasticity, self.wages, self.income = elasticity, economy.wages, baseline.income
         self.hours, self.output = self.income / self.wages, baseline.output
         self.shares = economy.masses * self.income / self.output
+        self.fixes_shares = elasticity == 1
         self._power = economy.preferences.labor_power
         # Python's own numbers, since Pyomo is slow with NumPy's.
         self._disutility = economy.preferences.disutility(self.income, self.wages).tolist()
@@ -43,7 +44,7 @@ class Technology:
 
     @np.errstate(all="ignore")
     def wages_at_incomes(self, income: Array) -> Array:
-        if self.elasticity == 1:
+        if self.fixes_shares:
             raise InvalidEconomy(
                 "market_wage is missing. At an elasticity_of_substitution of 1, each type's share "
                 "of income is fixed, so incomes do not reveal hours. Give certify each type's "
@@ -53,7 +54,7 @@ class Technology:
         return self.wages * (growth / (self.shares @ growth)) ** (1 / (1 - self.elasticity))
 
     def clear(self, supply: Supply) -> tuple[Array, Array]:
-        # A technology has other equilibria under some taxes, and the baseline's own comes first.
+        # Some taxes have several equilibria, and the baseline then comes first.
         if np.allclose(income := supply(self.wages), self.income, rtol=1e-13, atol=0):
             return self.wages, income
         return clearing_wages(supply, self.elasticity, self.wages, self.income, self.shares)
