@@ -28,7 +28,7 @@ from .errors import NotConverged as NotConverged
 from .errors import Unbounded as Unbounded
 from .features.limits import Limits as Limits
 from .features.participation import Participation as Participation
-from .features.production.production import Production as Production
+from .features.production import Production as Production
 from .features.tagging import Tagging as Tagging
 from .features.traits import Traits as Traits
 from .methods import evaluate as evaluate

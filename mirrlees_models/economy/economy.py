@@ -20,7 +20,7 @@ from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.features.continuum import Continuum
 from mirrlees_models.features.limits import Limits
 from mirrlees_models.features.participation import Participation
-from mirrlees_models.features.production.production import Production
+from mirrlees_models.features.production import Production
 from mirrlees_models.features.tagging import Tagging
 from mirrlees_models.features.traits import Traits
 from mirrlees_models.taxes.schedule import Tax

@@ -113,7 +113,7 @@ def on_other_equilibria(allocation: Allocation, tax: Tax) -> list[str]:
 
 def balanced_tax(economy: Economy, taxes: Any, closure: str) -> Any:
     """Return the tax with the grant or level that pays for spending in equilibrium."""
-    respond = labor_market(economy) and partial(equilibrium, economy, allow_gaps=True)
+    respond = partial(equilibrium, economy, allow_gaps=True) if labor_market(economy) else None
     return close_budget(economy, taxes, closure, spending(economy), respond=respond)
 
 

@@ -68,7 +68,7 @@ def with_true_figures(solution: Solution, changes: Changes) -> Solution:
         fields["spending"] = math.nan
     if "utility" in replaced:
         fields["marginal_rate"] = np.full(solution.income.size, np.nan)
-        for name in ("employment", "participation_tax_rate"):
+        for name in ("employment", "participation_tax_rate", "market_wage"):
             fields["extra_columns"].pop(name, None)
     return replace(solution, replaced=replaced, **fields)
 

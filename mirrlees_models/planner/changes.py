@@ -141,7 +141,7 @@ def find_changes(model: Any, reference: Any, ignored: Collection[str] = ()) -> C
         rest = combined([(1.0, theirs), (-1.0, ours)])
         has_tax = model._problem.mechanism.spends_all
         same_utility = has_tax or same_budget or not links.bundles_in(rest)
-    same_utility &= _has_our_amounts(forms, model, reference)
+    same_utility &= _has_our_amounts(forms, model, reference) and "production" not in missing
     kept = {"utility": same_utility, "welfare": same_welfare, "budget": same_budget}
     names = [_names(each) for each in (reference, model)]
     return Changes(

@@ -317,7 +317,10 @@ def test_the_best_simple_tax_matches_a_direct_search(family):
         return -outcome(shape, brentq(lambda level: outcome(shape, level)[0], *reach))[1]
 
     best = minimize_scalar(loss, bounds=(0.05, 0.6), options={"xatol": 1e-9})
-    found = mm.solve(economy, "ramsey", family=family, starts=2)
+    found = mm.solve(
+        economy, "ramsey", starts=2, **{"family": family} if family == "linear" else {}
+    )
+    assert found.parameters["family"] == family and found.confirmed is None
     shape = found.parameters["rate" if family == "linear" else "progressivity"]
     assert (shape, found.welfare) == (pytest.approx(best.x, abs=1e-5), pytest.approx(-best.fun))
 
@@ -342,7 +345,15 @@ def test_a_user_can_constrain_a_market_wage():
     model.cap = pyo.Constraint(expr=model.income[1] <= 1.9)
     found = mm.solve(model)
     assert found.extra_columns["market_wage"][0] == pytest.approx(1.1)
-    assert found.income[1] == pytest.approx(1.9) and found.certificate.claim == "local optimum"
+    assert found.income[1] == pytest.approx(1.9) and found.certificate.passed
+
+
+def test_wages_are_withheld_if_a_user_replaces_the_technology():
+    model = mm.mirrlees_model(mm.load("stiglitz"))
+    model.production.deactivate()
+    model.own = pyo.Constraint(expr=pyo.exp(model.log_growth) <= sum(model.disutility[:]) ** 0.3)
+    found = mm.solve(model)
+    assert "market_wage" not in found.table and np.isnan(found.marginal_rate).all()
 
 
 def test_finer_grids_keep_the_status_quo_that_they_are_calibrated_to():

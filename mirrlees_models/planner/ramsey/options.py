@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.feature import Property
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.families import (
@@ -30,7 +31,12 @@ def choose_family(
 ) -> Family:
     """Return the family that a user's options name. Without a name, the options imply one."""
     if family is None:
-        family = "polylog" if thresholds is None and brackets is None else "brackets"
+        usual = (
+            "polylog"
+            if degree is not None or economy.features.keep(Property.FIXED_WAGES)
+            else "hsv"
+        )
+        family = usual if thresholds is None and brackets is None else "brackets"
     choice("family", family, ["linear", "hsv", "polylog", "brackets"])
     options = {"degree": degree, "thresholds": thresholds, "brackets": brackets}
     for name, value in options.items():

@@ -63,7 +63,7 @@ def ramsey_solution(
         claim="local optimum" if best.attempt or best.stationary else "best tax found",
         parameters=parameters,
         within_limits=True,
-        confirmed=best.attempt is not None,
+        confirmed=None if searched else best.attempt is not None,
         backend="numba" if searched else backend,
     )
     notes = list(solution.notes)
