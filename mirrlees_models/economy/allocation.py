@@ -57,6 +57,13 @@ class Allocation:
         """Each type's mean utility, net of the costs of working that its workers bear."""
         return _or_minus_infinity(self.accounts.utility)
 
+    @property
+    def rows_in_full_employment(self) -> list[int]:
+        """The types for which working has a cost, and yet next to nobody takes the grant."""
+        return np.flatnonzero(
+            (self.economy.costs_of_working > 0) & (self.employment > 1 - 1e-7)
+        ).tolist()
+
     @cached_property
     def fully_employed(self) -> list[int]:
         """The groups in which working has a cost, and yet next to nobody takes the grant."""

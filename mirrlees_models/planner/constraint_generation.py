@@ -65,6 +65,8 @@ class ConstraintGeneration:
     def run(self, start: Start, random: np.random.Generator | None = None) -> GenerationResult:
         problem, binding = self.planner.problem, start.binding
         lazy = LazyConstraints(self.planner, random)
+        if binding is not None and problem.mechanism.sees_wages and start.grants is not None:
+            lazy.held_grants += allocation_at(problem, start).rows_in_full_employment
         if binding is not None and problem.economy.features:
             levels = {name: level.value for name, level in self.planner.model.limit.items()}
             lazy.revise(allocation_at(problem, start), levels, None)

@@ -50,5 +50,14 @@ def searched_start(rough: Allocation) -> Allocation:
     def pays(log_price: Array) -> bool:
         return bool(economy.masses @ revenue.ravel()[best(log_price)] >= spending(economy))
 
-    chosen = best(bisect(pays, np.array(100.0), np.array(-100.0), 20))
-    return Allocation(economy, consumption[chosen], income[chosen], grant[chosen])
+    log_price = bisect(pays, np.array(100.0), np.array(-100.0), 20)
+    chosen = best(log_price)
+    consumption, income, grant = consumption[chosen], income[chosen], grant[chosen]
+    if fixed is None:
+        # Where a worker's tax is worth more than the mean cost of working, every cut in the grant
+        # pays, by amounts that soon fall below what the search or the solver can see.
+        worth = np.exp(log_price) * (income - consumption + grant)
+        nearly_all = accounts.employment[chosen] > 0.99
+        forced = nearly_all & (worth > economy.weights * economy.costs_of_working)
+        grant = np.where(forced, 0.0, grant)
+    return Allocation(economy, consumption, income, grant)

@@ -250,3 +250,17 @@ def test_compare_tells_the_grids_part_of_each_familys_loss():
 def test_a_smooth_tax_does_not_beat_the_extrapolated_optimum():
     found = mm.solve(PRESET.with_types(50), "ramsey", starts=2)
     assert 0 <= found.parameters["loss_pct"] < 0.05
+
+
+@pytest.mark.filterwarnings("ignore::mirrlees_models.GridWarning")
+def test_the_schedule_keeps_a_floor_that_takes_a_very_steep_subsidy():
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.45)
+    economy = mm.Economy(
+        types=mm.WageGrid(distribution=wages, count=60, continuum=True),
+        preferences=mm.Separable(frisch=0.6),
+        government=mm.Government(spending=0.1),
+        limits=mm.Limits(min_consumption=0.6),
+    )
+    best = mm.solve(economy)
+    assert best.marginal_rate[0] < -5
+    assert mm.evaluate(economy, best.schedule).consumption.min() == pytest.approx(0.6, abs=1e-6)
