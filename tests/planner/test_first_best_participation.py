@@ -1,4 +1,4 @@
-"""With participation, each type's first best has local optima in which nobody or everybody works."""
+"""With participation, a first best has local optima in which none or all of a type work."""
 
 from dataclasses import replace
 
