@@ -4,6 +4,7 @@ from . import glo as glo
 from . import insurance as insurance
 from . import lifecycle as lifecycle
 from .calibration.calibrate import calibrate as calibrate
+from .calibration.us_tax import us_tax as us_tax
 from .certificate.certificate import Certificate as Certificate
 from .certificate.checks import certify as certify
 from .economy.distributions import ExponentiallyModifiedGaussian as ExponentiallyModifiedGaussian
@@ -40,6 +41,7 @@ from .readers.loading import load as load
 from .results.indifference_plot import plot_indifference_curves as plot_indifference_curves
 from .results.saving import load_solution as load_solution
 from .results.solution import Solution as Solution
+from .studies.bootstrap.running import bootstrap as bootstrap
 from .studies.compare import compare as compare
 from .studies.frontiers import plot_pareto_frontiers as plot_pareto_frontiers
 from .studies.invert import invert as invert
@@ -47,6 +49,7 @@ from .studies.refine import refine as refine
 from .studies.sweeps.running import sweep as sweep
 from .taxes.benefit import Benefit as Benefit
 from .taxes.brackets import Brackets as Brackets
+from .taxes.from_function import tax_from_function as tax_from_function
 from .taxes.hsv import HSV as HSV
 from .taxes.interpolated import Interpolated as Interpolated
 from .taxes.linear import Linear as Linear

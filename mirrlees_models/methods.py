@@ -204,7 +204,11 @@ def run(
             raise InvalidEconomy(f"{name} is not an option of the method {method}. {advice}")
     if backend is not None and choice("backend", backend, BACKENDS) and "backend" in known:
         options["backend"] = backend
-    return _timed(function, problem, **options)
+    from mirrlees_models.economy.economy import Economy
+    from mirrlees_models.results.incidence import with_headlines
+
+    solution = _timed(function, problem, **options)
+    return with_headlines(solution) if isinstance(problem, Economy) else solution
 
 
 def with_grid_error(solution: "Solution") -> "Solution":

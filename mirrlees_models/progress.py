@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 _LOGGER = logging.getLogger("mirrlees_models")
 
@@ -36,3 +37,18 @@ def showing_progress(wanted: bool = True) -> Iterator[None]:
     finally:
         _LOGGER.removeHandler(handler)
         _LOGGER.setLevel(level)
+
+
+def progress_bar(wanted: bool) -> Any:
+    """Return a bar that counts finished tasks, if standard error is a terminal."""
+    from rich.console import Console
+    from rich.progress import MofNCompleteColumn, Progress
+
+    return Progress(
+        *Progress.get_default_columns(),
+        MofNCompleteColumn(),
+        console=Console(stderr=True, force_jupyter=False),
+        transient=True,
+        redirect_stdout=False,
+        disable=not (wanted and sys.stderr.isatty()),
+    )

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from mirrlees_models.calibration.curves import MASSES, Curve
 from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.equilibrium.baseline import baseline
 from mirrlees_models.equilibrium.budget import close_budget, lacks_level
@@ -12,6 +11,7 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.wages.curves import MASSES, Curve
 
 
 def tax_faced(
@@ -26,14 +26,15 @@ def tax_faced(
     masses = (1 - nonworker_share) * MASSES
     spending = (spending_share or 0.0) * (masses @ income)
     if not lacks_level(tax):
-        return _with_more_grant(tax, masses @ tax(income) + nonworker_share * tax(0) - spending)
+        return with_more_grant(tax, masses @ tax(income) + nonworker_share * tax(0) - spending)
     if not isinstance(tax, HSV):
         raise InvalidEconomy("The present tax adds an HSV tax with no level to others. Give one.")
     level = (masses @ income - spending) / (masses @ income ** (1 - tax.progressivity))
     return replace(tax, level=level)
 
 
-def _with_more_grant(tax: Tax, amount: float) -> Tax:
+def with_more_grant(tax: Tax, amount: float) -> Tax:
+    """Return the tax with this much more paid to everyone."""
     if hasattr(tax, "grant"):
         return replace(tax, grant=tax.grant + float(amount))  # type: ignore[type-var]
     return tax + Linear(grant=float(amount))
@@ -46,6 +47,6 @@ def with_closed_budget(economy: Economy) -> Economy:
         return economy
     if share is None:
         present = baseline(economy)
-        consumed = float(economy.masses @ present.consumption)
+        consumed = float(economy.masses @ present.accounts.spent)
         return replace(economy, government=Government(spending_share=1 - consumed / present.output))
     return replace(economy, status_quo=close_budget(economy, tax, "grant", 0.0, share))

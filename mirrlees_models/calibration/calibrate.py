@@ -2,36 +2,31 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
 from mirrlees_models.calibration import eurostat
-from mirrlees_models.calibration.budget import tax_faced, with_closed_budget
+from mirrlees_models.calibration.budget import with_more_grant
 from mirrlees_models.calibration.columns import Columns, after_tax_hint
-from mirrlees_models.calibration.curves import smoothed
-from mirrlees_models.calibration.earners import earners_curve
-from mirrlees_models.calibration.fit_checks import check_mean, check_tax_unit
+from mirrlees_models.calibration.fit_checks import check_group_means, check_mean, check_tax_unit
+from mirrlees_models.calibration.fitting import Settings, fit
 from mirrlees_models.calibration.incomes import Sample
 from mirrlees_models.calibration.layouts import read_incomes
-from mirrlees_models.calibration.matching import matched
-from mirrlees_models.calibration.present_tax import inferred_tax
 from mirrlees_models.calibration.result import Calibration
 from mirrlees_models.calibration.summary import data_figures, data_points, mean_of_earners
 from mirrlees_models.calibration.tax_tables import read_tax_file
-from mirrlees_models.calibration.wages import wage_curve, wage_grid
-from mirrlees_models.economy.economy import Economy, Government, Units
-from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.calibration.us_tax import is_us_name, named_us_tax
+from mirrlees_models.economy.economy import Government, Units
 from mirrlees_models.economy.preferences import Preferences, Separable
-from mirrlees_models.equilibrium.budget import lacks_level
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.tabular.selection import selected
 from mirrlees_models.tabular.sources import open_table
 from mirrlees_models.taxes.schedule import Tax, check_tax
 from mirrlees_models.values import array, at_most_one, choice, flag, number, shown
+from mirrlees_models.wages.costs_of_working import checked_elasticity
 
 
 def calibrate(
@@ -42,6 +37,7 @@ def calibrate(
     percentile_column: str | int | None = None,
     after_tax_column: str | int | None = None,
     tax_column: str | int | None = None,
+    group_column: str | int | None = None,
     sheet: str | int | None = None,
     rows: str | tuple[int, int] | None = None,
     where: Mapping[str, Any] | None = None,
@@ -55,16 +51,21 @@ def calibrate(
     tax: Tax | PathLike | None = None,
     tax_year: int | str | None = None,
     filing_status: str | None = None,
+    children: int | None = None,
+    reform: PathLike | Mapping[str, Any] | None = None,
+    grant: float | None = None,
     tax_sheet: str | int | None = None,
     tax_rows: str | tuple[int, int] | None = None,
     tax_where: Mapping[str, Any] | None = None,
     tax_decimal: str | None = None,
     preferences: Preferences | None = None,
+    participation_elasticity: float | Mapping[float, float] | None = None,
     spending_share: float | None = None,
     top_code: float | None = None,
     pareto_index: float | None = None,
     nonworkers: bool = True,
     types: int | None = None,
+    continuum: bool = False,
     currency: str = "",
     accept_fit: bool = False,
 ) -> Calibration:
@@ -80,6 +81,8 @@ def calibrate(
         weights are its counts, and "none" asks for no weights.
     after_tax_column, tax_column
         Infer the present tax from incomes after tax, or from taxes paid.
+    group_column
+        Give each value in this column of microdata its own wages, and its own tax.
     sheet, rows, where, year
         A sheet's name or number, the file's rows as "11-29", and the values that rows must have.
     layout, values, decimal
@@ -93,9 +96,16 @@ def calibrate(
         Leave out the rows of microdata whose weight is negative, which are otherwise an error.
     tax
         The present tax, or a file of brackets, which `tax_year`, `filing_status`, `tax_sheet`,
-        `tax_rows`, `tax_where` and `tax_decimal` pick from.
+        `tax_rows`, `tax_where` and `tax_decimal` pick from. A name such as "us:2023" stands for
+        `us_tax`, with `filing_status`, `children` and `reform`.
+    grant
+        Transfers that the tax leaves out. They are added to it, as a payment to everyone.
     preferences
         By default ``Separable()``: log utility, with a Frisch elasticity of 0.5.
+    participation_elasticity
+        Add costs of working that give this elasticity of employment to the reward for work. One
+        number holds up to the median earner, and falls to near 0 at percentile 90. A dict gives
+        elasticities by income.
     spending_share
         Of output. The tax's grant, or an HSV level, then closes the budget. By default spending
         is what the tax raises.
@@ -105,6 +115,8 @@ def calibrate(
         Keep those with no positive income, as people who cannot work.
     types
         By default, enough for the grid to move rates by about a quarter of a point.
+    continuum
+        Let the types stand for a continuum of wages, so that a few hundred are enough.
     accept_fit
         Return the economy even if its mean income is more than a quarter from the data's.
 
@@ -120,7 +132,8 @@ def calibrate(
     preferences = Separable() if preferences is None else preferences
     if not isinstance(preferences, Preferences):
         raise InvalidEconomy(
-            f"preferences is {shown(preferences)}. Give Separable(...) or GHH(...)."
+            f"preferences is {shown(preferences)}. Give Separable(...), GHH(...) or "
+            "CustomUtility(...)."
         )
     for name, conditions in (("where", where), ("tax_where", tax_where)):
         if not isinstance(conditions, Mapping | None):
@@ -136,12 +149,24 @@ def calibrate(
     government = Government(spending_share=spending_share)
     picks: dict[str, Any] = {"year": tax_year, "filing_status": filing_status, "sheet": tax_sheet}
     picks |= {"rows": tax_rows, "where": tax_where or None, "decimal": tax_decimal}
-    present, tax_notes = _given_tax(tax, picks)
+    if participation_elasticity is not None:
+        participation_elasticity = checked_elasticity(participation_elasticity)
+    if grant is not None and (tax is None or spending_share is not None):
+        raise InvalidEconomy(
+            "--grant adds to a tax that you give, and spending is then what is left. Give --tax, "
+            "and leave out --spending-share, which would set the grant itself."
+        )
+    present, tax_notes = _given_tax(tax, picks, children, reform)
+    if is_us_name(tax):
+        currency = currency or "$"
+    if present is not None and grant is not None:
+        present = with_more_grant(present, number("grant", grant))
     codes = () if missing is None else tuple(array("missing", np.ravel(missing)))  # type: ignore[arg-type]
     kind = values and choice("values", values, ["thresholds", "means", "shares"])
     named = income_column, weight_column, after_tax_column, tax_column, percentile_column
     columns = Columns(
         *named,
+        group=group_column,
         values=kind,
         missing=codes,
         layout=layout,
@@ -152,67 +177,69 @@ def calibrate(
     table = eurostat.in_long_form(open_table(data, sheet=sheet, decimal=decimal))
     table = selected(table, rows, where or {}, year)
     incomes = read_incomes(table, columns)
-    if logs and not isinstance(incomes, Sample):
-        raise InvalidEconomy(
-            f"--logs is for microdata, and {table.name} holds {incomes.layout}. Leave it out."
-        )
+    for option, given in (("--logs", logs), ("--group-column", group_column is not None)):
+        if given and not isinstance(incomes, Sample):
+            raise InvalidEconomy(
+                f"{option} is for microdata, and {table.name} holds {incomes.layout}. Leave it out."
+            )
     guesses = list(dict.fromkeys(table.warnings))
     for guess in guesses:
         warnings.warn(guess, stacklevel=2)
-    notes = table.notes + guesses
-    kinks = np.empty(0) if present is None or lacks_level(present) else present.breakpoints
-    earners = earners_curve(incomes, kinks, top_code, pareto_index, notes)
-    curve, nonworker_share, top_code = earners
-    notes += tax_notes
-    if incomes.after_tax is not None:
-        present = inferred_tax(incomes, notes)
-    elif present is None:
+    if present is None and incomes.after_tax is None:
         warnings.warn(
             "No present tax was given, so none is assumed. Give --tax, --progressivity or "
             f"--after-tax-column{after_tax_hint(table, incomes.column)}.",
             stacklevel=2,
         )
-    kept_share = nonworker_share if flag("nonworkers", nonworkers) else 0.0
-    faced = tax_faced(present, curve, kept_share, spending_share)
-    rough = wage_curve(curve, preferences, faced, notes)
-    wages = smoothed(rough)
-    if isinstance(incomes, Sample):
-        fixed_tail = top_code is not None or pareto_index is not None
-        wages = matched(wages, rough, earners, incomes, fixed_tail=fixed_tail, notes=notes)
-    grid = wage_grid(wages, preferences, curve.pareto_index, types)
-    if nonworker_share:
-        grid = _with_nonworkers(
-            grid, nonworker_share, nonworkers, faced if present else None, notes
-        )
-    if present is not None and not lacks_level(present):
-        present = faced
-    economy = Economy(
-        types=grid,
+    settings = Settings(
+        tax=present,
         preferences=preferences,
         government=government,
-        status_quo=present,
         units=Units(currency=currency),
+        participation_elasticity=participation_elasticity,
+        top_code=top_code,
+        pareto_index=pareto_index,
+        nonworkers=flag("nonworkers", nonworkers),
+        types=types,
+        continuum=flag("continuum", continuum),
     )
+    notes = table.notes + guesses + tax_notes
+    fitted = fit(incomes, settings, notes)
+    curve, nonworker_share, top_code = fitted.earners
     figures, estimated = data_figures(incomes, curve)
     ranks, points = data_points(incomes, curve)
     if nonworker_share and not nonworkers:
         ranks = (ranks - nonworker_share) / (1 - nonworker_share)
+    kept_share = nonworker_share if nonworkers else 0.0
     found = Calibration(
-        economy=with_closed_budget(economy),
+        economy=fitted.economy,
         data={"layout": incomes.layout, "rows": incomes.rows, "count": incomes.count, **figures},
         estimated=tuple(estimated),
         notes=tuple(notes),
         source=table.name,
         points=(ranks, points),
         tail_percentile=100 * (kept_share + (1 - kept_share) * float(expit(curve.tail))),
+        _fitted=fitted,
     )
     mean = figures["mean"] if nonworkers else mean_of_earners(incomes, figures["mean"])
     check_mean(found, mean, top_code, pareto_index, accept_fit)
-    check_tax_unit(kinks, figures["mean"])
+    check_group_means(found)
+    check_tax_unit(settings.kinks, figures["mean"])
     return found
 
 
-def _given_tax(tax: Any, picks: dict[str, Any]) -> tuple[Tax | None, list[str]]:
+def _given_tax(
+    tax: Any, picks: dict[str, Any], children: int | None, reform: Any
+) -> tuple[Tax | None, list[str]]:
+    status = picks["filing_status"]
+    if (law := named_us_tax(tax, status, children, reform)) is not None:
+        if sum(pick is not None for pick in picks.values()) > (status is not None):
+            raise InvalidEconomy(
+                f"A tax year, sheet or rows need a file, and {tax} is none. Leave them out."
+            )
+        household = f"filing status {status or 'single'} and children = {children or 0}"
+        changed = ", as the reform changes it" * (reform is not None)
+        return law, [f"The present tax is {tax} from Tax-Calculator{changed}, for {household}."]
     if isinstance(tax, str) or hasattr(tax, "__fspath__") or hasattr(tax, "columns"):
         return read_tax_file(tax, **picks)
     if any(pick is not None for pick in picks.values()):
@@ -222,21 +249,3 @@ def _given_tax(tax: Any, picks: dict[str, Any]) -> tuple[Tax | None, list[str]]:
     if tax is not None:
         check_tax(tax)
     return tax, []
-
-
-def _with_nonworkers(
-    grid: WageGrid, share: float, wanted: bool, tax: Tax | None, notes: list[str]
-) -> WageGrid:
-    start = f"Those with no positive income, {share:.2%} of people,"
-    if not wanted:
-        notes.append(f"{start} were left out of the economy.")
-        return grid
-    if tax is None or tax(0) < 0:
-        notes.append(f"{start} became a type that cannot work.")
-        return replace(grid, nonworker_share=float(f"{share:.8g}"))
-    notes.append(
-        f"{start} got half the lowest wage, since the present tax gives them nothing. Gains over "
-        "the status quo depend on that choice."
-    )
-    wage = float(f"{grid.wages[0] / 2:.6g}")
-    return replace(grid, nonworker_share=float(f"{share:.8g}"), nonworker_wage=wage)

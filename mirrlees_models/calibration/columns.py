@@ -38,6 +38,7 @@ class Columns:
     after_tax: Any = None
     tax: Any = None
     percentile: Any = None
+    group: Any = None
     values: str | None = None
     missing: tuple[float, ...] = ()
     layout: str | None = None

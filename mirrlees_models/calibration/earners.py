@@ -7,14 +7,14 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import expit, logit
 
-from mirrlees_models.calibration import curves
-from mirrlees_models.calibration.curves import LEAST_INDEX, MIDDLES, ODDS, Curve
 from mirrlees_models.calibration.incomes import Groups, Sample
 from mirrlees_models.calibration.tail import find_top_code, hill_tail
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.number_parsing import readable
 from mirrlees_models.tabular.table import rows_text
 from mirrlees_models.values import Array
+from mirrlees_models.wages import curves
+from mirrlees_models.wages.curves import LEAST_INDEX, MIDDLES, ODDS, Curve
 
 _FEWEST_INCOMES = 5
 

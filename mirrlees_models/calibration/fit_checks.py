@@ -3,8 +3,8 @@
 import warnings
 from dataclasses import replace
 
+from mirrlees_models.calibration.fitting import fit
 from mirrlees_models.calibration.result import Calibration
-from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.number_parsing import readable
 from mirrlees_models.values import Array
@@ -48,10 +48,23 @@ def _is_near(fitted: float, mean: float) -> bool:
 
 
 def _mean_on_a_fine_grid(found: Calibration) -> float:
-    grid = found.economy.types
-    assert isinstance(grid, WageGrid)
-    economy = replace(found.economy, types=replace(grid, count=max(grid.count, 1000)))
-    return replace(found, economy=economy).fit["mean"]
+    fitted = found._fitted
+    count = max(fitted.economy.types.count, 1000)
+    finer = fit(fitted.incomes, replace(fitted.settings, types=count), [])
+    return replace(found, economy=finer.economy, _fitted=finer).fit["mean"]
+
+
+def check_group_means(found: Calibration) -> None:
+    """Warn of each group whose mean is over a quarter from its mean in the data."""
+    if (groups := found.groups) is None:
+        return
+    for name, data, fitted in groups[["group", "data_mean", "fit_mean"]].itertuples(index=False):
+        if not _is_near(fitted, data):
+            warnings.warn(
+                f"In the group {name}, the economy's mean income is {readable(fitted)}, and the "
+                f"data's is {readable(data)}. Look there for a few huge or top-coded incomes.",
+                stacklevel=3,
+            )
 
 
 def check_tax_unit(kinks: Array, mean: float) -> None:

@@ -1,7 +1,8 @@
 """The incomes that were read from a table: a sample of people, or groups of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,13 +20,18 @@ class TaxPoints:
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Microdata in rising order of income. `masses` sum to 1, and `count` is the weights' sum."""
+    """Microdata in rising order of income. `masses` sum to 1, and `count` is the weights' sum.
+
+    `groups` has each row's place in `group_names`, if the rows are in groups.
+    """
 
     incomes: Array
     masses: Array
     count: float
     column: int
     after_tax: Array | None = None
+    groups: Any = None
+    group_names: tuple[str, ...] = ()
 
     layout = "microdata"
 
@@ -37,6 +43,18 @@ class Sample:
     def ranks(self) -> Array:
         """The share of people up to and including each row."""
         return np.cumsum(self.masses)
+
+    def take(self, rows: Any) -> Self:
+        """Return the sample of these rows, which are in rising order and may repeat."""
+        masses = self.masses[rows]
+        return replace(
+            self,
+            incomes=self.incomes[rows],
+            masses=masses / masses.sum(),
+            count=self.count * float(masses.sum()),
+            after_tax=None if self.after_tax is None else self.after_tax[rows],
+            groups=None if self.groups is None else self.groups[rows],
+        )
 
 
 @dataclass(frozen=True, eq=False)

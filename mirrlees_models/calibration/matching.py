@@ -11,7 +11,11 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import logit
 
-from mirrlees_models.calibration.curves import (
+from mirrlees_models.calibration.earners import Earners
+from mirrlees_models.calibration.incomes import Sample
+from mirrlees_models.calibration.summary import income_above
+from mirrlees_models.values import Array
+from mirrlees_models.wages.curves import (
     LEAST_INDEX,
     MASSES,
     MIDDLES,
@@ -20,10 +24,6 @@ from mirrlees_models.calibration.curves import (
     Curve,
     share_above_grid,
 )
-from mirrlees_models.calibration.earners import Earners
-from mirrlees_models.calibration.incomes import Sample
-from mirrlees_models.calibration.summary import income_above
-from mirrlees_models.values import Array
 
 # The ranks, among everyone, above which lie the top 10% and the top 1%.
 _RANKS = np.array([0.9, 0.99])

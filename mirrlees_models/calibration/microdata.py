@@ -17,6 +17,7 @@ from mirrlees_models.calibration.incomes import Sample
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.bracket_labels import is_total
 from mirrlees_models.tabular.number_parsing import is_missing, parse_number, readable, same_label
+from mirrlees_models.tabular.selection import labelled_rows
 from mirrlees_models.tabular.table import YEAR, Table, rows_text
 from mirrlees_models.values import Array
 
@@ -33,7 +34,9 @@ def read(table: Table, columns: Columns) -> Sample:
         other = table.column(columns.after_tax, "--after-tax-column")
     elif columns.tax is not None:
         other = table.column(columns.tax, "--tax-column")
-    income = income_column(table, columns.income, [c for c in numeric if c not in (weight, other)])
+    group = None if columns.group is None else table.column(columns.group, "--group-column")
+    candidates = [c for c in numeric if c not in (weight, other, group)]
+    income = income_column(table, columns.income, candidates)
     weighting = "no weights" if weight is None else f"weights from {table.heading(weight)}"
     table.notes.append(f"Incomes are from {table.heading(income)}, with {weighting}.")
     table, incomes = _people(_without_totals_and_notes(table, income), income)
@@ -49,10 +52,12 @@ def read(table: Table, columns: Columns) -> Sample:
             fix = "A weight cannot be negative. Leave such rows out with --drop-negative-weights"
             _check(table, weight, weights, weights < 0, fix)
     kept = np.ones(incomes.size, dtype=bool)
+    codes, names = (None, []) if group is None else labelled_rows(table, group)
     for reason, dropped in (
         ("no income", np.isnan(incomes) | np.isin(incomes, columns.missing)),
         ("a negative weight", weights < 0),
         ("no weight, or a weight of 0", ~(weights > 0)),
+        ("no group", np.False_ if codes is None else codes < 0),
     ):
         if count := int((dropped & kept).sum()):
             table.notes.append(f"Left out {rows_text(count)} with {reason}.")
@@ -60,7 +65,7 @@ def read(table: Table, columns: Columns) -> Sample:
     if not kept.any():
         raise InvalidEconomy(f"{table.name} has no row with an income and a weight above 0.")
     incomes = incomes if kept.all() else incomes[kept]
-    if weight is None and other is None:
+    if weight is None and other is None and group is None:
         incomes, weights = np.sort(incomes), weights[: incomes.size]
     else:
         rows, incomes = _sorted_with_rows(incomes)
@@ -76,7 +81,10 @@ def read(table: Table, columns: Columns) -> Sample:
         after = after if columns.tax is None else incomes - after
     total = float(weights.sum())
     weights /= total
-    return Sample(incomes, weights, total, income, after)
+    if codes is None:
+        return Sample(incomes, weights, total, income, after)
+    used, groups = np.unique(codes[rows], return_inverse=True)
+    return Sample(incomes, weights, total, income, after, groups, tuple(names[i] for i in used))
 
 
 def _base_of_logs(table: Table, column: int, ordered: Array, logs: bool | None) -> float | None:

@@ -8,7 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from mirrlees_models.calibration.summary import sample_figures
+from mirrlees_models.calibration.fitting import Fitted
+from mirrlees_models.calibration.implied import (
+    employment_table,
+    group_table,
+    implied_figures,
+    implied_incomes,
+)
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import baseline, spending
 from mirrlees_models.files import PathLike, write_text
@@ -57,18 +63,27 @@ class Calibration(study.Study):
     source: str
     points: tuple[Array, Array]
     tail_percentile: float
+    _fitted: Fitted
 
     @property
     def fit(self) -> dict[str, float]:
         """The same figures for the economy under its present tax, and its tail's Pareto index."""
-        income, masses = baseline(self.economy).income, self.economy.masses
-        above = np.cumsum(masses[::-1])[::-1] - masses / 2
-        wages, grid = self.economy.wages, self.economy.types
-        top = np.log(income[-1] / income[-2]) / np.log(wages[-1] / wages[-2])
-        index = grid.distribution.pareto_index / top if top > 0 else np.nan  # type: ignore[union-attr]
-        figures = sample_figures(income, masses, np.cumsum(masses))
-        figures["median"] = float(np.interp(0.5, 1 - above, income))
+        wages, income = self.economy.wages, baseline(self.economy).income
+        below = np.flatnonzero(wages < wages[-1])[-1]
+        slope = np.log(income[-1] / income[below]) / np.log(wages[-1] / wages[below])
+        index = self.economy.types.distribution.pareto_index / slope if slope > 0 else np.nan  # type: ignore[union-attr]
+        figures = implied_figures(self.economy, self._fitted.added)
         return figures | {"pareto_index": float(index)}
+
+    @property
+    def groups(self) -> pd.DataFrame | None:
+        """Each group's share of people, and its mean and median in the data and the economy."""
+        return group_table(self.economy, self._fitted) if self.economy.tagging else None
+
+    @property
+    def employment(self) -> pd.DataFrame | None:
+        """With costs of working, the employment rate and its elasticity at workers' percentiles."""
+        return employment_table(self.economy) if self.economy.participation else None
 
     @property
     def table(self) -> pd.DataFrame:
@@ -81,8 +96,8 @@ class Calibration(study.Study):
         """Draw the data's incomes and the economy's against the percentile."""
         from mirrlees_models.figures.fit import plot_fit
 
-        masses = self.economy.masses
-        fitted = np.cumsum(masses) - masses / 2, baseline(self.economy).income
+        income, masses = implied_incomes(self.economy, self._fitted.added)
+        fitted = np.cumsum(masses) - masses / 2, income
         currency, tail = self.economy.units.currency, self.tail_percentile / 100
         return plot_fit(self.points, fitted, tail, ax=ax, currency=currency, title=self.source)
 
@@ -95,10 +110,12 @@ class Calibration(study.Study):
         return f"<Calibration: {self._title()}>"
 
     def _document(self) -> dict[str, Any]:
+        extra = {"groups": self.groups, "employment": self.employment}
         return {
             "data": self.data,
             "estimated": self.estimated,
             "fit": self.fit,
+            **{name: rows.to_dict("records") for name, rows in extra.items() if rows is not None},
             "tail_percentile": self.tail_percentile,
             "notes": self.notes,
             "economy": economy_document(self.economy)[0],
@@ -110,18 +127,32 @@ class Calibration(study.Study):
         count = f", for a count of {readable(data['count'])}" if counted else ""
         return f"{self.source}: {rows_text(data['rows'])} of {data['layout']}{count}"
 
-    def _cells(self) -> pd.DataFrame:
-        def cell(name: str, value: float) -> str:
-            if name.endswith("share"):
-                return f"{value:.2%}"
-            digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value:.5g}"
-            return self.economy.units.currency + digits
+    def _cell(self, name: str, value: Any) -> str:
+        if name.endswith(("share", "employment", "rate")):
+            return f"{value:.2%}"
+        if name in ("group", "percentile", "elasticity"):
+            return f"{value:.3f}" if name == "elasticity" else str(value)
+        digits = f"{value:,.2f}" if abs(value) >= 100 else f"{value:.5g}"
+        return self.economy.units.currency + digits
 
+    def _cells(self) -> pd.DataFrame:
         rows = [
-            (_LABELS[name], "~" * estimated + cell(name, data), cell(name, fit))
+            (_LABELS[name], "~" * estimated + self._cell(name, data), self._cell(name, fit))
             for name, data, fit, estimated in self.table.itertuples(index=False)
         ]
         return pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])
+
+    def _tables(self, percentiles: Any = None) -> list[pd.DataFrame]:
+        found = [self._cells()]
+        for rows in (rows for rows in (self.groups, self.employment) if rows is not None):
+            cells = {
+                name.replace("fit_", "economy_").replace("_", " ").capitalize(): [
+                    self._cell(name, value) for value in rows[name]
+                ]
+                for name in rows
+            }
+            found.append(pd.DataFrame(cells))
+        return found
 
     def _findings(self) -> list[str]:
         economy, lines = self.economy, list(self.notes)
@@ -135,7 +166,7 @@ class Calibration(study.Study):
         )
         income = baseline(economy).income
         if (kinks := baseline(economy).tax.breakpoints).size:
-            bunched = economy.masses[np.isin(income, kinks)].sum()
+            bunched = (economy.masses * baseline(economy).employment)[np.isin(income, kinks)].sum()
             lines += [f"Wages are smooth, so {bunched:.2%} of people bunch at kinks."] * bool(
                 bunched
             )

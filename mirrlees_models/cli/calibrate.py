@@ -13,6 +13,7 @@ from mirrlees_models.files import check_writable, real_path
 from mirrlees_models.values import valid_text
 
 _DATA, _TAX, _ECONOMY = "Reading the data", "The present tax", "The economy"
+_BANDS = "Error bands"
 
 
 def _option(panel: str, metavar: str, text: str, *names: str) -> Any:
@@ -35,6 +36,9 @@ def calibrate(
         Text, _option(_DATA, "C", "The weights, or the brackets' counts, or none.")
     ] = None,
     percentile_column: Annotated[Text, _option(_DATA, "C", "A percentile table's ranks.")] = None,
+    group_column: Annotated[
+        Text, _option(_DATA, "C", "Groups in microdata, each with its own wages and tax.")
+    ] = None,
     sheet: Annotated[Text, _option(_DATA, "NAME", "A sheet's name, or number from 1.")] = None,
     rows: Annotated[Text, _option(_DATA, "A-B", "The file's rows of data, such as 11-29.")] = None,
     where: Annotated[
@@ -65,9 +69,16 @@ def calibrate(
         _option(_DATA, "", "Leave out rows whose weight is negative.", "--drop-negative-weights"),
     ] = False,
     top_code: Annotated[Number, _option(_DATA, "INCOME", "Where incomes are capped.")] = None,
-    tax: Annotated[Path | None, _option(_TAX, "FILE", "A table of brackets, or TOML.")] = None,
+    tax: Annotated[
+        Path | None, _option(_TAX, "FILE", "A table of brackets, TOML, or us:YEAR.")
+    ] = None,
     tax_year: Annotated[Text, _option(_TAX, "Y", "The year in that table.")] = None,
     filing_status: Annotated[Text, _option(_TAX, "NAME", "The filing status there.")] = None,
+    children: Annotated[int | None, _option(_TAX, "N", "For us:YEAR. By default, none.")] = None,
+    reform: Annotated[
+        Path | None, _option(_TAX, "FILE", "For us:YEAR: a Tax-Calculator reform.")
+    ] = None,
+    grant: Annotated[Number, _option(_TAX, "X", "Other transfers, paid to everyone.")] = None,
     tax_sheet: Annotated[Text, _option(_TAX, "NAME", "Its sheet.")] = None,
     tax_rows: Annotated[Text, _option(_TAX, "A-B", "Its rows.")] = None,
     tax_where: Annotated[
@@ -82,6 +93,9 @@ def calibrate(
         list[str] | None,
         _option(_ECONOMY, "KEY=VALUE", "Such as preferences.kind=ghh. Repeatable.", "--set"),
     ] = None,
+    participation_elasticity: Annotated[
+        Text, _option(_ECONOMY, "X", "One number, or some by income: 0=0.5,60000=0.")
+    ] = None,
     spending_share: Annotated[
         Number, _option(_ECONOMY, "X", "Of output. By default, what the tax raises.")
     ] = None,
@@ -90,11 +104,22 @@ def calibrate(
         bool, typer.Option(help="Keep those with no positive income.", rich_help_panel=_ECONOMY)
     ] = True,
     types: Annotated[int | None, _option(_ECONOMY, "N", "The number of types.")] = None,
+    continuum: Annotated[
+        bool, _option(_ECONOMY, "", "Let them stand for a continuum of wages.", "--continuum")
+    ] = False,
     currency: Annotated[str, _option(_ECONOMY, "SIGN", "A label for money.")] = "",
     accept_fit: Annotated[
         bool,
         _option(_ECONOMY, "", "Keep it even if its mean is far from the data's.", "--accept-fit"),
     ] = False,
+    bootstrap: Annotated[
+        int | None, _option(_BANDS, "N", "Solve N resamples, and give bands for the optimum.")
+    ] = None,
+    seed: Annotated[int | None, _option(_BANDS, "N", "Of the resamples. By default, 0.")] = None,
+    workers: Annotated[
+        int | None, _option(_BANDS, "N", "Local processes. By default, one for each core.")
+    ] = None,
+    progress: options.Progress = True,
     style: options.Format = None,
     output: Annotated[
         Path | None,
@@ -108,25 +133,39 @@ def calibrate(
     economy_file = output if output and output.suffix.lower() in (".toml", "") else None
     if economy_file:
         check_writable(economy_file)
-    if output and real_path(output) in {real_path(path) for path in (file, tax) if path}:
+    if output and real_path(output) in {real_path(path) for path in (file, tax, reform) if path}:
         raise InvalidEconomy(f"--output would overwrite {output}, which is an input. Name another.")
+    if bootstrap is None and (seed is not None or workers is not None):
+        raise InvalidEconomy(
+            "--seed and --workers belong to --bootstrap. Add it, or leave them out."
+        )
     target = destination(style, None if economy_file else output, plot)
 
     from mirrlees_models.calibration import calibrate as calibration
     from mirrlees_models.calibration.result import render
 
-    own = ("file", "progressivity", "level", "settings", "style", "output", "plot")
+    own: tuple[str, ...] = ("file", "progressivity", "level", "settings", "style", "output", "plot")
+    own += ("bootstrap", "seed", "workers", "progress")
     passed = {name: value for name, value in given.items() if name not in own}
+    passed |= {"participation_elasticity": _elasticities(participation_elasticity)}
     passed |= {"where": _conditions("--where", where or []), "missing": missing or None}
     passed |= {"tax_where": _conditions("--tax-where", tax_where or [])}
     passed |= {"preferences": _preferences(settings or []), "tax": _tax(tax, progressivity, level)}
     result = calibration.calibrate(file, **passed)
-    report = render(result, target.style)
+    report, draw = render(result, target.style), result.plot
+    if bootstrap is not None:
+        from mirrlees_models.studies.bootstrap import running
+        from mirrlees_models.studies.bootstrap.result import render_with_bands
+
+        bands = running.bootstrap(
+            result, draws=bootstrap, seed=seed or 0, workers=workers, progress=progress
+        )
+        report, draw = render_with_bands(result, bands, target.style), bands.plot
     if economy_file:
         result.save(economy_file)
         print(f"The economy was written to {economy_file}.", file=sys.stderr)
     target.write(report)
-    target.draw(result.plot)
+    target.draw(draw)
     if output and not economy_file:
         print(f"{output} has the report. For the economy, give a .toml file.", file=sys.stderr)
     elif output is None and target.style == "table":
@@ -138,6 +177,21 @@ def _conditions(option: str, texts: list[str]) -> dict[str, str]:
         if "=" not in text:
             raise InvalidEconomy(f"{option} got {text!r}. Write COLUMN=VALUE, such as country=US.")
     return dict(text.split("=", 1) for text in texts)
+
+
+def _elasticities(text: str | None) -> Any:
+    if text is None:
+        return None
+    try:
+        if "=" not in text:
+            return float(text)
+        pairs = (pair.split("=") for pair in text.split(","))
+        return {float(income): float(value) for income, value in pairs}
+    except ValueError:
+        raise InvalidEconomy(
+            f"--participation-elasticity got {text!r}. Write one number, such as 0.25, or pairs of "
+            "INCOME=VALUE, such as 0=0.5,20000=0.25,60000=0."
+        ) from None
 
 
 def _preferences(settings: list[str]) -> Any:

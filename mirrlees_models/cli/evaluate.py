@@ -19,7 +19,9 @@ def evaluate(
     economy: options.EconomyName,
     tax: Annotated[
         Path,
-        typer.Argument(metavar="TAX", help="A TOML file with a tax, or a saved .json result."),
+        typer.Argument(
+            metavar="TAX", help="A TOML file with a tax, a saved .json result, or us:YEAR."
+        ),
     ],
     close_budget: Annotated[
         str | None, typer.Option(metavar="PART", help="Pay for spending with the grant or level.")
@@ -31,31 +33,38 @@ def evaluate(
         int | None,
         typer.Option(metavar="K", help="The revenue curve's bracket, from 0. The top by default."),
     ] = None,
+    filing_status: options.FilingStatus = None,
+    children: options.Children = None,
+    reform: options.Reform = None,
     types: options.TypeCount = None,
     continuum: options.Continuum = False,
     settings: options.Settings = None,
+    keep_incomes: options.KeepIncomes = False,
     style: options.Format = None,
     output: options.OutputFile = None,
     plot: options.PlotFile = None,
+    whole_grid: options.WholeGrid = False,
     percentiles: options.Percentiles = None,
+    deciles: options.ByDecile = False,
 ) -> None:
     """Show what households do under a tax of your own, what it raises and who gains."""
     target, rows = destination(style, output, plot), parse_percentiles(percentiles)
-    if revenue_curve and (close_budget or percentiles):
+    if revenue_curve and (close_budget or percentiles or deciles):
         raise InvalidEconomy(
-            "--revenue-curve takes the tax as it is and lists rates. Leave out --close-budget "
-            "and --percentiles."
+            "--revenue-curve takes the tax as it is and lists rates. Leave out --close-budget, "
+            "--percentiles and --deciles."
         )
     if bracket is not None and not revenue_curve:
         raise InvalidEconomy("--bracket chooses the rate of --revenue-curve. Add that option.")
-    loaded, schedule = (
-        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
-        options.load_schedules(tax),
-    )
+    settings = options.with_continuum(settings, continuum)
+    loaded = options.load_economy(economy, types, settings, keep_incomes=keep_incomes)
+    law = options.load_us_tax(tax, loaded, filing_status, children, reform)
+    schedule = law or options.load_schedules(tax)
     if revenue_curve:
         _deliver_curve(target, loaded, schedule, bracket)
     else:
-        target.deliver(methods.evaluate(loaded, schedule, close_budget=close_budget), rows)
+        solution = methods.evaluate(loaded, schedule, close_budget=close_budget)
+        target.deliver(solution, rows, deciles=deciles, whole_grid=whole_grid)
 
 
 def _deliver_curve(

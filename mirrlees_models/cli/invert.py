@@ -16,9 +16,13 @@ def invert(
         Path | None,
         typer.Argument(
             metavar="[TAX]",
-            help="A TOML file with a tax, or a saved .json result. By default, the present tax.",
+            help="A TOML file with a tax, a saved .json result, or us:YEAR. By default, the "
+            "present tax.",
         ),
     ] = None,
+    filing_status: options.FilingStatus = None,
+    children: options.Children = None,
+    reform: options.Reform = None,
     types: options.TypeCount = None,
     settings: options.Settings = None,
     style: options.Format = None,
@@ -41,8 +45,9 @@ def invert(
     from mirrlees_models.results.study import render
     from mirrlees_models.studies import invert as study
 
-    schedule = None if tax is None else options.load_schedule(tax)
-    inversion = study.invert(options.load_economy(economy, types, settings), schedule)
+    loaded = options.load_economy(economy, types, settings)
+    law = options.load_us_tax(tax, loaded, filing_status, children, reform)
+    inversion = study.invert(loaded, law or (options.load_schedule(tax) if tax else None))
     if economy_file:
         comment = "The welfare weights are those of an inverse optimum."
         write_text(economy_file, economy_text(inversion.economy, [comment]))

@@ -51,6 +51,26 @@ ReportFile = Annotated[
 Percentiles = Annotated[
     str | None, typer.Option(metavar="LIST", help="The table's rows, such as 10,50,90.")
 ]
+KeepIncomes = Annotated[
+    bool,
+    typer.Option(
+        "--keep-incomes", help="Find the wages again, so that new preferences keep the incomes."
+    ),
+]
+ByDecile = Annotated[
+    bool, typer.Option("--deciles", help="Add each decile's tax before and after, and its gain.")
+]
+WholeGrid = Annotated[
+    bool, typer.Option("--whole-grid", help="Plot every type, not only percentiles 1 to 99.9.")
+]
+FilingStatus = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="For us:YEAR: single, joint, separate or head-of-household."),
+]
+Children = Annotated[int | None, typer.Option(metavar="N", help="For us:YEAR. By default, none.")]
+Reform = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="For us:YEAR: a Tax-Calculator reform.")
+]
 Progress = Annotated[bool, typer.Option(help="Show progress on a terminal.")]
 
 
@@ -59,12 +79,33 @@ def with_continuum(settings: list[str] | None, continuum: bool) -> list[str]:
     return [*(settings or []), *["types.continuum=true"] * continuum]
 
 
-def load_economy(name: str, types: int | None, settings: list[str] | None) -> "Economy":
-    """Load the economy that ECONOMY, --types and --set describe."""
+def load_economy(
+    name: str, types: int | None, settings: list[str] | None, *, keep_incomes: bool = False
+) -> "Economy":
+    """Load the economy that ECONOMY, --types, --set and --keep-incomes describe."""
     from mirrlees_models.readers.loading import load
     from mirrlees_models.readers.overrides import parse_settings
 
-    return load(name, types=types, overrides=parse_settings(settings or []))
+    overrides = parse_settings(settings or [])
+    return load(name, types=types, overrides=overrides, keep_incomes=keep_incomes)
+
+
+def load_us_tax(
+    name: Path | None,
+    economy: "Economy",
+    filing_status: str | None,
+    children: int | None,
+    reform: Path | None,
+) -> "Tax | None":
+    """Return the tax that a name such as us:2023 stands for, in the economy's own units."""
+    from mirrlees_models.calibration.us_tax import is_us_name, named_us_tax
+    from mirrlees_models.equilibrium.baseline import money_per_unit
+
+    unit = money_per_unit(economy) if is_us_name(name) else 1.0
+    law = named_us_tax(name, filing_status, children, reform, dollars_per_unit=unit)
+    if law is None and filing_status is not None:
+        raise InvalidEconomy("--filing-status belongs to a tax such as us:2023. Leave it out.")
+    return law
 
 
 def load_schedule(path: Path) -> "Tax":

@@ -4,6 +4,7 @@ import shlex
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -50,7 +51,13 @@ class Destination:
             result.report(self.report, command=shlex.join(["mirrlees", *context.obj]), **options)
 
     def deliver(
-        self, solution: "Solution", percentiles: Any = None, *, explained: bool = False
+        self,
+        solution: "Solution",
+        percentiles: Any = None,
+        *,
+        explained: bool = False,
+        deciles: bool = False,
+        whole_grid: bool = False,
     ) -> None:
         """Write and draw a solution, and exit with 1 if it failed its certificate."""
         from mirrlees_models.results.study import render
@@ -60,9 +67,13 @@ class Destination:
             from mirrlees_models.results.explanation import render_explained
 
             self.write(render_explained(explain(solution, percentiles), self.style))
+        elif deciles:
+            from mirrlees_models.results.deciles import render_with_deciles
+
+            self.write(render_with_deciles(solution, self.style, percentiles))
         else:
             self.write(render(solution, self.style, percentiles))
-        self.draw(solution.plot)
+        self.draw(partial(solution.plot, whole_grid=whole_grid))
         if not solution.certificate.passed:
             raise typer.Exit(1)
 

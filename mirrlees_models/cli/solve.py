@@ -19,10 +19,12 @@ def solve(
     types: options.TypeCount = None,
     continuum: options.Continuum = False,
     settings: options.Settings = None,
+    keep_incomes: options.KeepIncomes = False,
     backend: options.Backend = None,
     style: options.Format = None,
     output: options.OutputFile = None,
     plot: options.PlotFile = None,
+    whole_grid: options.WholeGrid = False,
     report: options.ReportFile = None,
     percentiles: options.Percentiles = None,
     explain: Annotated[
@@ -31,17 +33,24 @@ def solve(
             "--explain", help="Add which constraints bind, the rents, and each rate's terms."
         ),
     ] = False,
+    deciles: options.ByDecile = False,
     progress: options.Progress = True,
     **flags: Any,
 ) -> None:
     """Find an economy's optimal tax, and print it with its certificate."""
     target, rows = destination(style, output, plot, report), parse_percentiles(percentiles)
+    settings = options.with_continuum(settings, continuum)
+    loaded = options.load_economy(economy, types, settings, keep_incomes=keep_incomes)
+    if deciles:
+        from mirrlees_models.results.deciles import check_deciles
+
+        check_deciles(loaded, explained=explain)
     solution = methods.solve(
-        options.load_economy(economy, types, options.with_continuum(settings, continuum)),
+        loaded,
         method,
         backend=backend,
         progress=progress,
         **options.method_options(flags),
     )
     target.publish(solution, context, percentiles=rows)
-    target.deliver(solution, rows, explained=explain)
+    target.deliver(solution, rows, explained=explain, deciles=deciles, whole_grid=whole_grid)

@@ -33,6 +33,7 @@ def sweep(
     types: options.TypeCount = None,
     continuum: options.Continuum = False,
     settings: options.Settings = None,
+    keep_incomes: options.KeepIncomes = False,
     backend: options.Backend = None,
     workers: Annotated[
         int | None,
@@ -86,6 +87,7 @@ def sweep(
         names,
         types=types,
         overrides=parse_settings(options.with_continuum(settings, continuum)),
+        keep_incomes=keep_incomes,
         options=options.options_by_method(flags, names),
         percentiles=places,
         backend=backend,

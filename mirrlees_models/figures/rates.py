@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from mirrlees_models.figures.canvas import axes_or_new, escape_math, style_axes
 from mirrlees_models.values import Array
@@ -23,8 +23,12 @@ def plot_rates(
     title: str = "",
     against: str = "Income",
     joined: bool = True,
+    behind: Mapping[str, tuple[Array, Array]] | None = None,
 ) -> Axes:
-    """Draw each labelled pair of incomes and rates. A wide range of incomes gets a log scale."""
+    """Draw each labelled pair of incomes and rates. A wide range of incomes gets a log scale.
+
+    The curves in `behind` are for comparison, and are thin and grey.
+    """
     ax = axes_or_new(ax)
     incomes, rates = (np.concatenate(values) for values in zip(*curves.values(), strict=True))
     earned = incomes[incomes > 0]
@@ -35,8 +39,14 @@ def plot_rates(
         style = _STYLES[index % len(_STYLES)] if joined else ""
         looks: dict[str, Any] = {"marker": marker, "fillstyle": "full" if joined else "none"}
         ax.plot(income[shown], rate[shown], linestyle=style, label=escape_math(label), **looks)
+    for (label, (income, rate)), style in zip((behind or {}).items(), _STYLES, strict=False):
+        ax.plot(income, rate, linestyle=style, color="0.45", linewidth=1, label=label, zorder=1.9)
+        rates = np.append(rates, rate)
     if logarithmic:
         ax.set_xscale("log")
+        if earned.max() < 2000 * earned.min():
+            ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_minor_formatter(NullFormatter())
     finite = rates[np.isfinite(rates)]
     if finite.size and finite.min() < _LOWEST_SHOWN and np.median(finite) > _LOWEST_SHOWN:
         ax.set_ylim(_LOWEST_SHOWN, max(finite.max(), 0) + 0.05)

@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+import warnings
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
@@ -10,14 +11,19 @@ from typing import Any
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike, read_text
+from mirrlees_models.readers.changes import choices_of, drift_note, read_with_same_incomes
 from mirrlees_models.readers.economy_file import read_economy
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
-from mirrlees_models.values import parse_data, shown, suggestion
+from mirrlees_models.values import flag, parse_data, shown, suggestion
 
 
 def load(
-    economy: PathLike, *, types: int | None = None, overrides: Mapping[str, Any] | None = None
+    economy: PathLike,
+    *,
+    types: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    keep_incomes: bool = False,
 ) -> Economy:
     """Load a preset or a TOML file.
 
@@ -30,6 +36,10 @@ def load(
     overrides
         New values by dotted key. None removes a key. Whatever follows from them is worked
         out again.
+    keep_incomes
+        If `overrides` change the preferences or the present tax, find the wages again, so that
+        incomes under the present tax stay as they were. Without it, a change that moves a
+        calibrated economy's mean income by more than a tenth gives a warning.
 
     Examples
     --------
@@ -37,7 +47,11 @@ def load(
     0.25
     """
     document, folder = read_preset_or_file(economy)
-    loaded = read_economy(with_overrides(document, overrides or {}), folder)
+    changed, original = with_overrides(document, overrides or {}), choices_of(document)
+    if flag("keep_incomes", keep_incomes):
+        loaded = read_with_same_incomes(changed, original, folder)
+    elif note := drift_note(loaded := read_economy(changed, folder), changed, original):
+        warnings.warn(note, stacklevel=2)
     return loaded if types is None else loaded.with_types(types)
 
 

@@ -11,12 +11,9 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.stages import summary
 from mirrlees_models.taxes.brackets import Brackets
-from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, amount_text
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from mirrlees_models.results.solution import Solution
 
 PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
@@ -24,51 +21,11 @@ PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
 _FEW_TYPES = 12
 # Parameters that are amounts of income, and so are printed in money.
 _AMOUNTS = ("grant", "revenue", "surplus")
-
-
-def plot(solution: "Solution", ax: "Axes | None") -> "Axes":
-    """Draw a solution's rates, in the economy's money."""
-    from mirrlees_models.figures.rates import plot_rates
-
-    economy = solution.economy
-    table = solution.table[economy.masses > 0]
-    income = table["income"].to_numpy() * money_per_unit(economy)
-    rates = [name for name in table if name.endswith("_rate")]
-    curves = {_label(name): (income, table[name].to_numpy()) for name in rates}
-    if solution.tax is not None and not economy.traits:
-        gaps = _across_notches(solution.tax, table["income"].to_numpy())
-        curves = {
-            label: (np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan))
-            for label, (x, y) in curves.items()
-        }
-    if groups := _kinds_of_people(economy, table):
-        marginal = table["marginal_rate"].to_numpy()
-        curves = {f"Marginal rate, {g}": (income[at], marginal[at]) for g, at in groups.items()}
-    title = f"{solution.method}, {solution.income.size:,} types"
-    currency, joined = economy.units.currency, economy.traits is None
-    return plot_rates(curves, ax=ax, currency=currency, title=title, joined=joined)
-
-
-def _kinds_of_people(economy: Economy, table: pd.DataFrame) -> dict[str, Any]:
-    """Return the rows of each tagged group, or of each set of traits if those are few."""
-    if economy.tagging:
-        return {name: table["group"].to_numpy() == name for name in economy.tagging.names}
-    traits = list(economy.population.traits)
-    if not traits or len(table[traits].drop_duplicates()) > 6:
-        return {}
-    return {
-        ", ".join(f"{name} {value:.3g}" for name, value in zip(traits, values, strict=True)): rows
-        for values, rows in table.groupby(traits).indices.items()
-        for values in [np.atleast_1d(values)]
-    }
-
-
-def _across_notches(tax: Tax, income: Array) -> Any:
-    """Return the rows that follow a notch. A line to one would show rates that nobody faces."""
-    points = tax.breakpoints[tax.breakpoints > 0]
-    notches = points[np.abs(tax(points * (1 + 1e-9)) - tax(points * (1 - 1e-9))) > 1e-6 * points]
-    rows = np.unique(np.searchsorted(income, notches, side="right"))
-    return rows[(rows > 0) & (rows < income.size)] if 10 * rows.size < income.size else rows[:0]
+_SHARES = {
+    "top_rate": "Marginal rate of the top 1%",
+    "winner_share": "Winner share",
+    "loser_share": "Loser share",
+}
 
 
 def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.DataFrame]:
@@ -102,7 +59,7 @@ def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame
     cells["Wage"] = ["-" if math.isnan(wage) else amount_text(wage) for wage in table["wage"]]
     for name in table.columns[2:]:
         if name in ("income", "consumption", "grant"):
-            cells[_label(name)] = [money(economy, amount) for amount in table[name]]
+            cells[label_of(name)] = [money(economy, amount) for amount in table[name]]
         else:
             share = name in (
                 "marginal_rate",
@@ -110,7 +67,7 @@ def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame
                 "employment",
                 "participation_tax_rate",
             )
-            cells[_label(name)] = [(percent if share else _brief)(value) for value in table[name]]
+            cells[label_of(name)] = [(percent if share else _brief)(value) for value in table[name]]
     return pd.DataFrame(cells)
 
 
@@ -172,13 +129,15 @@ def facts(solution: "Solution") -> str:
         more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
         found["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
     tiny = 1e-12 * float(economy.masses @ earned)
-    named = [(name, _label(name), value) for name, value in solution.parameters.items()]
+    named = [(name, label_of(name), value) for name, value in solution.parameters.items()]
     for group, entries in solution.parameters.get("groups", {}).items():
-        named += [(name, f"{_label(name)}, {group}", value) for name, value in entries.items()]
+        named += [(name, f"{label_of(name)}, {group}", value) for name, value in entries.items()]
     for name, label, value in named:
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         if name in _AMOUNTS and isinstance(value, float):
             found[label] = money(economy, 0.0 if abs(value) < tiny else value)
+        elif name in _SHARES:
+            found[_SHARES[name]] = percent(value)
         elif name in ("thresholds", "rates") and any(
             isinstance(t, Brackets) for t in solution._taxes.values()
         ):
@@ -197,7 +156,8 @@ def facts(solution: "Solution") -> str:
     return "".join(f"{line}\n" for line in [*lines, *solution.notes])
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
+    """Return a column's or a parameter's name as a heading."""
     words = name.replace("_", " ").capitalize()
     return f"{words.removesuffix(' pct')}, %" if name.endswith("_pct") else words
 

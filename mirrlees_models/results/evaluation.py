@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models.bisection import bisect
 from mirrlees_models.certificate.certificate import judge
 from mirrlees_models.certificate.feasibility import (
     broken_limits,
     budget_gap,
     largest_deviation_gain,
 )
-from mirrlees_models.economy.accounting import accounts_of
-from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
@@ -27,16 +23,14 @@ from mirrlees_models.equilibrium.market import (
     on_other_equilibria,
     wage_failures,
 )
-from mirrlees_models.errors import Infeasible, NotApplicable, NotConverged
+from mirrlees_models.errors import NotApplicable, NotConverged
+from mirrlees_models.results.gains import UNCHANGED_PCT, gains_pct, winner_and_loser_shares
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import Array, choice
-
-# A household whose gain is within this many percent of 0 neither wins nor loses.
-_UNCHANGED_PCT = 1e-7
 
 
 def evaluate_tax(economy: Economy, tax: Taxes, *, close_budget: str | None = None) -> Solution:
@@ -97,8 +91,7 @@ def tax_solution(
         columns["gain_pct"] = gains
         if not economy.features.keep(Property.FIXED_WAGES):
             columns |= _parts_of_gains(economy, taxes, gains)
-        facts["winner_share"] = float(economy.masses[gains > _UNCHANGED_PCT].sum())
-        facts["loser_share"] = float(economy.masses[gains < -_UNCHANGED_PCT].sum())
+        facts |= winner_and_loser_shares(found, gains)
     notes = list(
         dict.fromkeys(
             note for each in taxes.values() for note in on_the_tax(economy, each, found.income)
@@ -135,40 +128,10 @@ def tax_solution(
     )
 
 
-@np.errstate(all="ignore")
-def gains_pct(after: Allocation) -> Array | None:
-    """Return the rise in each type's status-quo consumption that is worth its new bundle."""
-    economy = after.economy.declared
-    if economy.status_quo is None:
-        return None
-    try:
-        before = present_equilibrium(economy)
-    except Infeasible:
-        return None
-    if economy.features.keep(Property.COMMON_UTILITY, Property.NO_FIXED_COST):
-        preferences = economy.preferences
-        worth = after.choice_utility + preferences.disutility(before.income, economy.wages)
-        return 100 * (
-            inverse_centred_crra(worth, preferences.inner_curvature) / before.consumption - 1
-        )
-
-    def too_little(log_factor: Array) -> Array:
-        factor = np.exp(log_factor)
-        grants = None if before.grants is None else factor * before.grants
-        richer = accounts_of(
-            economy, after.rows, factor * before.consumption, before.income, grants
-        )
-        return ~(richer.utility >= after.utility)
-
-    reach = np.full(after.income.size, 20.0)
-    found = bisect(too_little, -reach, reach)
-    return 100 * np.where(found < 19.999, np.expm1(found), np.nan)
-
-
 def _parts_of_gains(economy: Economy, taxes: Taxes, gains: Array) -> dict[str, Array]:
     """Split each gain into what the tax would give at the given wages, and the rest."""
     direct: Any = gains_pct(best_response(economy, taxes, allow_destitute=True))
-    rest = np.where(np.abs(gains - direct) <= _UNCHANGED_PCT, 0.0, gains - direct)
+    rest = np.where(np.abs(gains - direct) <= UNCHANGED_PCT, 0.0, gains - direct)
     return {"tax_gain_pct": gains - rest, "wage_gain_pct": rest}
 
 

@@ -19,7 +19,8 @@ from mirrlees_models.equilibrium.decentralisation import require_incentive_compa
 from mirrlees_models.equilibrium.menu_schedules import group_schedules
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.files import PathLike
-from mirrlees_models.results import display
+from mirrlees_models.results import display, rate_plot
+from mirrlees_models.results.deciles import Deciles, deciles_of
 from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import GRID_WARNING, on_the_gain
 from mirrlees_models.results.study import Study
@@ -200,10 +201,18 @@ class Solution(Study):
 
         return explain(self)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the marginal and average tax rates against income, and return the Axes."""
+    def deciles(self) -> Deciles:
+        """Give each tenth of people's income and tax, before and after, and what it gains."""
         self._require_rates()
-        return display.plot(self, ax)
+        return deciles_of(self)
+
+    def plot(self, ax: "Axes | None" = None, *, whole_grid: bool = False) -> "Axes":
+        """Draw the tax rates against income, beside the present tax's, and return the Axes.
+
+        A fine grid is drawn from percentile 1 to 99.9 of earners, unless `whole_grid` is true.
+        """
+        self._require_rates()
+        return rate_plot.plot(self, ax, whole_grid)
 
     def report(
         self, path: PathLike, *, command: str | None = None, percentiles: Any = None

@@ -55,6 +55,15 @@ def choices(table: Table, column: int) -> list[str]:
     return sorted({text.casefold(): text for text in texts if text}.values())
 
 
+def labelled_rows(table: Table, column: int) -> tuple[Any, list[str]]:
+    """Return each row's place among the column's `choices`, or -1 if it is blank, and those."""
+    codes, cells = pd.factorize(table.cells[column])
+    names = choices(table, column)
+    places = {name.casefold(): place for place, name in enumerate(names)}
+    found = [places.get(_label(table, column, cell).casefold(), -1) for cell in cells.tolist()]
+    return np.array([*found, -1])[codes], names
+
+
 def _label(table: Table, column: int, cell: Any) -> str:
     text = text_of(cell)
     if text and isinstance(cell, date):

@@ -3,7 +3,7 @@
 import math
 import numbers
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ from mirrlees_models.certificate.certificate import FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.readers.changes import drift_note, read_with_same_incomes
 from mirrlees_models.readers.economy_file import read_economy
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
@@ -29,9 +30,14 @@ _ONE_AT_A_TIME = threading.Lock()
 
 @dataclass(frozen=True, kw_only=True)
 class Job:
-    """Everything besides the point that decides a row. It is all plain data, so it travels."""
+    """Everything besides the point that decides a row. It is all plain data, so it travels.
+
+    `original` holds the preferences and the present tax from before any change.
+    """
 
     economy: Table
+    original: Table
+    keep_incomes: bool
     types: int | None
     options: Mapping[str, Mapping[str, Any]]
     percentiles: list[float]
@@ -40,10 +46,16 @@ class Job:
 
     def economy_at(self, point: Point) -> Economy:
         """Return the economy with the point's keys changed."""
-        overrides = {key: value for key, value in point.items() if "." in key}
-        economy = read_economy(with_overrides(self.economy, overrides))
+        document = self._document_at(point)
+        if self.keep_incomes:
+            economy = read_with_same_incomes(document, self.original)
+        else:
+            economy = read_economy(document)
         count = point.get("types", self.types)
         return economy if count is None else economy.with_types(count)
+
+    def _document_at(self, point: Point) -> Table:
+        return with_overrides(self.economy, {k: v for k, v in point.items() if "." in k})
 
     def check(self, points: Iterable[Point]) -> None:
         """Refuse a sweep in which no point is an economy, as when a key is misspelt."""
@@ -64,15 +76,16 @@ class Job:
         options = {key: value for key, value in point.items() if is_option(key)}
         method = options.pop("method")
         options = {**self.options.get(method, {}), **options}
-        with _ONE_AT_A_TIME:
-            try:
-                economy = self.economy_at(point)
-                solution = methods.run(economy, method, backend=self.backend, **options)
-                return self._row(methods.with_grid_error(solution))
-            except (ImportError, MemoryError, OSError):
-                raise
-            except Exception as error:
-                return failure(error)
+
+        def row() -> Row:
+            economy, document = self.economy_at(point), self._document_at(point)
+            solution = methods.run(economy, method, backend=self.backend, **options)
+            solution = methods.with_grid_error(solution)
+            drift = None if self.keep_incomes else drift_note(economy, document, self.original)
+            notes = [drift, *solution.notes] if drift else solution.notes
+            return self._row(solution) | {"drifted": bool(drift), "notes": " ".join(notes) or None}
+
+        return row_or_failure(row)
 
     def _row(self, solution: Solution) -> Row:
         economy, certificate, rates = solution.economy, solution.certificate, solution.marginal_rate
@@ -113,6 +126,17 @@ def figure_names(percentiles: Iterable[float]) -> list[str]:
     rates = [f"marginal_rate_p{percentile:g}" for percentile in percentiles]
     levels = ["welfare", "welfare_gain_pct", "spending", "mean_income", "mean_marginal_rate"]
     return [*levels, *rates, *FIELDS, "seconds"]
+
+
+def row_or_failure(row: Callable[[], Row]) -> Row:
+    """Return what a solve gives, or the reason for no result. Only a machine's fault is raised."""
+    with _ONE_AT_A_TIME:
+        try:
+            return row()
+        except (ImportError, MemoryError, OSError):
+            raise
+        except Exception as error:
+            return failure(error)
 
 
 def failure(error: BaseException) -> Row:

@@ -67,7 +67,7 @@ def _claim(database: sqlite3.Connection, path: PathLike, settings: Mapping[str, 
     elif tables != _TABLES.keys():
         raise InvalidEconomy(_foreign(path))
     kept = dict(database.execute("SELECT setting, value FROM sweep"))
-    if changed := [name for name, text in settings.items() if kept.get(name) != text]:
+    if changed := [name for name in {**settings, **kept} if kept.get(name) != settings.get(name)]:
         raise InvalidEconomy(
             f"{path} belongs to another sweep, which differs in its {' and '.join(changed)}. "
             "Name another file, or delete this one to start again."

@@ -10,8 +10,9 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.methods import METHODS
-from mirrlees_models.readers.economy_file import economy_document
-from mirrlees_models.readers.loading import load, read_preset_or_file
+from mirrlees_models.readers.changes import choices_of
+from mirrlees_models.readers.economy_file import economy_document, read_economy
+from mirrlees_models.readers.loading import read_preset_or_file
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.type_sections import read_types, types_section
@@ -24,20 +25,21 @@ Point = dict[str, Any]
 
 def base_document(
     economy: Economy | PathLike, overrides: Mapping[str, Any]
-) -> tuple[Table, int | None]:
-    """Return the economy's sections and its regridded count, with no file left to read.
+) -> tuple[Table, Table, int | None]:
+    """Return the economy's sections, its `choices_of` before any change, and its regridded count.
 
-    A file is taken as written, so that what follows from a varied key is worked out again.
+    No file is left to read. One is taken as written, so that what follows from a varied key is
+    worked out again.
     """
     if isinstance(economy, Economy):
         document, count = economy_document(economy)
-        return with_overrides(document, overrides), count
-    load(economy, overrides=overrides)
-    document, folder = read_preset_or_file(economy)
-    document = with_overrides(document, overrides)
+        return with_overrides(document, overrides), choices_of(document), count
+    written, folder = read_preset_or_file(economy)
+    document = with_overrides(written, overrides)
+    read_economy(document, folder)
     if "file" in document["types"]:
         document["types"] = types_section(read_types(document["types"], folder))
-    return document, None
+    return document, choices_of(written), None
 
 
 def checked_axes(vary: Any, methods: list[str]) -> dict[str, list[Any]]:

@@ -15,12 +15,13 @@ from mirrlees_models.results.remarks import GRID_WARNING
 from mirrlees_models.results.study import Study, figure
 from mirrlees_models.results.tables import SUFFIXES
 from mirrlees_models.studies.sweeps.job import Row
+from mirrlees_models.studies.sweeps.labels import in_words
 from mirrlees_models.values import choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_TEXTS = ["backend", "warning", "reason"]
+_TEXTS = ["backend", "warning", "notes", "reason"]
 _MOST_REASONS = 5
 
 
@@ -75,14 +76,15 @@ class Sweep(Study):
         lines: dict[str, tuple[list[Any], list[float]]] = {}
         numeric = table[first].dtype.kind in "iuf"
         for row, value in zip(self.rows, values, strict=True):
-            parts = [f"{key.split('.')[-1]} = {_brief(row[key])}" for key in others if key in row]
+            parts = [f"{in_words(key)} = {_brief(row[key])}" for key in others if key in row]
             label = ", ".join([row["method"]] * (len(methods) > 1) + parts)
             x, y = lines.setdefault(label, ([], []))
             x.append(row.get(first) if numeric or first not in row else _brief(row[first]))
             y.append(value)
-        percent = "marginal_rate" in column
+        percent = "marginal_rate" in column or column.endswith(("_share", "top_rate"))
         title = ", ".join(methods)
-        return plot_lines(lines, ax=ax, percent=percent, title=title, xlabel=first, ylabel=column)
+        labels = {"title": title, "xlabel": in_words(first), "ylabel": in_words(column)}
+        return plot_lines(lines, ax=ax, percent=percent, **labels)
 
     def save(self, path: PathLike) -> None:
         """Write a .csv, .parquet, .json, .tex or .txt file, whole or not at all."""
@@ -98,7 +100,9 @@ class Sweep(Study):
     def _title(self) -> str:
         passed = sum(row["passed"] for row in self.rows)
         earlier = f", {self.resumed:,} from the journal" * bool(self.resumed)
-        return f"{passed:,} of {len(self.rows):,} points passed{earlier}"
+        drifted = sum(bool(row.get("drifted")) for row in self.rows)
+        unfit = f", but {drifted:,} no longer fit the data" * bool(drifted)
+        return f"{passed:,} of {len(self.rows):,} points passed{earlier}{unfit}"
 
     def _cells(self) -> pd.DataFrame:
         table = self.table
@@ -118,17 +122,7 @@ class Sweep(Study):
         return pd.DataFrame(cells)
 
     def _findings(self) -> list[str]:
-        failed = [row for row in self.rows if not row["passed"]]
-        counts = Counter(row["reason"] for row in failed)
-        firsts = {row["reason"]: row for row in reversed(failed)}
-        findings = []
-        for reason, count in counts.most_common(_MOST_REASONS):
-            row = firsts[reason]
-            where = ", ".join(f"{key} = {_brief(row[key])}" for key in self.varied if key in row)
-            more = f" and {count - 1:,} more" * (count > 1)
-            findings.append(f"{row['method']} at {where or 'its one point'}{more}: {reason}")
-        if len(counts) > _MOST_REASONS:
-            findings.append("The table's column reason has the other failures.")
+        findings = self._by_point("reason", "failures") + self._by_point("notes", "notes")
         if self.lost:
             findings.append(f"Lost to a worker's fault: {self.lost:,}. Another run tries again.")
         if warned := [row["warning"] for row in self.rows if row.get("warning")]:
@@ -136,6 +130,20 @@ class Sweep(Study):
             findings.append(
                 f"At {len(warned):,} of the points the grid is too coarse. At one: {first}"
             )
+        return findings
+
+    def _by_point(self, column: str, what: str) -> list[str]:
+        """Return a column's commonest texts, each with the first point that has it."""
+        rows = [row for row in self.rows if row.get(column)]
+        counts, firsts = Counter(row[column] for row in rows), {r[column]: r for r in rows[::-1]}
+        findings = []
+        for text, count in counts.most_common(_MOST_REASONS):
+            row = firsts[text]
+            where = ", ".join(f"{key} = {_brief(row[key])}" for key in self.varied if key in row)
+            more = f" and {count - 1:,} more" * (count > 1)
+            findings.append(f"{row['method']} at {where or 'its one point'}{more}: {text}")
+        if len(counts) > _MOST_REASONS:
+            findings.append(f"The table's column {column} has the other {what}.")
         return findings
 
     def _document(self) -> dict[str, Any]:

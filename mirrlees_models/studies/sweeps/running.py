@@ -1,27 +1,25 @@
 """Running a sweep."""
 
-import sys
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from typing import Any
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
-
 from mirrlees_models import __version__
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files import PathLike
 from mirrlees_models.methods import BACKENDS
+from mirrlees_models.progress import progress_bar
 from mirrlees_models.studies.compare import checked_names, checked_options
 from mirrlees_models.studies.sweeps import workers as places
 from mirrlees_models.studies.sweeps.job import PERCENTILES, Job, Row, failure, figure_names
 from mirrlees_models.studies.sweeps.journal import open_journal
 from mirrlees_models.studies.sweeps.points import base_document, checked_axes, grid_points
 from mirrlees_models.studies.sweeps.result import Sweep
-from mirrlees_models.values import array, at_most_one, choice, shown, whole_number
+from mirrlees_models.values import array, choice, flag
 
 
 def sweep(
@@ -31,6 +29,7 @@ def sweep(
     *,
     types: int | None = None,
     overrides: Mapping[str, Any] | None = None,
+    keep_incomes: bool = False,
     options: Mapping[str, Mapping[str, Any]] | None = None,
     percentiles: Iterable[float] | None = None,
     backend: str | None = None,
@@ -46,7 +45,7 @@ def sweep(
 
     Parameters
     ----------
-    economy, types, overrides
+    economy, types, overrides, keep_incomes
         As for `load`. An `Economy` will do too, and is taken as its file would hold it.
     vary
         The values of each key: a dotted key of the file, "types", or an option of a method.
@@ -74,29 +73,36 @@ def sweep(
     names = checked_names(methods)
     axes = checked_axes(vary, names)
     points = grid_points(axes, names)
-    document, regridded = base_document(economy, overrides or {})
+    document, original, regridded = base_document(economy, overrides or {})
     job = Job(
         economy=document,
+        original=original,
+        keep_incomes=flag("keep_incomes", keep_incomes),
         types=regridded if types is None else types,
         options=checked_options(options, names),
         percentiles=_checked_percentiles(percentiles),
         backend=None if backend is None else choice("backend", backend, BACKENDS),
         version=__version__,
     )
-    _check_place(workers, executor, scheduler)
+    places.check_place(workers, executor, scheduler)
     job.check(points.values())
     rows: dict[str, Row] = {}
     with ExitStack() as stack:
         kept = None
         if journal is not None:
             settings = asdict(job) | {"varied keys": sorted(axes)}
+            if not job.keep_incomes:
+                # Journals from before this option have neither setting.
+                del settings["original"], settings["keep_incomes"]
             kept = stack.enter_context(open_journal(journal, settings))
             rows = {name: row for name, row in kept.rows().items() if name in points}
         resumed, lost = len(rows), 0
         failed = sum(not row["passed"] for row in rows.values())
         left = {name: point for name, point in points.items() if name not in rows}
-        outcomes = stack.enter_context(closing(_start(job, left, workers, executor, scheduler)))
-        bar = stack.enter_context(_bar(progress))
+        outcomes = stack.enter_context(
+            closing(places.start(job.solve, left, workers, executor, scheduler))
+        )
+        bar = stack.enter_context(progress_bar(progress))
         task = bar.add_task("Solving", total=len(points), completed=resumed)
         for name, outcome in outcomes:
             if isinstance(outcome, BaseException):
@@ -107,6 +113,12 @@ def sweep(
             rows[name] = outcome
             failed += not outcome["passed"]
             bar.update(task, advance=1, description=f"Solving, {failed:,} failed")
+    if drifted := sum(bool(row.get("drifted")) for row in rows.values()):
+        warnings.warn(
+            f"At {drifted:,} of the points, mean income under the present tax is over a tenth from "
+            "the calibrated economy's. Give --keep-incomes to find the wages again.",
+            stacklevel=2,
+        )
     return Sweep(
         varied=tuple(axes),
         rows=tuple(point | rows[name] for name, point in points.items()),
@@ -121,45 +133,3 @@ def _checked_percentiles(given: Any) -> list[float]:
     if percentiles.max() > 100:
         raise InvalidEconomy(f"percentiles has {percentiles.max():g}. Give numbers from 0 to 100.")
     return list(dict.fromkeys(float(f"{percentile:g}") for percentile in percentiles))
-
-
-def _check_place(workers: Any, executor: Any, scheduler: Any) -> None:
-    at_most_one("The sweep", workers=workers, executor=executor, scheduler=scheduler)
-    if workers is not None:
-        whole_number("workers", workers, at_least=1, at_most=1024)
-    if executor is not None and not isinstance(executor, Executor):
-        raise InvalidEconomy(
-            f"executor is {shown(executor)}. Give a concurrent.futures executor, such as a Dask "
-            "client's get_executor()."
-        )
-    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
-        raise InvalidEconomy(f"scheduler is {shown(scheduler)}. Give tcp://HOST:PORT.")
-
-
-def _start(
-    job: Job,
-    points: places.Points,
-    workers: int | None,
-    executor: Executor | None,
-    scheduler: str | None,
-) -> places.Outcomes:
-    from loky import cpu_count
-
-    if executor is not None:
-        return places.on_executor(job.solve, points, executor)
-    if scheduler is not None and points:
-        return places.on_dask(job.solve, points, scheduler)
-    if (count := int(workers or cpu_count())) == 1:
-        return places.in_this_process(job.solve, points)
-    return places.on_processes(job.solve, points, count)
-
-
-def _bar(wanted: bool) -> Progress:
-    return Progress(
-        *Progress.get_default_columns(),
-        MofNCompleteColumn(),
-        console=Console(stderr=True, force_jupyter=False),
-        transient=True,
-        redirect_stdout=False,
-        disable=not (wanted and sys.stderr.isatty()),
-    )

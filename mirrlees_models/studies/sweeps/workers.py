@@ -21,6 +21,7 @@ from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.extras import import_extra
 from mirrlees_models.studies.sweeps.job import Row
 from mirrlees_models.studies.sweeps.points import Point
+from mirrlees_models.values import at_most_one, shown, whole_number
 
 Solve = Callable[[Point], Row]
 Points = Mapping[str, Point]
@@ -31,6 +32,39 @@ _MOST_QUEUED = 2000
 _CONNECTION_SECONDS = 10
 # The processes already fill the cores.
 _ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
+
+def check_place(workers: Any, executor: Any, scheduler: Any) -> None:
+    """Refuse two places to run at, or one that is none."""
+    at_most_one("The call", workers=workers, executor=executor, scheduler=scheduler)
+    if workers is not None:
+        whole_number("workers", workers, at_least=1, at_most=1024)
+    if executor is not None and not isinstance(executor, Executor):
+        raise InvalidEconomy(
+            f"executor is {shown(executor)}. Give a concurrent.futures executor, such as a Dask "
+            "client's get_executor()."
+        )
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InvalidEconomy(f"scheduler is {shown(scheduler)}. Give tcp://HOST:PORT.")
+
+
+def start(
+    solve: Solve,
+    points: Points,
+    workers: int | None,
+    executor: Executor | None,
+    scheduler: str | None,
+) -> Outcomes:
+    """Solve the points at the place that was asked for, by default on a process for each core."""
+    from loky import cpu_count
+
+    if executor is not None:
+        return on_executor(solve, points, executor)
+    if scheduler is not None and points:
+        return on_dask(solve, points, scheduler)
+    if (count := int(workers or cpu_count())) == 1:
+        return in_this_process(solve, points)
+    return on_processes(solve, points, count)
 
 
 def in_this_process(solve: Solve, points: Points) -> Outcomes:

@@ -1,0 +1,230 @@
+"""From incomes that were read to the economy whose households choose them."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mirrlees_models.calibration.budget import tax_faced, with_closed_budget
+from mirrlees_models.calibration.earners import Earners, earners_curve
+from mirrlees_models.calibration.groups import check_groups, split_by_group
+from mirrlees_models.calibration.incomes import Groups, Sample
+from mirrlees_models.calibration.matching import matched
+from mirrlees_models.calibration.present_tax import inferred_tax
+from mirrlees_models.economy.economy import Economy, Government, Units
+from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.economy.preferences import Preferences
+from mirrlees_models.equilibrium.baseline import baseline
+from mirrlees_models.equilibrium.budget import lacks_level
+from mirrlees_models.errors import InvalidEconomy, NotConverged
+from mirrlees_models.features.participation import Participation
+from mirrlees_models.features.tagging import Tagging
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+from mirrlees_models.wages.costs_of_working import Elasticities, margin_at, with_those_at_home
+from mirrlees_models.wages.curves import Curve, smoothed
+from mirrlees_models.wages.inversion import rounded, wage_curve, wage_distribution, wage_grid
+
+_MOST_ROUNDS = 50
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Everything besides the incomes that decides the economy. `calibrate` describes each."""
+
+    tax: Tax | None
+    preferences: Preferences
+    government: Government
+    units: Units
+    participation_elasticity: float | Mapping[float, float] | None
+    top_code: float | None
+    pareto_index: float | None
+    nonworkers: bool
+    types: int | None
+    continuum: bool
+
+    @property
+    def kinks(self) -> Array:
+        """The incomes at which the given tax can cause bunching."""
+        return np.empty(0) if self.tax is None or lacks_level(self.tax) else self.tax.breakpoints
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """An economy, and what it was made from.
+
+    `added_by_group` has the mass of each group's non-workers who are not in the data, and whom the
+    participation elasticity implies.
+    """
+
+    economy: Economy
+    incomes: Sample | Groups
+    settings: Settings
+    earners: Earners
+    added_by_group: list[float]
+
+    @property
+    def added(self) -> float:
+        return sum(self.added_by_group)
+
+
+class _People(NamedTuple):
+    """One group, or everyone. The three masses are for each person of the data's."""
+
+    wages: Curve
+    income_index: float
+    workers: float
+    able: float
+    counted: float
+
+    @property
+    def size(self) -> float:
+        return max(self.able, self.counted)
+
+    @property
+    def unable_share(self) -> float:
+        return float(f"{1 - self.able / self.size:.8g}")
+
+
+def fit(incomes: Sample | Groups, settings: Settings, notes: list[str]) -> Fitted:
+    """Return the economy for these incomes, and add to `notes` what was done."""
+    earners = earners_curve(
+        incomes, settings.kinks, settings.top_code, settings.pareto_index, notes
+    )
+    present = settings.tax if incomes.after_tax is None else inferred_tax(incomes, notes)
+    given = settings.participation_elasticity
+    wanted = None if given is None else Elasticities.of(given, earners.curve)
+    parts = _groups(incomes, earners, settings)
+    spending_share = settings.government.spending_share
+    at_home, gaps = earners.nonworker_share * settings.nonworkers, []
+    # A grant that closes the budget depends on how many stay at home, and they depend on it.
+    for _ in range(_MOST_ROUNDS):
+        faced, found = tax_faced(present, earners.curve, at_home, spending_share), list[str]()
+        everyone = _people(incomes, earners, 1.0, faced, settings, wanted, found)
+        groups = [_people(*part, faced, settings, wanted, []) for part in parts] or [everyone]
+        size = sum(group.size for group in groups)
+        gaps.append(1 - sum(group.workers for group in groups) / size - at_home)
+        if wanted is None or spending_share is None or abs(gaps[-1]) < 1e-5:
+            break
+        at_home += gaps[-1]
+    else:
+        raise NotConverged(
+            "No grant was found that closes the budget at this participation elasticity. Give "
+            "--grant in place of --spending-share.",
+            history=gaps,
+        )
+    notes += found
+    reached = [(group.wages, group.income_index) for group in groups]
+    grid = wage_grid(everyone.wages, settings.preferences, reached, settings.types)
+    if earners.nonworker_share and not settings.nonworkers:
+        notes.append(f"{_without_income(earners)} were left out of the economy.")
+    if unable := sum(group.size - group.able for group in groups) / size:
+        start = _without_income(earners)
+        if wanted is not None:
+            start = f"The rest of those with no positive income, {unable:.2%} of people,"
+        grid = _with_nonworkers(grid, unable, faced if present else None, start, notes)
+    economy = Economy(
+        types=replace(grid, continuum=True) if settings.continuum else grid,
+        preferences=settings.preferences,
+        government=settings.government,
+        status_quo=faced if present is not None and not lacks_level(present) else present,
+        units=settings.units,
+        tagging=_tagging(incomes, groups) if parts else None,
+        participation=_participation(grid, settings.preferences, faced, wanted) if wanted else None,
+    )
+    added = [(group.size - group.counted) / size for group in groups]
+    fitted = Fitted(with_closed_budget(economy), incomes, settings, earners, added)
+    if wanted is not None:
+        notes.append(_on_employment(fitted))
+    return fitted
+
+
+def _groups(
+    incomes: Sample | Groups, everyone: Earners, settings: Settings
+) -> list[tuple[Sample, Earners, float]]:
+    """Return each group's sample, its earners and its share of people."""
+    if not (isinstance(incomes, Sample) and incomes.group_names):
+        return []
+    check_groups(incomes)
+    # A survey caps every group's incomes alike, and the whole sample shows best where.
+    options = settings.kinks, everyone.top_code or math.inf, settings.pareto_index
+    found = []
+    for name, sample in split_by_group(incomes).items():
+        try:
+            earners = earners_curve(sample, *options, [])
+        except InvalidEconomy as error:
+            raise InvalidEconomy(f"In the group {name}: {error}") from None
+        found.append((sample, earners, sample.count / incomes.count))
+    return found
+
+
+def _people(
+    incomes: Sample | Groups,
+    earners: Earners,
+    share: float,
+    tax: Tax,
+    settings: Settings,
+    wanted: Elasticities | None,
+    notes: list[str],
+) -> _People:
+    rough = wage_curve(earners.curve, settings.preferences, tax, notes)
+    wages, able_per_worker = smoothed(rough), 1.0
+    if isinstance(incomes, Sample):
+        fixed_tail = earners.top_code is not None or settings.pareto_index is not None
+        wages = matched(wages, rough, earners, incomes, fixed_tail=fixed_tail, notes=notes)
+    if wanted is not None:
+        wages, able_per_worker = with_those_at_home(wages, settings.preferences, tax, wanted)
+    workers = share * (1 - earners.nonworker_share)
+    counted = share if settings.nonworkers else workers
+    return _People(wages, earners.curve.pareto_index, workers, workers * able_per_worker, counted)
+
+
+def _without_income(earners: Earners) -> str:
+    return f"Those with no positive income, {earners.nonworker_share:.2%} of people,"
+
+
+def _with_nonworkers(
+    grid: WageGrid, share: float, tax: Tax | None, start: str, notes: list[str]
+) -> WageGrid:
+    if tax is None or tax(0) < 0:
+        notes.append(f"{start} became a type that cannot work.")
+        return replace(grid, nonworker_share=float(f"{share:.8g}"))
+    notes.append(
+        f"{start} got half the lowest wage, since the present tax gives them nothing. Gains over "
+        "the status quo depend on that choice."
+    )
+    wage = float(f"{grid.wages[0] / 2:.6g}")
+    return replace(grid, nonworker_share=float(f"{share:.8g}"), nonworker_wage=wage)
+
+
+def _tagging(incomes: Any, groups: list[_People]) -> Tagging:
+    sizes, unable = np.array([(group.size, group.unable_share) for group in groups]).T
+    return Tagging(
+        groups=incomes.group_names,
+        shares=rounded(sizes / sizes.sum(), 8),
+        distributions=tuple(wage_distribution(group.wages) for group in groups),
+        nonworker_shares=unable if unable.any() else None,
+    )
+
+
+def _participation(
+    grid: WageGrid, preferences: Preferences, tax: Tax, wanted: Elasticities
+) -> Participation:
+    atom = bool(grid.nonworker_share)
+    costs = margin_at(grid.wages[atom:], preferences, tax, wanted).costs
+    return Participation(mean_cost=np.append([0.0] * atom, rounded(costs, 6)))
+
+
+def _on_employment(fitted: Fitted) -> str:
+    present = baseline(fitted.economy)
+    employed = fitted.economy.masses @ (present.employment * (present.income > 0))
+    note = f"With these costs of working, {employed:.1%} of people work."
+    if fitted.added:
+        note += (
+            f" The elasticity needs more non-workers than the data have, so {fitted.added:.1%} of "
+            "the economy's people were added. They get the grant, and the comparison with the "
+            "data leaves them out."
+        )
+    return note

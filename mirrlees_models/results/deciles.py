@@ -1,0 +1,118 @@
+"""Who wins and who pays, by tenth of the population."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.errors import InvalidEconomy, NotApplicable
+from mirrlees_models.results.display import label_of, money, percent
+from mirrlees_models.results.gains import gains_pct, winners_and_losers
+from mirrlees_models.results.study import Study, figure, render
+from mirrlees_models.results.tables import json_text
+from mirrlees_models.values import Array
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mirrlees_models.results.solution import Solution
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Deciles(Study):
+    """A result beside the status quo, for each tenth of people by their income at work today."""
+
+    _economy: Economy
+    _columns: dict[str, Array]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Each decile's means, in the economy's own units. Taxes are net of transfers."""
+        return pd.DataFrame({"decile": np.arange(1, 11), **self._columns})
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw each decile's gain, and return the Axes."""
+        from mirrlees_models.figures.deciles import plot_gains
+
+        return plot_gains(self._columns["gain_pct"], ax=ax)
+
+    def __repr__(self) -> str:
+        return f"<Deciles: {percent(self._columns['winner_share'].mean())} of people win>"
+
+    def _title(self) -> str:
+        return "Means by decile, under the present tax and after"
+
+    def _cells(self) -> pd.DataFrame:
+        cells = {"Decile": [str(decile) for decile in range(1, 11)]}
+        for name, values in self._columns.items():
+            if name == "gain_pct":
+                cells[label_of(name)] = [figure(gain, 2) for gain in values]
+            elif name == "winner_share":
+                cells["Winners"] = [percent(share) for share in values]
+            else:
+                cells[label_of(name)] = [money(self._economy, amount) for amount in values]
+        return pd.DataFrame(cells)
+
+    def _findings(self) -> list[str]:
+        return [
+            "Taxes are net of transfers. A gain is the rise in present consumption that is worth "
+            "as much as the change."
+        ]
+
+    def _document(self) -> dict[str, Any]:
+        return {name: column.to_numpy() for name, column in self.table.items()}
+
+
+def check_deciles(economy: Economy, *, explained: bool = False) -> None:
+    """Refuse deciles that have nothing to be compared with, or no place in the output."""
+    if economy.status_quo is None:
+        raise NotApplicable(
+            "Deciles compare a result with the present tax, and this economy has none. Give it a "
+            "[status_quo]."
+        )
+    if explained:
+        raise InvalidEconomy("--deciles and --explain each add a table. Ask for one at a time.")
+
+
+def deciles_of(solution: "Solution") -> Deciles:
+    """Return the means of each tenth. A type that straddles two is split between them."""
+    economy, after = solution.economy, solution._allocation
+    check_deciles(economy)
+    before, gains = present_equilibrium(economy), gains_pct(after)
+    assert gains is not None
+    old, new = before.accounts, after.accounts
+    columns = {
+        "income_before": old.earned,
+        "income_after": new.earned,
+        "tax_before": old.earned - old.spent,
+        "tax_after": new.earned - new.spent,
+        "gain_pct": gains,
+        "winner_share": winners_and_losers(after, gains)[0],
+    }
+    order = np.argsort(before.income, kind="stable")
+    weights = 10 * masses_between(economy.masses[order], np.linspace(0, 1, 11))
+    # A type with no finite gain must not spoil the deciles that it is not in.
+    means = {
+        name: np.array([row[row > 1e-14] @ values[order][row > 1e-14] for row in weights])
+        for name, values in columns.items()
+    }
+    return Deciles(economy, means)
+
+
+def masses_between(masses: Array, ranks: Array) -> Array:
+    """Return a row for each span between two ranks, with each type's mass in that span."""
+    edges = np.append(0, np.cumsum(masses))
+    return np.diff(np.clip(edges, ranks[:-1, None], ranks[1:, None]))
+
+
+def render_with_deciles(solution: "Solution", style: str, percentiles: Any) -> str:
+    """Return a solution with its deciles. JSON stays one object, and CSV has the deciles alone."""
+    deciles = deciles_of(solution)
+    if style == "json":
+        return json_text({**solution._document(), "deciles": deciles._document()})
+    if style == "csv":
+        return render(deciles, style)
+    return f"{render(solution, style, percentiles)}\n{render(deciles, style)}"

@@ -1,0 +1,99 @@
+"""A solution's tax rates against income, beside those of the present tax."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import baseline, money_per_unit
+from mirrlees_models.results.display import label_of, rows_at
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array, flag
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from mirrlees_models.results.solution import Solution
+
+# Beyond these percentiles of earners, rates are those of the grid's ends more than of people.
+_SHOWN = (1, 99.9)
+_FEWEST_ON_A_FINE_GRID = 50
+
+
+def plot(solution: "Solution", ax: "Axes | None", whole_grid: bool) -> "Axes":
+    """Draw a solution's rates, in the economy's money."""
+    from mirrlees_models.figures.rates import plot_rates
+
+    economy, unit = solution.economy, money_per_unit(solution.economy)
+    table = solution.table[economy.masses > 0]
+    if not flag("whole_grid", whole_grid) and table["wage"].nunique() >= _FEWEST_ON_A_FINE_GRID:
+        table = _most_earners(table)
+    income = table["income"].to_numpy()
+    rates = [name for name in table if name.endswith("_rate")]
+    curves = {label_of(name): (unit * income, table[name].to_numpy()) for name in rates}
+    if solution.tax is not None and not economy.traits:
+        gaps = _across_notches(solution.tax, income)
+        curves = {
+            label: (np.insert(x, gaps, x[gaps]), np.insert(y, gaps, np.nan))
+            for label, (x, y) in curves.items()
+        }
+    if groups := _kinds_of_people(economy, table):
+        marginal = table["marginal_rate"].to_numpy()
+        curves = {
+            f"Marginal rate, {name}": (unit * income[rows], marginal[rows])
+            for name, rows in groups.items()
+        }
+    present = {}
+    if economy.status_quo is not None and solution.method != "status-quo" and income.max() > 0:
+        incomes, marginal, average = _rates_of(baseline(economy).tax, income)
+        present["Marginal rate, present tax"] = unit * incomes, marginal
+        if not groups:
+            present["Average rate, present tax"] = unit * incomes, average
+    return plot_rates(
+        curves,
+        ax=ax,
+        currency=economy.units.currency,
+        title=f"{solution.method}, {solution.income.size:,} types",
+        joined=economy.traits is None,
+        behind=present,
+    )
+
+
+def _most_earners(table: pd.DataFrame) -> pd.DataFrame:
+    earners = table[table["income"] > 0].sort_values("income", kind="stable")
+    people = (earners["mass"] * earners.get("employment", 1.0)).to_numpy()
+    if not people.sum() > 0:
+        return table
+    low, high = earners["income"].to_numpy()[rows_at(people / people.sum(), _SHOWN)]
+    return table[table["income"].between(low, high)] if low < high else table
+
+
+def _rates_of(tax: Tax, earned: Array) -> tuple[Array, Array, Array]:
+    """Return incomes that span those earned, with a tax's marginal and average rates at each."""
+    low, high, kinks = earned[earned > 0].min(), earned.max(), tax.breakpoints
+    kinks = kinks[(kinks > low) & (kinks < high)]
+    incomes = np.union1d(np.geomspace(low, high, 400), np.outer(kinks, [1 - 1e-9, 1 + 1e-9]))
+    return incomes, tax.marginal_rate(incomes), tax(incomes) / incomes
+
+
+def _kinds_of_people(economy: Economy, table: pd.DataFrame) -> dict[str, Any]:
+    """Return the rows of each tagged group, or of each set of traits if those are few."""
+    if economy.tagging:
+        return {name: table["group"].to_numpy() == name for name in economy.tagging.names}
+    traits = list(economy.population.traits)
+    if not traits or len(table[traits].drop_duplicates()) > 6:
+        return {}
+    return {
+        ", ".join(f"{name} {value:.3g}" for name, value in zip(traits, values, strict=True)): rows
+        for values, rows in table.groupby(traits).indices.items()
+        for values in [np.atleast_1d(values)]
+    }
+
+
+def _across_notches(tax: Tax, income: Array) -> Any:
+    """Return the rows that follow a notch. A line to one would show rates that nobody faces."""
+    points = tax.breakpoints[tax.breakpoints > 0]
+    notches = points[np.abs(tax(points * (1 + 1e-9)) - tax(points * (1 - 1e-9))) > 1e-6 * points]
+    rows = np.unique(np.searchsorted(income, notches, side="right"))
+    return rows[(rows > 0) & (rows < income.size)] if 10 * rows.size < income.size else rows[:0]

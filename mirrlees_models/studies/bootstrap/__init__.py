@@ -1,0 +1,1 @@
+"""Error bands for an optimum, from resamples of the microdata."""

@@ -1,0 +1,186 @@
+"""A schedule from another calculator's function of income."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.benefit import Benefit
+from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.entries import LARGEST_RATE
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.tabulated import Tabulated
+from mirrlees_models.values import Array, flag, number, shown
+
+Function = Callable[[Array], Array]
+# Uneven cuts, so that two kinks or a row of steps do not cancel by symmetry.
+_CUTS = np.array([0.31, 0.64])
+_MOST_POINTS = 200_000
+# Where the tax still bends within this share of income, it jumps.
+_NARROWEST = 1e-12
+
+
+def tax_from_function(
+    function: Callable[[Any], Any],
+    *,
+    highest: float,
+    tolerance: float | None = None,
+    vectorized: bool = False,
+) -> Tax:
+    """Return a schedule of straight pieces that follows a function, with its kinks and notches.
+
+    The function is called at incomes about 1% apart, and more closely wherever it bends. A rise
+    and fall between two of those incomes can be missed.
+
+    Parameters
+    ----------
+    function
+        It takes an income, and returns the tax due, net of transfers.
+    highest
+        The highest income to try. The last rate continues above it.
+    tolerance
+        How far the schedule may be from the function, in money. By default it is a millionth of
+        `highest`. If the function rounds, give three times its step or more.
+    vectorized
+        Whether the function takes an array of incomes, and returns an array.
+
+    Examples
+    --------
+    >>> tax = tax_from_function(lambda y: 0.2 * max(y - 12_570, 0), highest=1e6)
+    >>> tax.thresholds.tolist(), tax.rates.tolist()
+    ([0.0, 12570.0], [0.0, 0.2])
+    """
+    if not callable(function):
+        raise InvalidEconomy(f"function is {shown(function)}. Give a function of income.")
+    highest = number("highest", highest, above=0)
+    tolerance = highest / 1e6 if tolerance is None else number("tolerance", tolerance, above=0)
+    due = _checked(function, flag("vectorized", vectorized))
+    incomes, taxes = _sampled(due, highest, tolerance / 2)
+    narrow = ~_can_be_cut(incomes[:-1], incomes[1:], highest)
+    notches = np.flatnonzero(narrow & (np.abs(np.diff(taxes)) > tolerance / 2))
+    limits, jumps = incomes[notches], np.diff(taxes)[notches]
+
+    def jumped(income: Array) -> Array:
+        return np.append(0, np.cumsum(jumps))[np.searchsorted(limits, income)]
+
+    smooth = taxes - jumped(incomes)
+    corners = _corners(incomes, smooth, tolerance / 2)
+    through = incomes[corners], smooth[corners]
+    sharp = _sharpened(lambda income: due(income) - jumped(income), *through, tolerance / 20)
+    if (np.diff(sharp[0]) > 0).all():
+        errors = [np.abs(np.interp(incomes, *each) - smooth).max() for each in (sharp, through)]
+        through = sharp if errors[0] <= errors[1] + tolerance / 1000 else through
+    # A benefit that ends is a rise in the tax, so the other part must take it back.
+    jumps = _tidy(jumps)
+    tax = _schedule(through[0], through[1] + jumps[jumps > 0].sum())
+    for limit, jump in zip(_tidy(limits), jumps, strict=True):
+        tax += _notch(limit if limit > _NARROWEST * highest else 0.0, jump, highest)
+    return tax
+
+
+def _checked(function: Callable[[Any], Any], vectorized: bool) -> Function:
+    def due(incomes: Array) -> Array:
+        given = function(incomes.copy()) if vectorized else [function(y) for y in incomes.tolist()]
+        try:
+            taxes = np.array(given, dtype=float).reshape(incomes.shape)
+        except (TypeError, ValueError):
+            raise InvalidEconomy(
+                f"function returned {shown(given)} for {incomes.size:,} incomes. Return one number "
+                "for each income."
+            ) from None
+        for income in incomes[~np.isfinite(taxes)]:
+            raise InvalidEconomy(
+                f"function has no finite value at an income of {income:g}. Return a tax at every "
+                "income from 0 to highest."
+            )
+        return taxes
+
+    return due
+
+
+def _can_be_cut(low: Array, high: Array, highest: float) -> Any:
+    return high - low > _NARROWEST * np.maximum(high, 1e-3 * highest)
+
+
+def _sampled(due: Function, highest: float, tolerance: float) -> tuple[Array, Array]:
+    """Return incomes between which the tax is straight or jumps, and the tax at each."""
+    incomes = np.append(0, np.geomspace(1e-6 * highest, highest, 460))
+    taxes, open_cells = due(incomes), np.arange(incomes.size - 1)
+    while open_cells.size:
+        if incomes.size > _MOST_POINTS:
+            raise InvalidEconomy(
+                f"function is not within {2 * tolerance:g} of straight lines through "
+                f"{_MOST_POINTS:,} incomes. It may round its result. Give a larger tolerance."
+            )
+        inner, chord = (
+            values[open_cells, None] + np.diff(values)[open_cells, None] * _CUTS
+            for values in (incomes, taxes)
+        )
+        found = due(inner.ravel())
+        bends = np.abs(found.reshape(inner.shape) - chord).max(axis=1) > tolerance
+        starts = np.append(incomes[open_cells][bends], inner[bends])
+        incomes, order = np.unique(np.append(incomes, inner), return_index=True)
+        taxes, cells = np.append(taxes, found)[order], np.searchsorted(incomes, starts)
+        open_cells = cells[_can_be_cut(incomes[cells], incomes[cells + 1], highest)]
+    return incomes, taxes
+
+
+def _corners(incomes: Array, taxes: Array, tolerance: float) -> list[int]:
+    """Return few points whose chords stay near all the others, after Douglas and Peucker."""
+
+    def worst(first: int, last: int) -> tuple[int, bool]:
+        ends, rows = [first, last], slice(first, last + 1)
+        gaps = np.abs(taxes[rows] - np.interp(incomes[rows], incomes[ends], taxes[ends]))
+        return first + int(gaps.argmax()), bool(gaps.max() > tolerance)
+
+    kept, pending = [0], [incomes.size - 1]
+    while pending:
+        row, too_far = worst(kept[-1], pending[-1])
+        if too_far:
+            pending.append(row)
+            continue
+        # A cut can fall inside a straight piece that is parallel to the chord.
+        if len(kept) > 1 and not worst(kept[-2], pending[-1])[1]:
+            kept.pop()
+        kept.append(pending.pop())
+    return kept
+
+
+@np.errstate(all="ignore")
+def _sharpened(due: Function, incomes: Array, taxes: Array, near: float) -> tuple[Array, Array]:
+    """Return the points where the pieces' own lines cross: the exact kinks, if it has kinks."""
+    inner = incomes[:-1, None] + np.diff(incomes)[:, None] * _CUTS
+    found = due(inner.ravel()).reshape(inner.shape)
+    rates = (np.diff(found) / np.diff(inner))[:, 0]
+    at_zero = found[:, 0] - rates * inner[:, 0]
+    # A sliver beside a kink lies on the lines of its longer neighbours, and is no piece of its own.
+    pieces, widths, explained = np.arange(rates.size), np.diff(incomes), np.zeros(inner.shape, bool)
+    for beside in (np.maximum(pieces - 1, 0), np.minimum(pieces + 1, pieces[-1])):
+        gaps = at_zero[beside, None] + rates[beside, None] * inner - found
+        explained |= (np.abs(gaps) <= near) & (widths[beside] > widths)[:, None]
+    rates, at_zero = rates[~explained.all(axis=1)], at_zero[~explained.all(axis=1)]
+    kinks = np.append(-np.diff(at_zero) / np.diff(rates), incomes[-1])
+    return np.append(0, kinks), np.append(taxes[0], at_zero + rates * kinks)
+
+
+def _schedule(incomes: Array, taxes: Array) -> Tax:
+    rates = (np.diff(taxes) / np.diff(incomes)).round(10) + 0.0
+    thresholds = _tidy(incomes[:-1])
+    if rates.min() > -LARGEST_RATE and rates.max() <= 1 and (np.diff(thresholds) > 0).all():
+        return Brackets(thresholds=thresholds, rates=rates, grant=0.0 - _tidy(taxes[:1])[0])
+    return Tabulated(incomes=incomes, taxes=taxes)
+
+
+def _notch(limit: float, jump: float, highest: float) -> Tax:
+    if jump > 0:
+        return Benefit(amount=jump, income_limit=limit)
+    # No kind of schedule falls at once, so this one falls over a billionth of income.
+    end = limit + 1e-9 * max(limit, 1e-3 * highest)
+    incomes = np.unique([0, limit, end, 2 * end])
+    return Tabulated(incomes=incomes, taxes=np.where(incomes > limit, jump, 0.0))
+
+
+def _tidy(amounts: Array) -> Array:
+    """Return amounts without their rounding error, so that a file shows the law's own figures."""
+    return np.array([float(f"{amount:.10g}") for amount in amounts])

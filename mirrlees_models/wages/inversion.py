@@ -1,0 +1,176 @@
+"""From the distribution of incomes under a tax to the distribution of wages."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from mirrlees_models.bisection import bisect
+from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.arithmetic import NUMPY
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.economy.percentiles import WagePercentiles
+from mirrlees_models.economy.preferences import CustomUtility, Preferences
+from mirrlees_models.economy.types import Types
+from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.pieces import TERMS
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+from mirrlees_models.wages import curves
+from mirrlees_models.wages.curves import ODDS, STEP, Curve
+
+# The default grid moves optimal rates by about this much. See economy/coarseness.py.
+_GRID_ERROR = 0.0025
+# A custom utility has no Frisch elasticity, and gets the grid that one of 0.5 would need.
+_USUAL_LABOR_POWER = 3.0
+
+
+def choices_at(wages: Array, preferences: Preferences, tax: Tax) -> Allocation:
+    """Return what households with these rising wages choose, if working has no fixed cost."""
+    households = Economy(
+        types=Types(wages=wages, masses=np.ones(wages.size)), preferences=preferences
+    )
+    try:
+        return best_response(households, tax, allow_destitute=True)
+    except NoEquilibrium as error:
+        raise InvalidEconomy(f"The present tax cannot be the status quo. {error}") from None
+
+
+def wage_curve(incomes: Curve, preferences: Preferences, tax: Tax, notes: list[str]) -> Curve:
+    """Return the wages at which households choose these incomes under the tax."""
+    income = np.exp(incomes.logs)
+    logs = log_wages(income, preferences, tax)
+    if has_kinks(tax):
+        logs = _across_kinks(income, logs, preferences, tax, notes)
+    elif not np.isfinite(logs[np.abs(ODDS) < 3]).all():
+        raise InvalidEconomy(
+            "At some incomes in the data, the present tax leaves nothing to consume, or has a "
+            "marginal rate of 100% or more. Check that the tax and the data have the same unit."
+            + " Or else no wage makes this utility choose them: check its parameters against that "
+            "unit." * isinstance(preferences, CustomUtility)
+        )
+    usable = np.isfinite(logs)
+    logs = np.maximum.accumulate(np.interp(ODDS, ODDS[usable], logs[usable]))
+    return replace(incomes, logs=logs)
+
+
+def log_wages(income: Array, preferences: Preferences, tax: Tax) -> Array:
+    """Invert the first-order condition, a y**(1/e) c**g = (1 - T') w**(1 + 1/e)."""
+    if isinstance(preferences, CustomUtility):
+        return _log_wages_for_any_utility(income, preferences, tax)
+    with np.errstate(all="ignore"):
+        cost = math.log(preferences.labor_weight) + np.log(income) / preferences.frisch
+        if preferences.inner_curvature:
+            cost += preferences.inner_curvature * np.log(income - tax(income))
+        return (cost - np.log1p(-tax.marginal_rate(income))) / preferences.labor_power
+
+
+@np.errstate(all="ignore")
+def _log_wages_for_any_utility(income: Array, preferences: Preferences, tax: Tax) -> Array:
+    """Find by bisection the wage whose marginal rate of substitution is 1 - T', or else NaN."""
+    utility = Economy(types=Types(wages=[1], masses=[1]), preferences=preferences).utility  # type: ignore[arg-type]
+    bundle = {"consumption": income - tax(income), "income": income}
+    kept = 1 - tax.marginal_rate(income)
+
+    def excess(logs: Array) -> Array:
+        value, mrs = (
+            utility.evaluate(formula, 0, NUMPY, wage=np.exp(logs), **bundle)
+            for formula in (utility.formula, utility.mrs_formula)
+        )
+        return np.where(np.isfinite(value), mrs / kept - 1, np.inf)
+
+    # A wage at which the income takes more hours than there are is too low as well.
+    logs = bisect(lambda logs: excess(logs) < 0, np.log(income) + 60, np.log(income) - 60)
+    at_the_most_hours = (excess(logs - 1e-9) == np.inf) & (excess(logs) < 0)
+    found = (np.abs(excess(logs)) < 1e-6) | at_the_most_hours
+    return np.where(found & (kept > 0), logs, np.nan)
+
+
+def has_kinks(tax: Tax) -> bool:
+    """Return whether the tax or its marginal rate jumps at some income."""
+    if not (points := tax.breakpoints).size:
+        return False
+    jumps = tax.marginal_rate(points) - tax.marginal_rate(points * (1 - 1e-12))
+    return tax.pieces.shape[1] == TERMS or bool(np.abs(jumps).max() > 1e-6)
+
+
+def _across_kinks(
+    income: Array, logs: Array, preferences: Preferences, tax: Tax, notes: list[str]
+) -> Array:
+    """Return the wages that earn these incomes, by households' global best responses.
+
+    Where the rate rises, a range of wages bunches at one income. Where it falls or the tax
+    jumps, nobody chooses a range of incomes, and the first-order condition names a wrong wage.
+    """
+    finite = logs[np.isfinite(logs)]
+    if finite.size < 2:
+        raise InvalidEconomy("The present tax leaves no reward for work. Check its rates.")
+    wages = np.exp(np.linspace(finite.min() - 0.1, finite.max() + 0.1, 40_000))
+    if not isinstance(preferences, CustomUtility):
+        # The outer curvature of utility changes no choice, and is undefined for some wages.
+        preferences = replace(preferences, risk_aversion=preferences.inner_curvature)
+    chosen = np.maximum.accumulate(choices_at(wages, preferences, tax).income)
+    chosen = np.log(np.maximum(chosen, 1e-300))
+    found = np.interp(np.log(income), chosen, np.log(wages))
+    people, step = STEP * expit(ODDS) * expit(-ODDS), math.log(wages[1] / wages[0])
+    kinked = np.isclose(income[:, None], tax.breakpoints[:100], rtol=1e-6).any(axis=1)
+    if skipped := people[~(np.abs(found - logs) < 2 * step) & ~kinked].sum():
+        notes.append(
+            f"{skipped:.2%} of earners have incomes that nobody would choose under this tax, where "
+            "its rate falls or it jumps. They were given the wage that jumps across."
+        )
+    if bunched := people[kinked].sum():
+        notes.append(f"{bunched:.1%} of earners are at a kink, and were spread over its wages.")
+    return np.where(kinked, np.nan, found)
+
+
+def wage_distribution(wages: Curve) -> WagePercentiles:
+    """Return the curve as a distribution that a file can hold."""
+    first, last = (int(np.searchsorted(ODDS, x)) for x in (wages.bottom - 1, wages.tail + 1.5))
+    rows = np.arange(first, min(max(last, first + 20) + 10, ODDS.size), 10)
+    listed, distinct = np.unique(rounded(np.exp(wages.logs[rows]), 7), return_index=True)
+    ranks = expit(ODDS[rows[distinct]])
+    digits = 4 - np.floor(np.log10(100 * np.minimum(ranks, 1 - ranks))).astype(int)
+    return WagePercentiles(
+        percentiles=np.array(
+            [round(100 * r, d) for r, d in zip(ranks.tolist(), digits.tolist(), strict=True)]
+        ),
+        wages=listed,
+        pareto_index=float(f"{wages.pareto_index:.5g}"),
+    )
+
+
+def wage_grid(
+    wages: Curve,
+    preferences: Preferences,
+    reached: Sequence[tuple[Curve, float]],
+    count: int | None,
+) -> WageGrid:
+    """Return a grid of workers that leaves out next to no people and next to no income.
+
+    That holds for each group in `reached`, which has its wages and the Pareto index of its incomes.
+    """
+    lowest, highest = math.inf, 0.0
+    for group, income_index in reached:
+        beyond = curves.share_above_grid(income_index)
+        rare, low, median, top = group.at(np.array([1e-5, 0.002, 0.5, 1 - beyond]))
+        lowest, highest = min(lowest, max(rare, min(low, median / 300))), max(highest, top)
+    if count is None:
+        custom = isinstance(preferences, CustomUtility)
+        power = _USUAL_LABOR_POWER if custom else preferences.labor_power
+        needed = power * math.log(highest / lowest) / (8 * _GRID_ERROR)
+        count = int(np.clip(500 * math.ceil(needed / 500), 1000, 10_000))
+    lowest, highest = rounded([lowest, highest], 6).tolist()
+    return WageGrid(
+        distribution=wage_distribution(wages), count=count, lowest=lowest, highest=highest
+    )
+
+
+def rounded(values: Any, digits: int) -> Array:
+    """Return numbers to so many significant digits, which keeps a file short."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])

@@ -1,0 +1,191 @@
+"""Finding the wages again, so that a change of preferences or present tax keeps the incomes."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import expit, logit
+
+from mirrlees_models.economy.distributions import Distribution, quantile
+from mirrlees_models.economy.economy import Economy, Government
+from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.economy.percentiles import WagePercentiles
+from mirrlees_models.economy.preferences import Preferences
+from mirrlees_models.equilibrium.baseline import baseline, spending
+from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.equilibrium.budget import lacks_level
+from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.taxes.hsv import HSV
+from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.values import Array
+from mirrlees_models.wages.costs_of_working import gains_from_work
+from mirrlees_models.wages.curves import MASSES, MIDDLES, ODDS, Curve, smoothed
+from mirrlees_models.wages.inversion import (
+    choices_at,
+    has_kinks,
+    log_wages,
+    wage_curve,
+    wage_distribution,
+)
+
+
+def with_same_incomes(economy: Economy, preferences: Preferences, tax: Tax | None) -> Economy:
+    """Return the economy with these preferences and this present tax, and with its old incomes.
+
+    Each rank keeps its income, as nearly as smooth wages allow, and its employment rate. All wages
+    are then scaled so that mean income is what it was.
+    """
+    if not isinstance(economy.types, WageGrid) or economy.status_quo is None or tax is None:
+        lack = "has no present tax" if isinstance(economy.types, WageGrid) else "lists its wages"
+        raise InvalidEconomy(
+            f"--keep-incomes needs a [types.distribution] and a [status_quo], and this economy "
+            f"{lack}. Give it both, as calibrate does, or leave the option out."
+        )
+    if (preferences, tax) == (economy.preferences, economy.status_quo):
+        return economy
+    changed = replace(economy, preferences=preferences, status_quo=tax)
+    faced, output = _with_level(tax, economy), baseline(economy).output
+    if economy.population.hours:
+        return _with_same_employment(changed, economy, faced)
+    changed = _with_new_wages(changed, economy, faced)
+
+    def scaled(log_factor: float) -> Economy:
+        return _with_same_employment(_scaled(changed, math.exp(log_factor)), economy, faced)
+
+    def excess(log_factor: float) -> float:
+        return best_response(scaled(log_factor), faced, allow_destitute=True).output / output - 1
+
+    for reach in (0.02, 0.5, 5.0):
+        if excess(-reach) < 0 < excess(reach):
+            return _with_same_surplus(scaled(brentq(excess, -reach, reach, xtol=1e-9)), economy)
+    raise InvalidEconomy(
+        "No wages give the old mean income under these preferences. Check their parameters "
+        "against the unit of income, or leave out --keep-incomes."
+    )
+
+
+def _with_same_surplus(new: Economy, old: Economy) -> Economy:
+    """Let spending take up the small change in revenue, which would otherwise pass for a gain."""
+    if new.status_quo != baseline(old).tax:
+        return new
+    wanted = spending(old) + baseline(new).revenue - baseline(old).revenue
+    if old.government.spending_share is None:
+        return replace(new, government=Government(spending=wanted))
+    return replace(new, government=Government(spending_share=wanted / baseline(new).output))
+
+
+def _with_level(tax: Tax, economy: Economy) -> Tax:
+    """Return the tax with any level that is left to the budget, as the old incomes set it."""
+    before = baseline(economy)
+    if tax == economy.status_quo:
+        return before.tax
+    if not lacks_level(tax):
+        return tax
+    if not isinstance(tax, HSV):
+        raise InvalidEconomy("The present tax adds an HSV tax with no level to others. Give one.")
+    government, workers = economy.government, economy.masses * before.employment
+    left = before.output * (1 - (government.spending_share or 0)) - (government.spending or 0)
+    return replace(tax, level=left / float(workers @ before.income ** (1 - tax.progressivity)))
+
+
+def _with_new_wages(changed: Economy, old: Economy, tax: Tax) -> Economy:
+    grid, tagging = old.types, old.tagging
+    assert isinstance(grid, WageGrid)
+    ends = grid.wages[[bool(grid.nonworker_share), -1]]
+    old_logs, wages = _curve(grid.workers, ends, old, changed.preferences, tax)
+
+    def moved(wage: Array) -> Array:
+        logs = np.log(wage)
+        # Beyond the ranks that the curves cover, wages move by the slope of the whole.
+        beyond = (logs - np.clip(logs, old_logs[0], old_logs[-1])) * slope
+        return np.exp(np.interp(logs, old_logs, wages.logs) + beyond)
+
+    slope = np.ptp(wages.logs) / np.ptp(old_logs)
+    lowest, highest = moved(ends).tolist()
+    cut = grid.spacing != "quantile"
+    new = replace(
+        grid,
+        distribution=wage_distribution(wages),
+        lowest=lowest if cut else grid.lowest and float(moved(np.array(grid.lowest))),
+        highest=highest if cut else grid.highest and float(moved(np.array(grid.highest))),
+        match_moments=False,
+        pareto_above=None,
+        pareto_index=None,
+        truncate_below=None,
+        nonworker_wage=_nonworker_wage(old, changed.preferences, tax, lowest),
+    )
+    if tagging is not None and tagging.wage_factors is not None:
+        median = quantile(grid.workers, np.array([0.5]))
+        tagging = replace(
+            tagging, wage_factors=moved(median * tagging.wage_factors) / moved(median)
+        )
+    if tagging is not None and tagging.distributions is not None:
+        curves = [_curve(d, ends, old, changed.preferences, tax)[1] for d in tagging.distributions]
+        tagging = replace(tagging, distributions=tuple(map(wage_distribution, curves)))
+    return replace(changed, types=new, tagging=tagging)
+
+
+def _curve(
+    distribution: Distribution, ends: Array, old: Economy, preferences: Preferences, tax: Tax
+) -> tuple[Array, Curve]:
+    """Return the old log wage at each rank, and the wages that now earn the same incomes."""
+    before, old_tax = quantile(distribution, expit(ODDS)), baseline(old).tax
+    income = choices_at(before, old.preferences, old_tax).income
+    if not income[-1] > 0:
+        raise InvalidEconomy("Nobody works under the present tax. Leave out --keep-incomes.")
+    low, high = logit(np.clip(distribution.cdf(ends), 1e-9, 1 - 1e-9))
+    bottom, tail = float(np.clip(low, -12, -2)), float(np.clip(high, 2, 14))
+    observations = np.where((bottom - 1 < MIDDLES) & (tail + 3 > MIDDLES), 1e5 * MASSES + 100, 0.0)
+    # Those who earn nothing could have any low wage, and get wages below every earner's.
+    first = int(np.argmax(income > 0))
+    logs = np.log(np.where(income > 0, income, income[first] * before / before[first]))
+    wages = wage_curve(Curve(logs, observations, bottom, tail), preferences, tax, [])
+    # Bunches and gaps in incomes have other widths now, and would leave their marks on wages.
+    return np.log(before), smoothed(wages) if has_kinks(tax) or has_kinks(old_tax) else wages
+
+
+def _nonworker_wage(old: Economy, preferences: Preferences, tax: Tax, lowest: float) -> float:
+    grid = old.types
+    assert isinstance(grid, WageGrid)
+    if not (grid.nonworker_share and grid.nonworker_wage):
+        return 0.0
+    with np.errstate(all="ignore"):
+        wage = float(np.exp(log_wages(baseline(old).income[:1], preferences, tax))[0])
+    return wage if 0 < wage < lowest else lowest * grid.nonworker_wage / grid.wages[1]
+
+
+def _scaled(economy: Economy, factor: float) -> Economy:
+    def times(distribution: Any) -> WagePercentiles:
+        return replace(distribution, wages=factor * distribution.wages)
+
+    grid, tagging = economy.types, economy.tagging
+    assert isinstance(grid, WageGrid)
+    grid = replace(
+        grid,
+        distribution=times(grid.distribution),
+        lowest=grid.lowest and factor * grid.lowest,
+        highest=grid.highest and factor * grid.highest,
+        nonworker_wage=factor * grid.nonworker_wage,
+    )
+    if tagging is not None and tagging.distributions is not None:
+        tagging = replace(tagging, distributions=tuple(map(times, tagging.distributions)))
+    return replace(economy, types=grid, tagging=tagging)
+
+
+def _with_same_employment(new: Economy, old: Economy, tax: Tax) -> Economy:
+    """Return `new` with the costs at which those who earn an income work as often as before."""
+    if new.participation is None or not old.features.need_grant:
+        return new
+    before, after = baseline(old), best_response(new, tax, allow_destitute=True)
+    old_gains, gains = gains_from_work(before, before.tax), gains_from_work(after, tax)
+    works = np.flatnonzero(old_gains > 0)
+    works = works[np.argsort(before.income[works], kind="stable")]
+    costs = gains * np.interp(
+        after.income, before.income[works], old.costs_of_working[works] / old_gains[works]
+    )
+    # Tags and traits split a wage into types, and a file has one cost for each wage.
+    sources = new.population.sources
+    listed = np.bincount(sources, costs) / np.bincount(sources)
+    return replace(new, participation=replace(new.participation, mean_cost=listed))
