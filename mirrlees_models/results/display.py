@@ -21,11 +21,6 @@ PERCENTILES = (1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9)
 _FEW_TYPES = 12
 # Parameters that are amounts of income, and so are printed in money.
 _AMOUNTS = ("grant", "revenue", "surplus")
-_SHARES = {
-    "top_rate": "Marginal rate of the top 1%",
-    "winner_share": "Winner share",
-    "loser_share": "Loser share",
-}
 
 
 def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.DataFrame]:
@@ -136,8 +131,11 @@ def facts(solution: "Solution") -> str:
         items = value if isinstance(value, list | tuple | np.ndarray) else [value]
         if name in _AMOUNTS and isinstance(value, float):
             found[label] = money(economy, 0.0 if abs(value) < tiny else value)
-        elif name in _SHARES:
-            found[_SHARES[name]] = percent(value)
+        elif name == "top_rate":
+            found["Marginal rate of the top 1%"] = percent(value)
+        elif name in ("winner_share", "loser_share"):
+            shares = (percent(solution.parameters[key]) for key in ("winner_share", "loser_share"))
+            found["Winners and losers"] = " and ".join(shares)
         elif name in ("thresholds", "rates") and any(
             isinstance(t, Brackets) for t in solution._taxes.values()
         ):
