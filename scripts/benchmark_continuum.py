@@ -42,7 +42,8 @@ def convergence() -> None:
     }.items():
         results = [run(economy.with_types(count + 1), starts=1) for count in COUNTS[:4]]
         changes = np.diff([found.welfare for found in results])
-        orders = np.log2(changes[:-1] / changes[1:]).round(2)
+        orders = np.log2(np.abs(changes[:-1] / changes[1:])).round(2)
+        print(f"Changes of welfare, {name}: {changes}")
         print(f"Order of welfare, {name}: {orders}, with {len(results[-1].bunches)} bunches")
 
 

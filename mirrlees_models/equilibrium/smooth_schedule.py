@@ -63,7 +63,9 @@ def smooth_schedule(allocation: Allocation, rows: Rows) -> Tax:
     if anchors or "min_marginal_rate" in limits or not steeper > 0:
         return tax
     # A floor on consumption can hold the lowest bunch by a steeper subsidy than any rate allows.
-    return tax + Tabulated(incomes=income[0] * np.arange(3), taxes=[steeper * income[0], 0, 0])
+    return tax + Tabulated(
+        incomes=income[0] * np.arange(3), taxes=np.array([steeper * income[0], 0, 0])
+    )
 
 
 def _rates_halfway(income: Array, middles: Array, paid: Array, left: Array, right: Array) -> Array:

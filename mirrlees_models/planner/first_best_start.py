@@ -4,11 +4,14 @@ Each type's problem has several local optima: nobody works, some do, or a tiny g
 work. Only the budget links the types, so at a given value of public funds each is searched alone.
 """
 
+from typing import Any
+
 import numpy as np
 
 from mirrlees_models.bisection import bisect
 from mirrlees_models.economy.accounting import accounts_of, social_value
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.values import Array
 
@@ -27,7 +30,7 @@ def searched_start(rough: Allocation) -> Allocation:
     levels = _GRANTS * (economy.masses @ rough.consumption) if fixed is None else [fixed]
     rows, grant, kept = (a.ravel() for a in np.meshgrid(rough.rows, levels, _KEPT, indexing="ij"))
 
-    def is_worth_more_work(income: Array) -> Array:
+    def is_worth_more_work(income: Array) -> Any:
         return economy.utility.mrs(rows, grant + kept * income, income) < 1
 
     if economy.population.hours:
@@ -43,7 +46,7 @@ def searched_start(rough: Allocation) -> Allocation:
     welfare = np.where(usable, welfare, -np.inf).reshape(count, -1)
     revenue = np.nan_to_num(accounts.earned - accounts.spent).reshape(count, -1)
 
-    def best(log_price: Array) -> Array:
+    def best(log_price: Array) -> Rows:
         places = np.argmax(welfare + np.exp(log_price) * revenue, axis=1)
         return places + rough.rows * welfare.shape[1]
 
