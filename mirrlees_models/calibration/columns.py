@@ -15,7 +15,7 @@ INCOME = (
     r"ingreso|renta|reddito|inkom"
 )
 _AFTER_TAX = r"post ?tax|after|\bnet|dispos"
-_NOT_MONEY = rf"{YEAR}|\bid\b|\bage\b|serial|^index$|^unnamed|^row|flag|code\b"
+NOT_MONEY = rf"{YEAR}|\bid\b|\bage\b|serial|^index$|^unnamed|^row|flag|code\b"
 WEIGHT = r"weight|wgt|wght|wt\d*\b|^wt|^p?w$|gewicht|poids|pond|peso|^(count|freq|frequency|n)$"
 VALUE = r"^(obs )?value$"
 LOWER = r"lower|\bfrom\b|\bmin|\blow\b|floor|\bstart|\bvon\b|(?<!not )(greater|\bover|at least)"
@@ -50,7 +50,7 @@ def income_column(table: Table, wanted: Any, candidates: list[int]) -> int:
     """Return the column of incomes before tax: the one named, or the only one that can be."""
     if wanted is not None:
         return table.column(wanted, "--income-column")
-    candidates = [c for c in candidates if not re.search(_NOT_MONEY, table.key(c))]
+    candidates = [c for c in candidates if not re.search(NOT_MONEY, table.key(c))]
     if any(map(table.key, candidates)):
         candidates = [c for c in candidates if table.key(c)]
     # Logarithms are taken only when nothing else could be incomes.

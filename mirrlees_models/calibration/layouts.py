@@ -17,7 +17,8 @@ from mirrlees_models.calibration import (
 )
 from mirrlees_models.calibration.columns import Columns
 from mirrlees_models.calibration.incomes import Groups, Sample
-from mirrlees_models.calibration.statistics_tables import refuse_statistics
+from mirrlees_models.calibration.rank_columns import ask_about_unnamed_ranks
+from mirrlees_models.calibration.statistics_tables import refuse_description, refuse_statistics
 from mirrlees_models.tabular.table import Table
 from mirrlees_models.values import choice
 
@@ -33,6 +34,7 @@ _LAYOUTS: dict[str, list[Any]] = {
 def read_incomes(table: Table, columns: Columns) -> Sample | Groups:
     """Return the incomes in a table, whose layout is recognised unless it is given."""
     if (layout := columns.layout) is None:
+        refuse_description(table, columns)
         *candidates, default = *_LAYOUTS["percentiles"], *_LAYOUTS["brackets"], microdata
     else:
         *candidates, default = _LAYOUTS[choice("layout", layout, _LAYOUTS)]
@@ -43,4 +45,5 @@ def read_incomes(table: Table, columns: Columns) -> Sample | Groups:
             return incomes
     if layout is None:
         refuse_statistics(table)
+        ask_about_unnamed_ranks(table, columns)
     return default.read(table, columns)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from mirrlees_models.calibration.columns import (
+    NOT_MONEY,
     WEIGHT,
     Columns,
     income_column,
@@ -23,6 +24,8 @@ from mirrlees_models.values import Array
 
 # Totals and notes are looked for this near the ends.
 _MARGIN = 50
+_BODY_WEIGHT = r"(kgs?|lbs?)\b|\b(kilo(gram)?s?|pounds|grams?|oz)\b|body|birth|körper"
+_HEIGHT = r"height|\bbmi\b|^(grösse|größe|taille|altura|estatura)( cm)?$"
 
 
 def read(table: Table, columns: Columns) -> Sample:
@@ -38,7 +41,9 @@ def read(table: Table, columns: Columns) -> Sample:
     candidates = [c for c in numeric if c not in (weight, other, group)]
     income = income_column(table, columns.income, candidates)
     weighting = "no weights" if weight is None else f"weights from {table.heading(weight)}"
-    table.notes.append(f"Incomes are from {table.heading(income)}, with {weighting}.")
+    unused = [c for c in numeric if c not in (income, other)]
+    hint = _weight_hint(table, unused) if weight is None and columns.weight is None else ""
+    table.notes.append(f"Incomes are from {table.heading(income)}, with {weighting}.{hint}")
     table, incomes = _people(_without_totals_and_notes(table, income), income)
     for column in table.matching(YEAR):
         if len(years := table.values(column)) > 1:
@@ -138,11 +143,29 @@ def _weight_column(table: Table, columns: Columns, numeric: list[int]) -> int | 
     if columns.weight is not None:
         unweighted = str(columns.weight).casefold() == "none"
         return None if unweighted else table.column(columns.weight, "--weight-column")
-    found = table.matching(WEIGHT, numeric)
+    found = [c for c in table.matching(WEIGHT, numeric) if not table.matching(_BODY_WEIGHT, [c])]
     if columns.income is not None:
         found = [c for c in found if c != table.column(columns.income, "--income-column")]
+    heights = table.matching(_HEIGHT)
+    if heights and (plain := table.matching("^(weight|wt|gewicht|poids|peso)$", found)):
+        raise InvalidEconomy(
+            f"{table.name}: beside {table.heading(heights[0])}, {table.heading(plain[0])} may be "
+            "body weight. Give --weight-column with the column of sampling weights "
+            f"({table.listing(found)}), or --weight-column none."
+        )
     found = table.matching("^weights?$", found) or found
     return table.one_of(found, "weights", "--weight-column") if found else None
+
+
+def _weight_hint(table: Table, unused: list[int]) -> str:
+    """Return a sentence on the columns that could be weights under a heading that is not known."""
+    labels = table.matching(NOT_MONEY) + ([] if table.key(0) else [0])
+    if not (unused := [c for c in unused if c not in labels]):
+        return ""
+    return (
+        f" The numbers in {table.listing(unused)} were not used. If a column holds sampling "
+        "weights, name it with --weight-column."
+    )
 
 
 def _without_totals_and_notes(table: Table, income: int) -> Table:

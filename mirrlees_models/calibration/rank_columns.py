@@ -5,13 +5,19 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.calibration.columns import INCOME, WEIGHT, Columns
 from mirrlees_models.calibration.labels import QUANTILE_WORDS, ordinals, quantile_word, rank_range
+from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.bracket_labels import income_range, is_total
 from mirrlees_models.tabular.number_parsing import is_missing, parse_number, text_of
-from mirrlees_models.tabular.table import Table
+from mirrlees_models.tabular.table import YEAR, Table
+from mirrlees_models.values import Array
 
 _RANK = r"centile|[pz]en[tz]il|quantile|fractile|^(p|perc|pct|pctile|rank)$"
 _RANK += "|^p (low|lower|from|start)$|" + "|".join(QUANTILE_WORDS)
+_NO_RANK = rf"{WEIGHT}|{YEAR}|\b(id|age|hours)\b"
+# Enough for every tenth of a percentile.
+_MOST_RANKS = 1100
 
 
 def rank_column(table: Table, wanted: Any) -> int | None:
@@ -39,6 +45,49 @@ def rank_column(table: Table, wanted: Any) -> int | None:
         if values and not any(value > 100 for value in values if value < 999):
             return column if len(values) > 1 and np.nanmedian([*values, 0]) <= 100 else None
     return None
+
+
+def ask_about_unnamed_ranks(table: Table, columns: Columns) -> None:
+    """Refuse to take rows for people if a column runs like ranks, whatever its heading."""
+    if len(table.cells) > _MOST_RANKS or columns.weight is not None:
+        return
+    numbers = {c: _rough_numbers(table, c) for c in table.numeric_columns()}
+    ordered = [c for c in numbers if _is_ordered(numbers[c]) and not table.matching(_NO_RANK, [c])]
+    for column in ordered:
+        others = [c for c in ordered if c != column and not _counts_rows(numbers[c])]
+        if others and _could_be_ranks(table, column, numbers[column]):
+            raise InvalidEconomy(
+                f"{table.name} looks like a table of percentiles, since {table.heading(column)} "
+                f"runs like ranks, in step with {table.heading(others[0])}. If it is the share of "
+                f"people below each income, give --percentile-column {column + 1}. If it is the "
+                "share above, write it like 'Top 10%'. If it is the share at that income, give "
+                f"--weight-column {column + 1}. If each row is one person, give --layout microdata."
+            )
+
+
+def _rough_numbers(table: Table, column: int) -> Array:
+    """Return a column's numbers without asking about its decimal mark."""
+    found = [each for each in map(parse_number, table.cells[column].tolist()) if each]
+    points, commas = np.array(found).reshape(-1, 2).T
+    return commas if np.isnan(points).any() else points
+
+
+def _is_ordered(values: Array) -> bool:
+    steps = np.diff(values)
+    return values.size > 2 and steps.any() and bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _counts_rows(values: Array) -> bool:
+    return bool((np.diff(values) == 1).all())
+
+
+def _could_be_ranks(table: Table, column: int, values: Array) -> bool:
+    if values.min() < 0 or values.max() > 100 or not np.diff(values).all():
+        return False
+    if any("%" in text_of(cell) for cell in table.sample(column)):
+        return True
+    # Whole numbers in a row only number the rows, unless there is one for each percentile.
+    return not table.matching(INCOME, [column]) and (values.size >= 99 or not _counts_rows(values))
 
 
 def with_numbered_groups(table: Table, column: int) -> Table | None:

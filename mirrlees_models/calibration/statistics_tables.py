@@ -1,14 +1,32 @@
 """Tables of statistics that describe no distribution, and must not be taken for people."""
 
-from mirrlees_models.calibration.columns import WEIGHT
+from mirrlees_models.calibration.columns import WEIGHT, Columns
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.tabular.number_parsing import text_of
 from mirrlees_models.tabular.table import YEAR, Table
 
 _PLACE = r"^(country|entity|geo|state|region|county|province|area|nation)( name| code)?$"
 _GROUPS = r"\b(thr|threshold|share|percentile|decile|quintile|bracket|cumul|p\d\d\b|number of)"
+_DESCRIPTION = {"mean", "std", "min", "max"}
 _FEW_ROWS = 30
 _MOST_ROWS = 100_000
+
+
+def refuse_description(table: Table, columns: Columns) -> None:
+    """Refuse the summary that pandas's `describe` writes, whose labels look like brackets."""
+    problem = (
+        f"{table.name} is a summary with a mean, std, min and max, as pandas's describe() writes "
+        "it. It is best to calibrate to the data that it describes."
+    )
+    if {*_DESCRIPTION, "50%"} <= {table.heading(column) for column in table.cells}:
+        raise InvalidEconomy(f"{problem} Otherwise save it with a row for each statistic.")
+    if columns.percentile is not None:
+        return
+    for column in table.cells.columns[:3]:
+        if {text_of(cell).casefold() for cell in table.sample(column)} >= _DESCRIPTION:
+            raise InvalidEconomy(
+                f"{problem} To use its percentiles alone, give --percentile-column {column + 1}."
+            )
 
 
 def refuse_statistics(table: Table) -> None:

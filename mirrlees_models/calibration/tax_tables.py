@@ -1,6 +1,7 @@
 """A user's file of tax brackets."""
 
 import os
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -42,6 +43,7 @@ def read_tax_file(
         return load_tax(path), []
     table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-")
     table = selected(table, rows, where or {}, None)
+    _refuse_widths(table)
     rate, rates, bases = find_rates(table)
     lines, table = table.cells.index, table.only(_rows_of_brackets(table, rate, rates))
     table = _picked(table, _TAX_YEAR, year, "--tax-year")
@@ -68,6 +70,20 @@ def read_tax_file(
     tax = _brackets(table, lower, upper, rates[kept])
     _check_base_amounts(table, tax, lower, bases[kept])
     return tax, table.notes
+
+
+def _refuse_widths(table: Table) -> None:
+    """Refuse brackets such as "Next 30,000", unless another column gives their bounds."""
+    for column in table.cells:
+        cells = map(text_of, table.sample(column))
+        width = next((c for c in cells if re.match(r"(?i)(on |for )?(the )?next\b.*\d", c)), None)
+        if width and not {*label_columns(table), *table.matching(f"{LOWER}|{UPPER}")} - {column}:
+            raise InvalidEconomy(
+                f"{table.name}: numbers such as {width!r} are the widths of brackets, not "
+                "thresholds. Add them up, and give the income at which each bracket starts in a "
+                "column headed from. For example, 'First 100', 'Next 300' and 'Remainder' start "
+                "at 0, 100 and 400."
+            )
 
 
 def _rows_of_brackets(table: Table, rate: int, rates: Array) -> Any:

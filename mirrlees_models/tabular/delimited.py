@@ -26,6 +26,7 @@ from mirrlees_models.tabular.table import Table
 
 KINDS = "Give a CSV, TSV, gzip, Excel, Stata, SPSS, SAS or Parquet file."
 _COMMENT = re.compile(rb"\n([ \t]*(?:#(?![,;\t]|N/A)|//)[^\r\n]*)(?=\r?\n([^\r\n]*))")
+_LAST_OPENING_COMMENT = re.compile(rb"((?:#.*\n)*)# ?(.*)\n(.*)")
 _NO_DELIMITER = "\x1f"
 
 
@@ -34,9 +35,12 @@ def read_delimited(name: str, content: bytes, required: Iterable[str] = ()) -> T
 
     If some row holds all the `required` headings, that row is the header.
     """
-    content = _with_comments_quoted(_as_utf8(name, content))
+    content = _with_comments_quoted(_with_numpy_header_bare(_as_utf8(name, content)))
     lines = _first_lines(content)
     delimiter = _delimiter(lines)
+    if _has_row_names(lines, delimiter):
+        blank = f'""{delimiter}'
+        content, lines = blank.encode() + content, [blank + lines[0], *lines[1:]]
     sample = _split(lines, delimiter)
     header = find_header(name, sample, required)
     widths = Counter(len(row) for row in sample[header.first_data_row :] if row)
@@ -92,6 +96,37 @@ def _is_numpy_header(line: str, following: str) -> bool:
     counts = [(line.count(mark), following.count(mark)) for mark in ",;\t"]
     numbers = all(map(parse_number, re.split("[,;\t]", following)))
     return numbers and any(ours == theirs > 0 for ours, theirs in counts)
+
+
+def _with_numpy_header_bare(content: bytes) -> bytes:
+    """Remove the # from an opening comment that has one word for each number, split by spaces."""
+    if not (found := _LAST_OPENING_COMMENT.match(content)):
+        return content
+    words, numbers = found[2].decode().split(), found[3].decode().split()
+    if (
+        len(words) == len(numbers) > 1
+        and all(re.fullmatch(r"[^\W\d]\w*", word) for word in words)
+        and all(re.fullmatch(r"[-+.\de]+|nan", number) for number in numbers)
+    ):
+        delimiter = "\t" if b"\t" in found[3] else " "
+        return found[1] + delimiter.join(words).encode() + content[found.end(2) :]
+    return content
+
+
+def _has_row_names(lines: list[str], delimiter: str) -> bool:
+    """Return whether each row starts with a quoted name that has no heading, as R writes it."""
+    lines = [line for line in lines if line]
+    if len(lines) < 2 or not all(line.startswith('"') for line in lines):
+        return False
+    header, *rows = _split(lines, delimiter)
+    return (
+        lines[0] == delimiter.join(f'"{heading}"' for heading in header)
+        and all(len(row) == len(header) + 1 for row in rows)
+        and len({row[0] for row in rows}) == len(rows)
+        and any(row[-1] for row in rows)
+        # One cell over two columns is otherwise a title.
+        and (len(header) > 1 or all(row[0] == str(i) for i, row in enumerate(rows, 1)))
+    )
 
 
 def _first_lines(content: bytes) -> list[str]:

@@ -50,6 +50,9 @@ def _known_heading_row(sample: list[list[str]], required: set[str]) -> int | Non
             return i
         if any(re.fullmatch(EUROSTAT_HEADING, cell) for cell in row):
             return i
+        # Above labels such as 10%, these rows of pandas's `describe` would pass for headings.
+        if [below[:1] for below in sample[i + 1 : i + 4]] == [["count"], ["mean"], ["std"]]:
+            return i
     return None
 
 

@@ -11,12 +11,18 @@ from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.tolerances import OPTIMUM_LIMITS, VIOLATION
 from mirrlees_models.user_models.all_pairs import PairCheck
 from mirrlees_models.user_models.convexity import has_convex_lagrangian
+from mirrlees_models.user_models.infinite_slopes import at_infinite_slopes
 from mirrlees_models.user_models.pyomo_values import violations
 from mirrlees_models.user_models.second_order import Curvature, Shape, examine
 
 MOST_OPTIMALITY_ERROR = OPTIMUM_LIMITS["rate_error"]
 # This is loose, since a true multiplier can be 1e10 times the objective's terms.
 _MOST_TOTAL_ERROR = 1e-3
+_INFINITE_SLOPE = (
+    "The point is at or near a bound of {} where a slope is infinite, and no optimum on such a "
+    "bound can be certified. Move every such bound a little, as from 0 to 1e-8, or change "
+    "variables, as by writing s for sqrt(q) and s**2 for q."
+)
 _SECOND_ORDER_FAILURES = {
     Shape.SADDLE: "The objective improves along a direction that moves {} most, so this is no "
     "optimum. Start from other values.",
@@ -70,6 +76,9 @@ def judge_point(program: Program, objective: Any, point: Point, rows: Any = None
             f"The first-order conditions have an error of {error:.2g}, above the limit of "
             f"{MOST_OPTIMALITY_ERROR:g}.{where}"
         )
+    if failures and (steep := at_infinite_slopes(program, point.x)):
+        names = ", ".join(_name(program.variables[column]) for column in steep)
+        failures.append(_INFINITE_SLOPE.format(names))
     certificate = Certificate(
         claim="local optimum",
         constraint_violation=worst if np.isfinite(worst) else None,

@@ -23,6 +23,7 @@ from mirrlees_models.stages import Stage
 from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.user_models.all_pairs import PairCheck, pair_checks
 from mirrlees_models.user_models.certificate import Verdict, judge_point, row_label, with_pairs
+from mirrlees_models.user_models.infinite_slopes import at_infinite_slopes
 from mirrlees_models.user_models.pyomo_values import holding
 from mirrlees_models.user_models.second_order import Shape, nearby_starts
 from mirrlees_models.values import Array
@@ -96,10 +97,14 @@ class Optimum:
         if self.converged and not unsettled:
             return None
         advice = "Check that the model is smooth and has a solution, or start from other values."
+        if outcome.status == _OUT_OF_ITERATIONS:
+            advice = f"Raise max_iterations. {advice}"
+        failures = self.verdict.certificate.failures
+        # The failures then give the cure, and more iterations would not help.
+        explained = not self.verdict.stationary and at_infinite_slopes(program, outcome.point.x)
         return NotConverged(
             f"Ipopt stopped with {outcome.status} after {max(len(outcome.history) - 1, 0)} "
-            f"iterations. {' '.join(self.verdict.certificate.failures)} "
-            f"{'Raise max_iterations. ' * (outcome.status == _OUT_OF_ITERATIONS)}{advice}",
+            f"iterations. {' '.join(failures if explained else (*failures, advice))}",
             last_iterate,
             outcome.history,
         )
