@@ -74,7 +74,7 @@ def _rough_numbers(table: Table, column: int) -> Array:
 
 def _is_ordered(values: Array) -> bool:
     steps = np.diff(values)
-    return values.size > 2 and steps.any() and bool((steps >= 0).all() or (steps <= 0).all())
+    return bool(values.size > 2 and steps.any() and ((steps >= 0).all() or (steps <= 0).all()))
 
 
 def _counts_rows(values: Array) -> bool:
