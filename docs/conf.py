@@ -17,6 +17,7 @@ extensions = [
     "sphinx-mathjax-offline",
     "examples",
     "fragments",
+    "lesson_notebooks",
     "public_names",
 ]
 exclude_patterns = ["_build", "benchmarks/*", "published/*", "**/.ipynb_checkpoints"]
