@@ -22,6 +22,7 @@ from mirrlees_models.grid_error import (
 )
 from mirrlees_models.results.remarks import GRID_WARNING
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.values import points_text
 
 LOSS = "loss_pct"
 # A figure must not be off by both this many points and this share of itself without a warning.
@@ -83,8 +84,8 @@ def grid_warning(
             )
         elif continuum and limits[key].doubt > bound:
             findings.append(
-                f"{name} is {value:.3g}%, and moves by {3 * limits[key].doubt:.1g} points between "
-                "grids"
+                f"{name} is {value:.3g}%, and moves by {points_text(3 * limits[key].doubt, 1)} "
+                "between grids"
             )
     if not findings:
         return None

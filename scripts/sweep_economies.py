@@ -29,7 +29,10 @@ def economies(count: int, first: int) -> Iterator[tuple[str, mm.Economy]]:
         yield f"seed {seed}", researchers_economy(seed)
     ends = ((control.start, control.end) for control in CONTROLS.values())
     for corner in itertools.product(*ends) if first == 0 else ():
-        yield f"explorer {corner}", economy_at(dict(zip(CONTROLS, corner, strict=True)))
+        values = dict(zip(CONTROLS, corner, strict=True))
+        yield f"explorer {corner}", economy_at(values, continuum=False)
+        if values["types"] == CONTROLS["types"].start:
+            yield f"explorer {corner}, continuum", economy_at(values, continuum=True)
 
 
 def outcome(economy: mm.Economy, method: str) -> tuple[str, float]:

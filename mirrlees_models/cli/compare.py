@@ -43,6 +43,6 @@ def compare(
     )
     target.write(render(comparison, target.style))
     target.draw(comparison.plot)
-    target.publish(comparison, context)
+    target.publish(comparison, context, name=options.economy_title(economy, settings))
     if comparison.optimum is None or not comparison.solutions:
         raise typer.Exit(1)

@@ -39,7 +39,7 @@ def dynamic(
     solution = solve(
         economy, method, backend=backend, max_iterations=max_iterations, progress=progress
     )
-    target.publish(solution, context)
+    target.publish(solution, context, name=options.economy_title(file, settings))
     target.write(render(solution, target.style))
     target.draw(solution.plot)
     if not solution.certificate.passed:

@@ -108,6 +108,11 @@ def load_us_tax(
     return law
 
 
+def economy_title(name: str, settings: list[str] | None) -> str:
+    """Return what a report calls the economy that ECONOMY and --set describe."""
+    return Path(name).name.removesuffix(".toml") + " (modified)" * bool(settings)
+
+
 def load_schedule(path: Path) -> "Tax":
     """Load the tax of a TOML file, or the schedule of a saved .json result."""
     from mirrlees_models.readers.tax_files import load_tax

@@ -45,6 +45,6 @@ def refine(
     )
     target.write(render(refinement, target.style))
     target.draw(refinement.plot)
-    target.publish(refinement, context)
+    target.publish(refinement, context, name=options.economy_title(economy, settings))
     if not all(solution.certificate.passed for solution in refinement.solutions):
         raise typer.Exit(1)

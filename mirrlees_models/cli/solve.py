@@ -39,6 +39,7 @@ def solve(
 ) -> None:
     """Find an economy's optimal tax, and print it with its certificate."""
     target, rows = destination(style, output, plot, report), parse_percentiles(percentiles)
+    name = options.economy_title(economy, settings)
     settings = options.with_continuum(settings, continuum)
     loaded = options.load_economy(economy, types, settings, keep_incomes=keep_incomes)
     if deciles:
@@ -52,5 +53,5 @@ def solve(
         progress=progress,
         **options.method_options(flags),
     )
-    target.publish(solution, context, percentiles=rows)
+    target.publish(solution, context, name=name, percentiles=rows)
     target.deliver(solution, rows, explained=explain, deciles=deciles, whole_grid=whole_grid)

@@ -11,7 +11,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, points_text
 
 
 def approximate_solution(
@@ -34,7 +34,7 @@ def approximate_solution(
     if judge(claim, measured, OPTIMUM_LIMITS).passed:
         distance = "On this economy the method also meets the discrete optimum's conditions."
     else:
-        size = f"up to {100 * error:.3g} points" if error < 1 else "100 points or more"
+        size = f"up to {points_text(100 * error, 3)}" if error < 1 else "100 points or more"
         distance = f"This is not the discrete optimum: a rate misses its conditions by {size}."
     return make_solution(
         Allocation(economy, consumption, income),

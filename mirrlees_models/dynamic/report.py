@@ -30,8 +30,10 @@ _MEANINGS = {
 }
 
 
-def write_report(solution: "Solution", path: PathLike, command: str | None) -> None:
-    """Write the page. `command` is the one that was typed, if any."""
+def write_report(
+    solution: "Solution", path: PathLike, command: str | None, name: str | None
+) -> None:
+    """Write the page. `command` is the one that was typed, and `name` the economy's."""
     page.check_page_path(path)
     certificate, document = solution.certificate, economy_document(solution.economy)
     verdict = "passed" if certificate.passed else "FAILED"
@@ -42,11 +44,11 @@ def write_report(solution: "Solution", path: PathLike, command: str | None) -> N
     files = {"table.tex": solution.to_latex().encode()}
     if solution.probability.size <= _MOST_ROWS:
         files["nodes.csv"] = csv_table(solution.table).encode()
-    meanings = [text for name, text in _MEANINGS.items() if vars(certificate).get(name) is not None]
+    meanings = [text for key, text in _MEANINGS.items() if vars(certificate).get(key) is not None]
     plots = {"Wedges by age": solution.plot, "Labour wedges by type": solution.plot_by_type}
     sections = {
         "Figures": "".join(figure_html(caption, plot) for caption, plot in plots.items()),
-        "Results": "<br>".join(map(page.table, solution._tables()))
+        "Results": "".join(map(page.table, solution._tables()))
         + page.items(solution._remarks())
         + page.items(_WEDGES, "small")
         + page.downloads(files),
@@ -56,9 +58,8 @@ def write_report(solution: "Solution", path: PathLike, command: str | None) -> N
         + page.downloads({"economy.toml": tomli_w.dumps(document).encode()}),
         "Versions": page.pairs(library_versions()),
     }
-    write_text(
-        path, page.document(f"Dynamic taxes by the method {solution.method}", lead, sections)
-    )
+    title = f"dynamic taxes by the method {solution.method}"
+    write_text(path, page.document(name, title, lead, sections))
 
 
 def _recipe(solution: "Solution", command: str | None) -> str:

@@ -132,9 +132,11 @@ class Solution(Study):
         wedges = {f"Type {i}": means.reshape(count, periods)[i] for i in shown}
         return plot_wedges(wedges, ax=ax, title="Mean labour wedge, by present type")
 
-    def report(self, path: PathLike, *, command: str | None = None) -> None:
+    def report(
+        self, path: PathLike, *, command: str | None = None, name: str | None = None
+    ) -> None:
         """Write one web page with the figures, the tables, the certificate and the economy."""
-        write_report(self, path, command)
+        write_report(self, path, command, name)
 
     def __repr__(self) -> str:
         verdict = "passed" if self.certificate.passed else "FAILED"

@@ -4,6 +4,7 @@ import numpy as np
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import WageGrid
+from mirrlees_models.values import points_text
 
 # A grid scales T'/(1 - T') by about 1 - p h / 2, where h is its step in the log wage and
 # p = 1 + 1/frisch. Near a rate of one half, that lowers the rate by p h / 8. Measured against
@@ -42,7 +43,7 @@ def coarse_grid_warning(economy: Economy) -> str | None:
     error = grid_error(economy)
     if error <= ACCEPTABLE_ERROR:
         return None
-    size = f"about {100 * error:.2g} points" if error < 0.15 else "15 points or more"
+    size = f"about {points_text(100 * error, 2)}" if error < 0.15 else "15 points or more"
     return (
         f"The grid is too coarse for policy advice: if wages are continuous, marginal rates are "
         f"off by {size}. Use more types; `mirrlees refine` says how many."

@@ -50,5 +50,5 @@ def plot_histories(histories: Mapping[str, Sequence[float]], *, ax: Axes | None 
             # The colour that `plot_overlay` gives the same method.
             ax.semilogy(steps, residuals, ".-", color=f"C{index}", label=escape_math(label))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel="Iteration", ylabel="Residual")
+    ax.set(xlabel="Iteration", ylabel="Residual", title="Convergence of each method")
     return style_axes(ax)

@@ -16,10 +16,13 @@ _NUMBER_LIST = re.compile(r"\[\n((?:    [-+.\de]+,\n)+)\]")
 
 
 def economy_text(economy: Economy, comments: Iterable[str] = ()) -> str:
-    """Return TOML that `load` turns back into this economy, on its own grid."""
+    """Return TOML that `load` turns back into this economy, on its own grid.
+
+    A comment that starts with a space, such as a command, stays on one line.
+    """
     # A comment may quote a user's label, which must not be able to end the line.
     safe = (re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", comment) for comment in comments)
-    lines = [f"# {line}\n" for comment in safe for line in textwrap.wrap(comment, _WIDTH - 2)]
+    lines = [f"# {line}\n" for comment in safe for line in _wrapped(comment)]
     document = _without_empty_sections(economy_document(economy)[0])
     # Each part of a tax gets a heading, as in the manual, so that a user can add another.
     parts = [
@@ -29,6 +32,10 @@ def economy_text(economy: Economy, comments: Iterable[str] = ()) -> str:
     ]
     body = _NUMBER_LIST.sub(_filled, "\n".join([tomli_w.dumps(document), *parts]))
     return "".join([*lines, body])
+
+
+def _wrapped(comment: str) -> list[str]:
+    return [comment] if comment.startswith(" ") else textwrap.wrap(comment, _WIDTH - 2)
 
 
 def _without_empty_sections(table: Table) -> Table:

@@ -99,7 +99,15 @@ def percent(rate: float) -> str:
 
 
 def facts(solution: "Solution") -> str:
-    """Return the lines that follow the tables: welfare, the method's own figures, and notes."""
+    """Return the lines that follow the tables: the labelled figures, and then the notes."""
+    found = labelled_figures(solution)
+    width = max(map(len, found))
+    lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
+    return "".join(f"{line}\n" for line in [*lines, *solution.notes])
+
+
+def labelled_figures(solution: "Solution") -> dict[str, str]:
+    """Return welfare and the method's own figures, as text."""
     economy = solution.economy
     found = {"Welfare": f"{solution.welfare:.8g}"}
     if solution.welfare_gain_pct is not None:
@@ -149,9 +157,7 @@ def facts(solution: "Solution") -> str:
             del found[label]
     if solution.confirmed is False:
         found["Engines"] = f"{summary(solution.stages)}. Ipopt did not solve or confirm this point."
-    width = max(map(len, found))
-    lines = [f"{name:<{width}}  {text}" for name, text in found.items()]
-    return "".join(f"{line}\n" for line in [*lines, *solution.notes])
+    return found
 
 
 def label_of(name: str) -> str:

@@ -3,7 +3,6 @@
 import io
 import json
 import platform
-import shlex
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
@@ -13,15 +12,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from mirrlees_models import __version__
-from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.figures.canvas import new_figure
 from mirrlees_models.files import PathLike, write_text
 from mirrlees_models.readers.economy_file import economy_document
-from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results import display, indifference, page
+from mirrlees_models.results.certificate_table import certificate_section
 from mirrlees_models.results.explaining import explain, is_changed, other_multipliers
+from mirrlees_models.results.headline import headlines, on_the_top_rate
+from mirrlees_models.results.recipe import recipe, regridding
 from mirrlees_models.results.study import render
 from mirrlees_models.results.tables import csv_table
 
@@ -38,18 +39,10 @@ _CHANGED = "This solves a script's own Pyomo model, so the economy alone may not
 _LIBRARIES = ("pyomo", "casadi", "cyipopt", "numba", "numpy", "scipy", "pandas", "matplotlib")
 # A longer table would make the page too large to send.
 _MOST_ROWS = 20_000
-_MEANINGS = [
-    "Incentive violation: the most that any type gains from another's bundle, as a share of its "
-    "consumption.",
-    "Budget gap: the deficit or surplus, as a share of output.",
-    "Rate error: the largest error of a marginal rate, by the optimality conditions.",
-    "Duality gap: a bound on the welfare left on the table, as a share of consumption.",
-    "Each result is held to its own claim, so a figure that the claim does not need may be large.",
-]
 
 
 def report_solution(
-    solution: "Solution", path: PathLike, command: str | None, percentiles: Any
+    solution: "Solution", path: PathLike, command: str | None, percentiles: Any, name: str | None
 ) -> None:
     """Write the report of one solution."""
     plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
@@ -65,18 +58,27 @@ def report_solution(
     changed = is_changed(solution)
     caveat = " ".join([_CHANGED, *other_multipliers(solution)]) if changed else None
     explained = explain(solution, percentiles)
+    cells = explained._cells()
+    if "Percentile" in cells:
+        cells.insert(0, "Percentile", cells.pop("Percentile"))
+    notes = [note for note in solution.notes if note not in solution._grid_warnings]
     write_report(
         solution,
         path,
-        title=f"Taxes by the method {solution.method}",
-        body="".join(map(page.table, tables)) + page.preformatted(display.facts(solution).rstrip()),
+        name=name,
+        title=f"taxes by the method {solution.method}",
+        opening=page.headlines(headlines(solution)),
+        body="".join(map(page.table, tables))
+        + page.pairs(display.labelled_figures(solution))
+        + page.items(notes),
         latex=render(solution, "latex", percentiles),
         plots=plots,
         solutions={solution.method: solution},
         command=command,
         arguments=[] if changed or solution.method in _GIVEN else arguments,
         warnings=[caveat, coarse, *solution._grid_warnings],
-        explanation=page.table(explained._cells())
+        on_figures=on_the_top_rate(solution),
+        explanation=page.table(cells)
         + page.items(explained.findings)
         + (page.preformatted(explained.model) if explained.model else ""),
     )
@@ -86,7 +88,9 @@ def write_report(
     result: Any,
     path: PathLike,
     *,
+    name: str | None,
     title: str,
+    opening: str,
     body: str,
     latex: str,
     plots: Plots,
@@ -94,12 +98,13 @@ def write_report(
     command: str | None,
     arguments: Sequence[str],
     warnings: Sequence[str | None],
+    on_figures: str | None = None,
     explanation: str = "",
 ) -> None:
     """Write the page of a result that has an `economy` and a `table`.
 
-    `body` and `latex` are its printed table, in HTML and in LaTeX. `arguments` stand in for a
-    `command` that is not known.
+    `name` is the economy's. `opening` is the HTML under the title, and `body` that of the results.
+    `arguments` stand in for a `command` that is not known.
     """
     page.check_page_path(path)
     economy = result.economy
@@ -108,27 +113,36 @@ def write_report(
     if len(solutions) == 1:
         verdict = "The certificate passed." if passed else "The certificate FAILED."
     count = economy.wages.size
-    lead = page.verdict(
+    lead = opening + page.verdict(
         f"{count:,} type{'s' * (count > 1)}. {verdict}", good=0 < passed == len(solutions)
     )
     lead += "".join(page.verdict(warning, good=False) for warning in warnings if warning)
-    tables = {"table.tex": latex.encode()}
+    tables, units = {"table.tex": latex.encode()}, ""
     if len(table := result.table) <= _MOST_ROWS:
         tables["table.csv"] = csv_table(table).encode()
+        units = _csv_units(economy, table)
+    figures = "".join(figure_html(caption, plot) for caption, plot in plots.items())
     sections = {
-        "Figures": "".join(figure_html(caption, plot) for caption, plot in plots.items())
-        or page.paragraph("There is nothing to draw."),
-        "Results": body + page.downloads(tables),
+        "Figures": (figures or page.paragraph("There is nothing to draw."))
+        + (page.paragraph(on_figures) if on_figures else ""),
+        "Results": body + page.downloads(tables, units),
         **({"Explanation": explanation} if explanation else {}),
-        "Certificate": _certificates(solutions),
+        "Certificate": certificate_section(solutions),
         "Engines": _stages(solutions),
         "Economy": page.pairs(
-            dict(dotted_keys(economy_document(economy)[0])) | _regridding(economy)
+            dict(dotted_keys(economy_document(economy)[0])) | regridding(economy)
         ),
-        "To make this again": _recipe(economy, command, arguments),
+        "To make this again": recipe(economy, command, arguments),
         "Versions": page.pairs(library_versions()),
     }
-    write_text(path, page.document(title, lead, sections))
+    write_text(path, page.document(name, title, lead, sections))
+
+
+def _csv_units(economy: Economy, table: pd.DataFrame) -> str:
+    if "income" not in table:
+        return "In the CSV, rates are fractions, and columns that end in _pct are percentages."
+    unit = f", in which 1 stands for {display.money(economy, 1.0)}" * (money_per_unit(economy) != 1)
+    return f"The CSV is in model units{unit}. Its rates are fractions."
 
 
 def figure_html(caption: str, plot: Callable[[Any], object]) -> str:
@@ -139,30 +153,6 @@ def figure_html(caption: str, plot: Callable[[Any], object]) -> str:
         files[kind] = buffer.getvalue()
     name = caption.lower().replace(" ", "-")
     return page.image(files["svg"], caption) + page.downloads({f"{name}.pdf": files["pdf"]})
-
-
-def _certificates(solutions: Mapping[str, "Solution"]) -> str:
-    if not solutions:
-        return page.paragraph("Nothing was solved.")
-    rows, failures = [], []
-    for name, solution in solutions.items():
-        certificate = solution.certificate
-        fields = FIELDS if certificate.optimality_error is None else (*FIELDS, *MODEL_FIELDS)
-        measured = {field: getattr(certificate, field) for field in fields}
-        rows.append(
-            {
-                "Result": name,
-                "Solved by": solution._solved_by,
-                "Claim": certificate.claim,
-                "Verdict": "passed" if certificate.passed else "FAILED",
-                **{
-                    field.replace("_", " ").capitalize(): _measured(value)
-                    for field, value in measured.items()
-                },
-            }
-        )
-        failures += [f"{name}: {failure}" for failure in certificate.failures]
-    return page.table(pd.DataFrame(rows)) + page.items(failures) + page.items(_MEANINGS, "small")
 
 
 def _stages(solutions: Mapping[str, "Solution"]) -> str:
@@ -182,12 +172,6 @@ def _stages(solutions: Mapping[str, "Solution"]) -> str:
     )
 
 
-def _measured(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return "over 1,000" if value > 1000 else f"{value:.1e}"
-
-
 def dotted_keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str, str]]:
     """Yield each dotted key, as --set names it, with its value in brief."""
     for key, value in table.items():
@@ -199,32 +183,6 @@ def dotted_keys(table: Mapping[str, Any], where: str = "") -> Iterator[tuple[str
             yield f"{where}{key}", f"{len(value):,} values, from {value[0]} to {value[-1]}"
         elif where:
             yield f"{where}{key}", json.dumps(value, ensure_ascii=False)
-
-
-def _regridding(economy: Economy) -> dict[str, str]:
-    count = economy_document(economy)[1]
-    return {} if count is None else {"--types": str(count)}
-
-
-def _recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> str:
-    file = page.downloads({"economy.toml": economy_text(economy).encode()})
-    if command is None and not arguments:
-        return page.paragraph("This page was made in Python, from inputs that it lacks.") + file
-    if command is None:
-        name, *flags = arguments
-        types = [part for pair in _regridding(economy).items() for part in pair]
-        words = ["mirrlees", name, "economy.toml", *types, *flags, "--report", "report.html"]
-        command = shlex.join(words)
-        note = (
-            "This page was made in Python. The command reads the file below. It has the default "
-            "for each option that it does not show, and no constraint that was added to a model."
-        )
-    else:
-        note = (
-            "If you lack the economy's own file, use the one below in its place, and leave out any "
-            "--set: the file has those values already."
-        )
-    return page.preformatted(command) + page.paragraph(note) + file
 
 
 def library_versions() -> dict[str, str]:

@@ -215,16 +215,22 @@ class Solution(Study):
         return rate_plot.plot(self, ax, whole_grid)
 
     def report(
-        self, path: PathLike, *, command: str | None = None, percentiles: Any = None
+        self,
+        path: PathLike,
+        *,
+        command: str | None = None,
+        percentiles: Any = None,
+        name: str | None = None,
     ) -> None:
         """Write one .html page: figures, tables, certificate, economy and versions.
 
         `command` is shown as the way to make the page again. By default it is the `mirrlees`
         command that solves this economy by this method. `percentiles` picks the table's rows.
+        `name` is what the title calls the economy.
         """
         from mirrlees_models.results.report import report_solution
 
-        report_solution(self, path, command, percentiles)
+        report_solution(self, path, command, percentiles, name)
 
     def __repr__(self) -> str:
         verdict = "passed" if self.certificate.passed else "FAILED"

@@ -91,20 +91,26 @@ class Comparison(Study):
 
         return plot_histories({name: s.history for name, s in self.solutions.items()}, ax=ax)
 
-    def report(self, path: PathLike, *, command: str | None = None) -> None:
+    def report(
+        self, path: PathLike, *, command: str | None = None, name: str | None = None
+    ) -> None:
         """Write one self-contained .html page, as `Solution.report` does."""
+        from mirrlees_models.results import page
         from mirrlees_models.results.report import write_report
+        from mirrlees_models.studies.comparison_summary import summary
 
         plots: dict[str, Any] = {"Marginal rates": self.plot}
         if any(solution.history for solution in self.solutions.values()):
             plots["Convergence"] = self.plot_history
-        families = [name.split()[1] for name in self.rows if " " in name]
-        unsolved = ", ".join(name for name in self.rows if name not in self.solutions)
+        families = [row.split()[1] for row in self.rows if " " in row]
+        unsolved = ", ".join(row for row in self.rows if row not in self.solutions)
         write_report(
             self,
             path,
-            title="Methods compared",
-            body=self._repr_html_(),
+            name=name,
+            title="methods compared",
+            opening=summary(self._cells(), self.rows, self.optimum),
+            body=page.items(self._findings()[: len(self.rows)]),
             latex=self.to_latex(),
             plots=plots,
             solutions=self.solutions,
@@ -112,7 +118,7 @@ class Comparison(Study):
             arguments=[
                 "compare",
                 "--methods",
-                ",".join(dict.fromkeys(name.split()[0] for name in self.rows)),
+                ",".join(dict.fromkeys(row.split()[0] for row in self.rows)),
                 *["--family", ",".join(families)] * bool(families),
             ],
             warnings=[

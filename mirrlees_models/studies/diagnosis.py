@@ -6,7 +6,7 @@ from mirrlees_models.economy.coarseness import ACCEPTABLE_ERROR, grid_error
 from mirrlees_models.results.incentives import constraint_states
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
-from mirrlees_models.values import amount_text
+from mirrlees_models.values import amount_text, points_text
 
 # Errors below this are what rounding to a few digits, or a loose tolerance, leaves.
 _NEARLY = 1e-4
@@ -105,7 +105,8 @@ def _rates(solution: Solution, optimum: Solution) -> list[str]:
     worst = int(np.abs(excess).argmax())
     causes = [
         f"Its marginal rate is furthest off at wage {amount_text(economy.wages[worst])}, where "
-        f"it is {100 * abs(excess[worst]):.3g} points too {'high' if excess[worst] > 0 else 'low'}."
+        f"it is {points_text(100 * abs(excess[worst]), 3)} too "
+        f"{'high' if excess[worst] > 0 else 'low'}."
     ]
     if "formula" in solution.certificate.claim:
         coarse = grid_error(economy) > ACCEPTABLE_ERROR

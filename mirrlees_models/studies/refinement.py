@@ -13,7 +13,7 @@ from mirrlees_models.economy.types import MAX_TYPES
 from mirrlees_models.files import PathLike
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study, figure
-from mirrlees_models.values import Array, read_only
+from mirrlees_models.values import Array, points_text, read_only
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -86,28 +86,34 @@ class Refinement(Study):
             curves[f"{wages.size:,} types"] = wages[kept], solution.marginal_rate[kept]
         return plot_overlay(curves, ax=ax, title=self._title(), against="Wage", bold="Limit")
 
-    def report(self, path: PathLike, *, command: str | None = None) -> None:
+    def report(
+        self, path: PathLike, *, command: str | None = None, name: str | None = None
+    ) -> None:
         """Write one self-contained .html page, as `Solution.report` does."""
+        from mirrlees_models.results import page
         from mirrlees_models.results.report import write_report
 
+        verdict, *findings = self._findings()
         write_report(
             self,
             path,
-            title="Is the grid fine enough?",
-            body=self._repr_html_(),
+            name=name,
+            title="is the grid fine enough?",
+            opening=page.verdict(verdict, good=self.fine_enough),
+            body=page.table(self._cells()) + page.items(findings),
             latex=self.to_latex(),
             plots={"Marginal rates": self.plot},
             solutions={f"{solution.income.size:,} types": solution for solution in self.solutions},
             command=command,
             arguments=["refine", "--method", self.method, "--tolerance", str(self.tolerance)],
-            warnings=[] if self.fine_enough else self._findings()[:1],
+            warnings=[],
         )
 
     def __repr__(self) -> str:
         verdict = "fine enough" if self.fine_enough else f"needs about {self.types_needed:,}"
         return (
             f"<Refinement: {self.economy.wages.size:,} types, rates off by "
-            f"{100 * self.rate_error:.2g} points, {verdict}>"
+            f"{points_text(100 * self.rate_error, 2)}, {verdict}>"
         )
 
     def _title(self) -> str:
@@ -130,10 +136,11 @@ class Refinement(Study):
 
     def _findings(self) -> list[str]:
         verdict = "is fine enough" if self.fine_enough else "is too coarse"
+        largest = points_text(100 * self.rate_error, 3)
         findings = [
             f"The grid of {self.economy.wages.size:,} types {verdict}: between the 1st and the "
-            f"99th percentile its marginal rates are off by up to {100 * self.rate_error:.3g} "
-            f"points, and the tolerance is {100 * self.tolerance:g}.",
+            f"99th percentile its marginal rates are off by up to {largest}, and the tolerance "
+            f"is {100 * self.tolerance:g}.",
             f"That tolerance needs about {self.types_needed:,} types"
             + (
                 ", which is above the limit: try the method ode."
@@ -147,7 +154,7 @@ class Refinement(Study):
         if self.order is not None:
             findings.append(
                 f"Rates converge with order {self.order:.2f}, and their limit is good to about "
-                f"{max(100 * self.limit_error, 0.001):.1g} points."
+                f"{points_text(max(100 * self.limit_error, 0.001), 1)}."
             )
             if self.order < 0.8:
                 findings.append("That order is below 1, so the limit is rough. Raise max_types.")

@@ -7,8 +7,10 @@ from dataclasses import replace
 import pyomo.environ as pyo
 import pytest
 from in_process import mirrlees
+from matplotlib.figure import Figure
 
 import mirrlees_models as mm
+from mirrlees_models.values import points_text
 
 
 def files_in(page):
@@ -68,6 +70,52 @@ def test_a_failed_certificate_heads_the_page(tmp_path):
     failed.report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "FAILED" in page.partition("<section>")[0] and "The budget is off." in page
+
+
+def headlines_in(page):
+    return dict(re.findall(r"<dt>(.*?)</dt><dd><strong>(.*?)</strong>", page))
+
+
+def test_a_regridded_economy_says_at_its_top_what_else_is_needed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    flags = ["--method", "fixed-point", "--report", "r.html"]
+    mirrlees("solve", "heathcote-tsujiyama", "--types", "300", *flags)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert "<h1>heathcote-tsujiyama: " in page and "`" not in page
+    assert "falls to zero at the very top" in page and "CSV is in model units" in page
+    file = files_in(page)["economy.toml"]
+    (tmp_path / "economy.toml").write_bytes(file)
+    needed = re.search(r"--types \d+", file.decode().splitlines()[0])[0]
+    mirrlees("solve", "economy.toml", *needed.split(), *flags)
+    again = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert files_in(again)["table.csv"] == files_in(page)["table.csv"]
+
+
+def test_the_headline_figures_are_those_of_the_tax(tmp_path):
+    found = mm.evaluate(mm.load("two-types"), mm.Linear(rate=0.3, grant=0.25))
+    found.report(tmp_path / "r.html", name="<Mine>")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    figures = headlines_in(page)
+    assert (figures["Gain"], figures["Grant"], figures["Top rate"]) == ("-", "0.25", "30.0%")
+    assert "<h1>&lt;Mine&gt;: " in page and "falls to zero" not in page
+
+
+@pytest.mark.filterwarnings("ignore::mirrlees_models.errors.GridWarning")
+def test_a_comparison_opens_with_its_table_in_order_of_loss(tmp_path):
+    found = mm.compare(mm.load("mwy-2007"), ["status-quo", "mwy", "fixed-point", "first-best"])
+    found.report(tmp_path / "r.html")
+    opening = (tmp_path / "r.html").read_text(encoding="utf-8").partition("<section>")[0]
+    rows = [re.findall(r"<td[^>]*>(.*?)</td>", row) for row in opening.split("<tr>")[1:]]
+    assert [row[0] for row in rows] == ["first-best", "fixed-point", "mwy", "status-quo"]
+    assert [row[-2] for row in rows] == ["passed*", "passed", "passed*", "no result"]
+    assert "largest loss is that of mwy" in opening and "looser limits" in opening
+    assert "Loss: " in opening and "Gap: " in opening and "Gain: " not in opening
+    assert found.plot_history(Figure().add_subplot()).get_title()
+
+
+def test_one_point_is_singular():
+    texts = [points_text(points, 2) for points in (1.04, 1.06, 0.5, 140)]
+    assert texts == ["1 point", "1.1 points", "0.5 points", "140 points"]
 
 
 def test_a_wrong_name_is_refused_before_the_solve(tmp_path):

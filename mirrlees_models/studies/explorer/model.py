@@ -1,20 +1,25 @@
-"""The explorer's economy, and the numbers that it plots. Nothing here knows of the page."""
+"""The explorer's economy, and what it shows of the optimum. Nothing here knows of Bokeh."""
 
+import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from mirrlees_models.economy.distributions import Lognormal
 from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.preferences import Separable
 from mirrlees_models.economy.welfare import Welfare
-from mirrlees_models.figures.indifference import Diagram
-from mirrlees_models.results.indifference import diagram
+from mirrlees_models.results.display import PERCENTILES, percent, rows_at
+from mirrlees_models.results.incentives import constraint_states
 from mirrlees_models.results.solution import Solution
 
 MOST_CURVES = 6
+_CONTINUUM_TYPES = 400
+_DRAWN_PERCENTILES = (5, 25, 50, 75, 95)
 
 
 class Control(NamedTuple):
@@ -37,19 +42,74 @@ CONTROLS = {
 }
 
 
-def economy_at(values: Mapping[str, float]) -> Economy:
-    """Return the economy at the sliders' values: lognormal wages of mean 1, in equal masses."""
-    spread = values["log_standard_deviation"]
-    wages = Lognormal(log_mean=round(-(spread**2) / 2, 12), log_standard_deviation=spread)
+def economy_at(values: Mapping[str, float], *, continuum: bool) -> Economy:
+    """Return the economy at the sliders' values. A continuum ignores the number of types."""
+    wages = Lognormal(log_mean=0, log_standard_deviation=values["log_standard_deviation"])
+    if continuum:
+        grid = WageGrid(distribution=wages, count=_CONTINUUM_TYPES, continuum=True)
+    else:
+        grid = WageGrid(distribution=wages, count=round(values["types"]), spacing="quantile")
+    # A grid leaves out the tails, so it is the types' own mean wage that is set to 1.
+    log_mean = round(-math.log(grid.masses @ grid.wages), 12)
     return Economy(
-        types=WageGrid(distribution=wages, count=round(values["types"]), spacing="quantile"),
+        types=replace(grid, distribution=replace(wages, log_mean=log_mean)),
         preferences=Separable(risk_aversion=values["risk_aversion"], frisch=values["frisch"]),
         welfare=Welfare(wage_power=values["wage_power"]),
         government=Government(spending_share=values["spending_share"]),
     )
 
 
-def some_curves(solution: Solution) -> Diagram:
-    """Return the diagram of a few types, spread evenly from the lowest to the highest."""
-    last = solution.income.size - 1
-    return diagram(solution, np.unique(np.linspace(0, last, MOST_CURVES).round().astype(int)))
+def drawn_rows(economy: Economy) -> Any:
+    """Return the types whose indifference curves are drawn."""
+    if economy.types.continuum:
+        return rows_at(economy.masses, _DRAWN_PERCENTILES)
+    return np.unique(np.linspace(0, economy.wages.size - 1, MOST_CURVES).round().astype(int))
+
+
+def what_is_drawn(solution: Solution) -> str:
+    """Say whose curves are drawn, and which incentive constraints bind."""
+    count = solution.income.size
+    if solution.economy.types.continuum:
+        *first, last = _DRAWN_PERCENTILES
+        return (
+            f"The curves are those of the wages at percentiles {', '.join(map(str, first))} and "
+            f"{last}. In a continuum every local incentive constraint binds: each person is just "
+            "indifferent to earning a little less. So each curve touches the grey line at its own "
+            "bundle, and passes above the bundles of distant types."
+        )
+    states = constraint_states(solution._allocation)
+    binding = [
+        f"{number} of the {count - 1} {name} constraints (a type is indifferent to the bundle "
+        f"just {side} its own)"
+        for name, side in (("downward", "below"), ("upward", "above"))
+        if (number := np.count_nonzero(states[name] == "binds"))
+    ]
+    binds = f"What binds: {' and '.join(binding) or 'no incentive constraint'}."
+    if count <= MOST_CURVES:
+        return (
+            f"All {count} types are drawn. A constraint binds where one type's curve passes "
+            f"through another's bundle. {binds}"
+        )
+    return (
+        f"Only {MOST_CURVES} of the {count} types have their curves drawn, and the small dots are "
+        "the other bundles. Constraints bind between neighbours, so a curve need not pass through "
+        f"the next large dot. {binds}"
+    )
+
+
+def type_table(solution: Solution) -> pd.DataFrame:
+    """Return formatted cells for every type, or for some percentiles of a continuum."""
+    economy, table = solution.economy, solution.table
+    if economy.types.continuum:
+        table = table.iloc[rows_at(economy.masses, PERCENTILES)]
+        cells: dict[str, Any] = {"Percentile": [f"{value:g}" for value in PERCENTILES]}
+    else:
+        cells = {"Type": list(table.index)}
+    for name in ("wage", "income", "consumption"):
+        cells[name.capitalize()] = [f"{value:.3f}" for value in table[name]]
+    for name in ("marginal", "average"):
+        cells[f"{name.capitalize()} rate"] = list(map(percent, table[f"{name}_rate"]))
+    if not economy.types.continuum:
+        for name, states in constraint_states(solution._allocation).items():
+            cells[f"{name.capitalize()} constraint"] = [state or "-" for state in states]
+    return pd.DataFrame(cells)

@@ -3,67 +3,77 @@
 from html import escape
 from typing import Any
 
-import numpy as np
+from bokeh.events import ConnectionLost, DocumentReady
 from bokeh.layouts import column, row
-from bokeh.models import ColumnDataSource, Div, NumeralTickFormatter, PreText, Range1d, Slider
-from bokeh.palettes import Category10
-from bokeh.plotting import figure
+from bokeh.models import Button, CustomJS, Div, PreText, RadioButtonGroup, Slider
 
 from mirrlees_models import methods
 from mirrlees_models.errors import MirrleesError
 from mirrlees_models.readers.toml_text import economy_text
+from mirrlees_models.results import page
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.studies.explorer.model import CONTROLS, MOST_CURVES, economy_at, some_curves
+from mirrlees_models.studies.explorer import scripts
+from mirrlees_models.studies.explorer.model import CONTROLS, economy_at, type_table, what_is_drawn
+from mirrlees_models.studies.explorer.plots import Plots
 
-_COLUMNS = {
-    "types": ["wage", "income", "consumption", "marginal_rate", "average_rate"],
-    "curves": ["incomes", "curve", "income", "consumption", "color", "label"],
-    "schedule": ["income", "consumption"],
-}
 _ABOUT = (
-    "<h2 style='margin:0'>The optimal income tax</h2>Wages are lognormal with mean 1, and the "
-    "types have equal masses. A type prefers whatever lies above its indifference curve. Its "
-    "incentive constraint binds where that curve meets another type's bundle."
+    "<h2 style='margin:0'>The optimal income tax</h2>Move a slider, and the economy is solved "
+    "again. Wages are lognormal, and average 1. Point at a plot to read a type's numbers. A type "
+    "prefers whatever lies above its indifference curve."
 )
-# The average rate falls without limit toward zero income.
-_LOWEST_RATE = -0.5
+_ON_A_CONTINUUM = (
+    "The richest 1% lie beyond the right edge. Their rate falls toward zero at the very top, "
+    "where a tax would collect nothing from anyone richer. It also dips at the very bottom, where a "
+    "tax would pay for transfers to nobody poorer."
+)
+_ON_FEW_TYPES = (
+    "<b>A few types distort the answer.</b> The planner can tax the incomes between two types, "
+    "which nobody earns, at no cost. So the types' own rates are too low, and can rise with the "
+    "Frisch elasticity where a continuum's fall. Use them to see the incentive constraints, and "
+    "not to judge the rates."
+)
+_WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
 class Page:
-    """One visitor's sliders and plots."""
+    """One visitor's controls, plots and table."""
 
     def __init__(self, document: Any) -> None:
-        self.document, self.due = document, False
+        self.document, self.due, self.plots = document, False, Plots()
+        labels = ["A continuum", "A few types"]
+        self.population = RadioButtonGroup(name="population", labels=labels, active=0, **_WIDE)
         self.sliders = {
-            name: Slider(name=name, sizing_mode="stretch_width", **control._asdict())
+            name: Slider(name=name, **_WIDE, **control._asdict())
             for name, control in CONTROLS.items()
         }
-        self.sources = {name: ColumnDataSource(name=f"{name}_data") for name in _COLUMNS}
-        self.status, self.file = Div(name="status", width=290), PreText(name="file")
-        self._clear()
-        self.rates, self.curves = self._rates(), self._curves()
+        self.status, self.on_rates, self.on_curves, self.table = (
+            _text(name=name) for name in ("status", "on_rates", "on_curves", "table")
+        )
+        self.table.stylesheets = [*self.table.stylesheets, page.TABLE_STYLE]
+        wrapped = "pre { white-space: pre-wrap; }"
+        self.file = PreText(name="file", stylesheets=[wrapped], **_WIDE)
+        self.population.on_change("active", self._moved)
         for slider in self.sliders.values():
             slider.on_change("value", self._moved)
-        wide: dict[str, Any] = {"sizing_mode": "stretch_width"}
-        controls = column(*self.sliders.values(), self.status, width=310)
-        plots = row(self.rates, self.curves, **wide)
-        saving = Div(text="<b>This economy as a file</b>, for <code>mirrlees solve</code>:")
-        body = row(controls, column(plots, saving, self.file, **wide), **wide)
-        document.title = "mirrlees explore"
-        document.add_root(column(Div(text=_ABOUT, **wide), body, margin=15, **wide))
+        document.title, document.template = "mirrlees explore", scripts.TEMPLATE
+        document.add_root(self._layout())
+        self._outlive_the_server()
         self.redraw()
 
     def redraw(self) -> None:
-        """Solve at the sliders' values, and replace every plotted number."""
-        self.due = False
+        """Solve at the controls' values, and replace every number that is shown."""
+        self.due, continuum = False, self.population.active == 0
         values = {name: round(slider.value, 6) for name, slider in self.sliders.items()}
         self.document.hold("combine")
         try:
-            economy = economy_at(values)
+            self.sliders["types"].visible = not continuum
+            self.on_rates.text = _ON_A_CONTINUUM if continuum else _ON_FEW_TYPES
+            economy = economy_at(values, continuum=continuum)
             self.file.text = economy_text(economy)
             self._show(methods.run(economy, "fixed-point"))
         except MirrleesError as error:
-            self._clear()
+            self.plots.clear()
+            self.on_curves.text = self.table.text = ""
             self.status.text = f"<b>No solution.</b> {escape(str(error))}"
         finally:
             self.document.unhold()
@@ -74,66 +84,56 @@ class Page:
             self.due = True
             self.document.add_timeout_callback(self.redraw, 20)
 
-    def _clear(self) -> None:
-        for name, columns in _COLUMNS.items():
-            self.sources[name].data = {key: [] for key in columns}
-
     def _show(self, solution: Solution) -> None:
-        table, diagram = solution.table, some_curves(solution)
-        incomes, count = diagram.incomes, len(diagram.labels)
-        self.sources["types"].data = {key: table[key].to_numpy() for key in _COLUMNS["types"]}
-        self.sources["curves"].data = {
-            "incomes": [incomes] * count,
-            "curve": list(diagram.curves),
-            "income": diagram.income,
-            "consumption": diagram.consumption,
-            "color": list(Category10[MOST_CURVES][:count]),
-            "label": diagram.labels,
-        }
-        after_tax = incomes - solution.schedule(incomes)
-        self.sources["schedule"].data = {"income": incomes, "consumption": after_tax}
-        for plot in (self.rates, self.curves):
-            plot.x_range.end = incomes[-1]
-        self.curves.y_range.end = diagram.highest_consumption
-        certificate, rates = solution.certificate, solution.marginal_rate
+        self.plots.show(solution)
+        self.on_curves.text = escape(what_is_drawn(solution))
+        self.table.text = page.table(type_table(solution))
+        certificate, masses = solution.certificate, solution.economy.masses
         verdict = "passed" if certificate.passed else "FAILED. " + " ".join(certificate.failures)
-        self.rates.y_range.start = min(_LOWEST_RATE, 1.1 * rates.min())
-        bunched = sum(last - first + 1 for first, last in solution.bunches)
+        bunched = sum(masses[first : last + 1].sum() for first, last in solution.bunches)
         self.status.text = (
-            f"Mean marginal rate: <b>{np.mean(rates):z.1%}</b><br>"
-            f"Mean income: {solution.income.mean():.3f}<br>"
+            f"Mean marginal rate: <b>{masses @ solution.marginal_rate:z.1%}</b><br>"
+            f"Mean income: {masses @ solution.income:.3f}<br>"
             f"Lowest consumption: {solution.consumption.min():.3f}<br>"
-            f"Bunched types: {bunched}<br>Certificate: {escape(verdict)}"
+            f"People who bunch: {bunched:.1%}<br>Certificate: {escape(verdict)}"
         )
 
-    def _rates(self) -> Any:
-        plot = _plot("Tax rates at each type's income", "Tax rate", Range1d(_LOWEST_RATE, 1))
-        for name, color in (("marginal_rate", "#1c1c1c"), ("average_rate", "#999999")):
-            label = name.replace("_", " ").capitalize()
-            style = {"source": self.sources["types"], "color": color, "legend_label": label}
-            plot.line("income", name, line_width=2, **style)
-            plot.scatter("income", name, size=5, **style)
-        plot.yaxis.formatter = NumeralTickFormatter(format="0%")
-        plot.legend.location = "bottom_right"
-        return plot
+    def _layout(self) -> Any:
+        save, copy = Button(name="save", label="Save economy.toml"), Button(label="Copy")
+        save.js_on_click(CustomJS(args={"file": self.file}, code=scripts.SAVE))
+        copy.js_on_click(CustomJS(args={"file": self.file, "button": copy}, code=scripts.COPY))
+        saving = _text(text="<b>This economy as a file</b>, for <code>mirrlees solve</code>:")
+        plots = _wrapping(
+            _panel("1 1 240px", self.population, *self.sliders.values(), self.status),
+            _panel("3 1 340px", self.plots.rates, self.on_rates),
+            _panel("3 1 340px", self.plots.curves, self.on_curves),
+        )
+        numbers = _wrapping(
+            _panel("2 1 560px", self.table),
+            _panel("1 1 300px", saving, row(save, copy), self.file),
+        )
+        return column(_text(text=_ABOUT), plots, numbers, styles={"padding": "10px"}, **_WIDE)
 
-    def _curves(self) -> Any:
-        plot = _plot("Indifference curves", "Consumption", Range1d(0, 1))
-        schedule, curves = self.sources["schedule"], self.sources["curves"]
-        band = {"color": "#dddddd", "line_width": 7, "legend_label": "Income after tax"}
-        plot.line("income", "consumption", source=schedule, **band)
-        dotted = {"color": "#777777", "line_dash": "dotted", "legend_label": "No tax"}
-        plot.line("income", "income", source=schedule, **dotted)
-        own = {"source": curves, "color": "color"}
-        plot.multi_line("incomes", "curve", line_width=2, legend_field="label", **own)
-        plot.scatter("income", "consumption", size=10, line_color="white", **own)
-        plot.legend.update(location="bottom_right", label_text_font_size="11px", spacing=0)
-        return plot
+    def _outlive_the_server(self) -> None:
+        # Bokeh's own reconnection would offer a restarted server a session that it never had.
+        self.document.config.update(reconnect_session=False, notify_connection_status=False)
+        controls = {"population": self.population, "sliders": list(self.sliders.values())}
+        for event, code in (
+            (ConnectionLost, scripts.WAIT_FOR_SERVER),
+            (DocumentReady, scripts.RESTORE_CONTROLS),
+        ):
+            self.document.js_on_event(event, CustomJS(args=controls, code=code))
 
 
-def _plot(title: str, ylabel: str, y_range: Any) -> Any:
-    options: dict[str, Any] = {"x_axis_label": "Income", "y_axis_label": ylabel, "tools": "save"}
-    options |= {"x_range": Range1d(0, 1), "y_range": y_range, "sizing_mode": "stretch_width"}
-    plot = figure(title=title, height=480, min_width=320, **options)
-    plot.toolbar.logo = None
-    return plot
+def _text(**options: Any) -> Any:
+    style = ":host { font-size: 14px; } .bk-clearfix { display: block !important; }"
+    return Div(stylesheets=[style], **_WIDE, **options)
+
+
+def _panel(flex: str, *children: Any) -> Any:
+    return column(*children, styles={"flex": flex, "min-width": "0"}, **_WIDE)
+
+
+def _wrapping(*panels: Any) -> Any:
+    """Return panels side by side, or one under another where the screen is narrow."""
+    return row(*panels, styles={"flex-wrap": "wrap", "gap": "12px"}, **_WIDE)

@@ -1,0 +1,48 @@
+"""How to make a report again: its command, and its economy as a file."""
+
+import shlex
+from collections.abc import Sequence
+
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.readers.economy_file import economy_document
+from mirrlees_models.readers.toml_text import economy_text
+from mirrlees_models.results import page
+
+
+def regridding(economy: Economy) -> dict[str, str]:
+    """Return the flag that an economy's file needs to give its present grid, if any."""
+    count = economy_document(economy)[1]
+    return {} if count is None else {"--types": str(count)}
+
+
+def recipe(economy: Economy, command: str | None, arguments: Sequence[str]) -> str:
+    """Return the section. The file says the same at its top, since it travels without the page."""
+    types, notes = regridding(economy), []
+    if count := types.get("--types"):
+        notes.append(
+            f"economy.toml alone does not give the report's result. Add `--types {count}`, or "
+            f"`types={count}` in `mm.load`. Do not edit types.count instead, since spending and "
+            "the status quo are worked out on that grid."
+        )
+    if command is not None:
+        notes.append(
+            "The report was made by the command below. If you lack its economy, use economy.toml "
+            "in its place. Leave out any `--set`, whose values the file has, and keep every other "
+            "option."
+        )
+    elif arguments:
+        name, *flags = arguments
+        flags = [*(part for pair in types.items() for part in pair), *flags]
+        command = shlex.join(["mirrlees", name, "economy.toml", *flags, "--report", "report.html"])
+        notes.append(
+            "The report was made in Python. The command below solves the same economy by the same "
+            "method, with the default for each option that it does not show."
+        )
+    else:
+        notes.append("The report was made in Python, from inputs that economy.toml lacks.")
+    comments = [note.replace("`", "") for note in notes] + ([f"  {command}"] if command else [])
+    return (
+        "".join(map(page.paragraph, notes))
+        + (page.preformatted(command) if command else "")
+        + page.downloads({"economy.toml": economy_text(economy, comments).encode()})
+    )
