@@ -1,5 +1,6 @@
 """Give each lesson a Jupyter notebook to download, made from the lesson's own text."""
 
+import base64
 import re
 from pathlib import Path
 
@@ -40,11 +41,17 @@ def notebook(lesson: Path) -> nbformat.NotebookNode:
 
 def add_link(app: Sphinx, name: str, source: list[str]) -> None:
     if (page := app.srcdir / f"{name}.md") in lessons(app):
-        link = f'<p><a download href="{page.stem}.ipynb">Download this lesson as a notebook</a></p>'
+        # The link holds the file. Read from disk, a link to a file would only show its JSON.
+        content = base64.b64encode(nbformat.writes(notebook(page)).encode()).decode()
+        link = (
+            f'<p><a download="{page.stem}.ipynb" href="data:application/x-ipynb+json;base64,'
+            f'{content}">Download this lesson as a notebook</a></p>'
+        )
         source[0] = _TITLE.sub(lambda title: f"{title[0]}\n{link}\n", source[0], count=1)
 
 
 def write_notebooks(app: Sphinx, error: Exception | None) -> None:
+    """Keep the whole course in one folder too, for a teacher to hand out."""
     if error is None and app.builder.format == "html":
         for lesson in lessons(app):
             nbformat.write(notebook(lesson), app.outdir / "lessons" / f"{lesson.stem}.ipynb")

@@ -234,7 +234,7 @@ def test_each_lesson_has_a_notebook_whose_exercises_hide_their_answers(manual):
     assert lessons
     for name in lessons:
         page = manual / "lessons" / f"{name}.html"
-        assert f'href="{name}.ipynb"' in page.read_text(encoding="utf-8")
+        assert f'download="{name}.ipynb"' in page.read_text(encoding="utf-8")
         cells = json.loads(page.with_suffix(".ipynb").read_bytes())["cells"]
         shown = "".join("".join(c["source"]) for c in cells if "jupyter" not in c["metadata"])
         assert "check(1, answer" in shown and not any(cell.get("outputs") for cell in cells)

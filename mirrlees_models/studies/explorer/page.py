@@ -23,8 +23,8 @@ _ABOUT = (
 )
 _ON_A_CONTINUUM = (
     "The richest 1% lie beyond the right edge. Their rate falls toward zero at the very top, "
-    "where a tax would collect nothing from anyone richer. It also dips at the very bottom, where a "
-    "tax would pay for transfers to nobody poorer."
+    "where a tax would collect nothing from anyone richer. It also dips at the very bottom, "
+    "where a tax would pay for transfers to nobody poorer."
 )
 _ON_FEW_TYPES = (
     "<b>A few types distort the answer.</b> The planner can tax the incomes between two types, "
