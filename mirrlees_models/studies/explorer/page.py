@@ -32,6 +32,10 @@ _ON_FEW_TYPES = (
     "Frisch elasticity where a continuum's fall. Use them to see the incentive constraints, and "
     "not to judge the rates."
 )
+_ADVICE = (
+    "This can happen in a continuum with low risk aversion and high inequality. Move those "
+    "sliders back, or choose a few types."
+)
 _WIDE: dict[str, Any] = {"sizing_mode": "stretch_width"}
 
 
@@ -70,11 +74,13 @@ class Page:
             self.on_rates.text = _ON_A_CONTINUUM if continuum else _ON_FEW_TYPES
             economy = economy_at(values, continuum=continuum)
             self.file.text = economy_text(economy)
-            self._show(methods.run(economy, "fixed-point"))
-        except MirrleesError as error:
-            self.plots.clear()
-            self.on_curves.text = self.table.text = ""
-            self.status.text = f"<b>No solution.</b> {escape(str(error))}"
+            solution = methods.run(economy, "fixed-point")
+            if solution.certificate.passed:
+                self._show(solution)
+            else:
+                self._show_nothing("The result failed its certificate, so it is not shown.")
+        except MirrleesError:
+            self._show_nothing("The method found no solution.")
         finally:
             self.document.unhold()
 
@@ -84,18 +90,22 @@ class Page:
             self.due = True
             self.document.add_timeout_callback(self.redraw, 20)
 
+    def _show_nothing(self, reason: str) -> None:
+        self.plots.clear()
+        self.on_curves.text = self.table.text = ""
+        self.status.text = f"<b>{reason}</b> {_ADVICE}"
+
     def _show(self, solution: Solution) -> None:
         self.plots.show(solution)
         self.on_curves.text = escape(what_is_drawn(solution))
         self.table.text = page.table(type_table(solution))
-        certificate, masses = solution.certificate, solution.economy.masses
-        verdict = "passed" if certificate.passed else "FAILED. " + " ".join(certificate.failures)
+        masses = solution.economy.masses
         bunched = sum(masses[first : last + 1].sum() for first, last in solution.bunches)
         self.status.text = (
             f"Mean marginal rate: <b>{masses @ solution.marginal_rate:z.1%}</b><br>"
             f"Mean income: {masses @ solution.income:.3f}<br>"
             f"Lowest consumption: {solution.consumption.min():.3f}<br>"
-            f"People who bunch: {bunched:.1%}<br>Certificate: {escape(verdict)}"
+            f"People who bunch: {bunched:.1%}<br>Certificate: passed"
         )
 
     def _layout(self) -> Any:
