@@ -46,7 +46,8 @@ def on_the_top_rate(solution: "Solution") -> str | None:
     economy, zero = solution.economy, OPTIMUM_LIMITS["rate_error"]
     rates = np.abs(np.nan_to_num(solution.marginal_rate[_by_income(solution)]))
     # The highest type of a continuum stands for wages just below the top, so its rate is not 0.
-    nearly = economy.types.continuum and not economy.features.limits and rates[-1] < rates.max() / 2
+    free = not (economy.features.limits or economy.production)
+    nearly = economy.types.continuum and free and rates[-1] < rates.max() / 2
     return _ZERO_AT_THE_TOP if rates.max() > zero and (rates[-1] <= zero or nearly) else None
 
 
