@@ -89,7 +89,18 @@ class Limit:
     def fine(self) -> Economy:
         closed_form = self._economy.features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
         count = max(_FINE if closed_form else _FINE // 4, min(self._economy.types.count, 5 * _FINE))
-        return on_log_grid(self._economy, count, continuum=self.allows_continuum)
+        return self._on_grid(count)
+
+    def _on_grid(self, count: int) -> Economy:
+        """Return the economy on another grid, where the present tax leaves the same surplus."""
+        own = self._economy
+        economy = on_log_grid(own, count, continuum=self.allows_continuum)
+        if own.status_quo is None or lacks_level(own.status_quo):
+            return economy
+        # The present tax's revenue moves with the grid, which is no gain or loss of any reform.
+        here, there = baseline(economy), baseline(own)
+        surplus = (there.revenue - spending(own)) * here.output / there.output
+        return replace(economy, government=Government(spending=here.revenue - surplus))
 
     def optimum(self, method: str = "mirrlees") -> dict[str, Estimate]:
         """Return the limits of a planner's figures. `GAIN` is over the yardstick."""
@@ -142,12 +153,7 @@ class Limit:
         )
 
     def _figures(self, count: int, method: str) -> dict[str, float]:
-        economy = on_log_grid(self._economy, count, continuum=self.allows_continuum)
-        if economy.status_quo is not None and not lacks_level(economy.status_quo):
-            # Types that jump across a kink make revenue rough, which is no gain or loss.
-            here, there = baseline(economy), baseline(self.fine)
-            surplus = (there.revenue - spending(self.fine)) * here.output / there.output
-            economy = replace(economy, government=Government(spending=here.revenue - surplus))
+        economy = self._on_grid(count)
         solution = self._certified(economy, method)
         if solution is None:
             return {}

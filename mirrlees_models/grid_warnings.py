@@ -56,7 +56,7 @@ def with_grid_error(solution: Solution, run: Run) -> Solution:
     if WELFARE in limits:
         errors[WELFARE] = -limits[WELFARE].value
         notes.append(
-            f"Against a step of 0, this grid's welfare is off by about {errors[WELFARE]:+.2g}% of "
+            f"Infinitely many types would change welfare by about {-errors[WELFARE]:+.2g}% of "
             "consumption."
         )
     if warning := grid_warning(economy, printed, limits, run):
@@ -90,7 +90,7 @@ def grid_warning(
     if not findings:
         return None
     if continuum:
-        advice = "Use more types with --continuum."
+        advice = "Use more types, as with --types."
     elif has_distribution(economy) and limit_of(economy, run).allows_continuum:
         advice = "Solve with --continuum, or continuum = true in [types]."
     else:

@@ -89,7 +89,7 @@ class Search:
             if economy.welfare.maximin or economy.wages.size > MAX_SEARCHED_TYPES:
                 return None
             return Start.at(problem, searched_start(problem.start), {("resources", None)})
-        local = problem.single_crossing and not problem.economy.population.hours
+        local = features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
         if not local or max(map(len, problem.chains)) <= FEW_BUNDLES:
             known = self.trust_guesses and problem.is_plain_maximin
             return Start.at(problem, problem.start, usually_binding(problem)) if known else None

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, Government, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.grid import WageGrid
@@ -112,9 +113,16 @@ class Inversion(Study):
         if not ranges:
             return ["No range of incomes has a negative weight.", *self.notes]
         more = f" and {len(ranges) - 10:,} more ranges" if len(ranges) > 10 else ""
+        verdict = "The tax is Pareto inefficient: weights are negative"
+        meaning = "A tax cut there would raise revenue."
+        if coarse_grid_warning(self.economy):
+            verdict = "The tax is Pareto inefficient on this grid: weights are negative"
+            meaning = (
+                "The grid is coarse, and a real population can bear higher rates than its types "
+                "do. Check with more types before you conclude that a cut would raise revenue."
+            )
         return [
-            f"The tax is Pareto inefficient: weights are negative from {', '.join(ranges[:10])}"
-            f"{more}. A tax cut there would raise revenue.",
+            f"{verdict} from {', '.join(ranges[:10])}{more}. {meaning}",
             *self.notes,
         ]
 
@@ -185,6 +193,12 @@ def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
 
 def _allocation(given: Economy | Solution, tax: Tax | None) -> tuple[Economy, Array, Array]:
     economy = given.economy if isinstance(given, Solution) else given
+    require_supported(economy)
+    if economy.types.continuum:
+        raise NotApplicable(
+            "invert cannot handle types.continuum, since it needs separate types. Set "
+            "types.continuum to false, and use a few thousand types."
+        )
     require_supported(economy, "invert", Property)
     if isinstance(given, Solution) and tax is None:
         if given.certificate.claim == "first best":

@@ -264,3 +264,14 @@ def test_the_schedule_keeps_a_floor_that_takes_a_very_steep_subsidy():
     best = mm.solve(economy)
     assert best.marginal_rate[0] < -5
     assert mm.evaluate(economy, best.schedule).consumption.min() == pytest.approx(0.6, abs=1e-6)
+
+
+def test_the_present_tax_gains_nothing_over_itself_on_any_grid():
+    tax = mm.Brackets(thresholds=[0, 0.4, 1.5], rates=[0.5, 0.1, 0.4], grant=0.2)
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.8)
+    types = mm.WageGrid(distribution=wages, count=25, continuum=True)
+    economy = mm.Economy(types=types, preferences=mm.GHH(), status_quo=tax)
+    revenue = mm.evaluate(economy, tax).parameters["revenue"]
+    economy = replace(economy, government=mm.Government(spending=revenue))
+    found = mm.evaluate(economy, tax, close_budget="grant")
+    assert found.parameters["grid_error"]["welfare_gain_pct"] == pytest.approx(0, abs=1e-6)

@@ -75,7 +75,10 @@ class MarketWages(Feature):
                 )
         for name, values in (("wage", economy.wages), ("mass", economy.masses)):
             if not values.all():
-                raise _no_income(f"type {values.argmin()} has a {name} of 0", "Leave it out")
+                raise _no_income(
+                    f"type {values.argmin()} has a {name} of 0",
+                    "Leave it out, as calibrate does with --no-nonworkers",
+                )
 
     def labor_market(self, present: Callable[[], Allocation]) -> Technology:
         before = present()
