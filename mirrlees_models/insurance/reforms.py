@@ -120,7 +120,7 @@ class Reform(Study):
         }
         return pd.DataFrame(cells)
 
-    def _summary(self) -> str:
+    def _overview(self) -> str:
         state = self.steady_state
         return (
             f"gains {figure(self.welfare_gain_pct, 2)}% of consumption with the transition, and "
@@ -134,7 +134,7 @@ class Reform(Study):
         return grid_warnings(end, self.diagnostics) + horizon_warnings(end, gap)
 
     def _findings(self) -> list[str]:
-        summaries = [f"The reform {self._summary()}", self.status_quo._summary()]
+        summaries = [f"The reform {self._overview()}", self.status_quo._overview()]
         return [*summaries, str(self.diagnostics), *self._warnings()]
 
     def _figures(self) -> dict[str, Any]:

@@ -121,10 +121,10 @@ class Schedules(Study):
     def _findings(self) -> list[str]:
         return [
             "The last three columns add up to rate / (1 - rate) for the optimal rate.",
-            *(f"{LABELS[name]} {reform._summary()}" for name, reform in self.reforms.items()),
+            *(f"{LABELS[name]} {reform._overview()}" for name, reform in self.reforms.items()),
             "Optimal means that no small reform from its own steady state gains. It need not be "
             "the best reform of the status quo.",
-            self.status_quo._summary(),
+            self.status_quo._overview(),
             str(self.diagnostics),
             *self.notes,
             *self._warnings(),

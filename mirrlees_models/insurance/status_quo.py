@@ -130,7 +130,7 @@ class StatusQuo(Study):
             cells[name.capitalize()] = [figure(gain, 4) for gain in table[f"reform_{name}"]]
         return pd.DataFrame(cells)
 
-    def _summary(self) -> str:
+    def _overview(self) -> str:
         state = self.steady_state
         return (
             f"Status quo: discount factor {self.discount_factor:.4f}, borrowing limit "
@@ -147,7 +147,7 @@ class StatusQuo(Study):
             "Gain is the rise in welfare, in percent of consumption, from raising that type's "
             "marginal rate by one point for good. The last four columns add up to it."
         )
-        return [meaning, self._summary(), str(self.diagnostics), *self._warnings()]
+        return [meaning, self._overview(), str(self.diagnostics), *self._warnings()]
 
     def _figures(self) -> dict[str, Any]:
         own = ("discount_factor", "borrowing_limit", "natural_limit", "tax_level", "spending")
