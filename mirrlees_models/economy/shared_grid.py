@@ -31,8 +31,7 @@ def by_distribution(
         if not masses.sum() > 0:
             raise InvalidEconomy(
                 f"tagging.distributions[{group}] has no mass on the grid of wages. Move "
-                "types.lowest "
-                "and types.highest, or check its units."
+                "types.lowest and types.highest, or check its units."
             )
         idle = atom * given.masses[0] if nonworker_shares is None else nonworker_shares[group]
         columns.append(np.append([idle] * atom, (1 - idle) * masses / masses.sum()))

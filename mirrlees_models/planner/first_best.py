@@ -47,10 +47,8 @@ class FirstBest(Mechanism):
         if not economy.utility.is_common and starved.any():
             raise NotApplicable(
                 "first-best needs utility that is strictly concave in consumption and leisure. "
-                "With "
-                f"this one the planner leaves wage {economy.wages[starved][-1]:g} nothing at all. "
-                "Make "
-                "it concave, as by taking its logarithm, or set limits.min_consumption."
+                f"With this one the planner leaves wage {economy.wages[starved][-1]:g} nothing at "
+                "all. Make it concave, as by taking its logarithm, or set limits.min_consumption."
             )
 
 

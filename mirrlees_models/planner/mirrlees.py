@@ -60,10 +60,8 @@ class Mirrlees(Mechanism):
         if economy.types.continuum and not is_ordered(economy):
             raise NotApplicable(
                 "types.continuum needs single crossing: a higher wage must mean a flatter "
-                "indifference "
-                "curve. This utility, with its traits, lacks that. Leave continuum out, and check "
-                "the "
-                "grid with `mirrlees refine`."
+                "indifference curve. This utility, with its traits, lacks that. Leave continuum "
+                "out, and check the grid with `mirrlees refine`."
             )
         if economy.features.keep(*set(Property) - {Property.DISCRETE_TYPES}):
             _check_exists(economy)
