@@ -57,8 +57,8 @@ class Candidate:
         rates = np.array(
             [tax.marginal_rate(incomes) for tax in self.taxes.values() if isinstance(tax, Polylog)]
         )
-        above = [] if limits.max_marginal_rate is None else limits.max_marginal_rate - rates
-        below = [] if limits.min_marginal_rate is None else rates - limits.min_marginal_rate
+        above: Any = [] if limits.max_marginal_rate is None else limits.max_marginal_rate - rates
+        below: Any = [] if limits.min_marginal_rate is None else rates - limits.min_marginal_rate
         # Powers of so large a logarithm magnify the solver's rounding.
         return np.append(above, below) / 100
 
