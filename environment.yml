@@ -18,7 +18,6 @@ dependencies:
   - pandas>=2.1
   - pyarrow>=14
   - pyomo>=6.8
-  - pyreadstat>=1.3
   - rich>=13
   - scipy>=1.12
   - tomli-w>=1.0
@@ -32,4 +31,5 @@ dependencies:
   - pip
   - setuptools>=68
   - pip:
+      - pyreadstat>=1.3  # not every mirror of conda-forge has it for this Python
       - sequence-jacobian  # for tests; conda-forge has no build
