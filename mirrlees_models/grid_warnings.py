@@ -90,7 +90,7 @@ def grid_warning(
     if not findings:
         return None
     if continuum:
-        advice = "Use more types, as with --types."
+        advice = "Keep --continuum, and use more types."
     elif has_distribution(economy) and limit_of(economy, run).allows_continuum:
         advice = "Solve with --continuum, or continuum = true in [types]."
     else:
