@@ -49,7 +49,7 @@ def outcome(economy: mm.Economy, method: str) -> tuple[str, float]:
 
 def main(count: int = 500, first: int = 0) -> None:
     for method in METHODS:
-        run(researchers_economy(0, most_types=400), method)
+        run(mm.load("heathcote-tsujiyama", types=400), method)
     names, sizes, seconds, certified, unsolvable = [], [], [], np.zeros(2, int), 0
     for name, economy in economies(count, first):
         words, times = zip(*(outcome(economy, method) for method in METHODS), strict=True)
