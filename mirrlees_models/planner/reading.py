@@ -69,6 +69,8 @@ def no_solution(problem: Problem, found: GenerationResult, last: Solution) -> Mi
     if outcome.status == "Infeasible_Problem_Detected" and may_be_infeasible:
         return Infeasible(_why_infeasible(economy, found))
     advice = "Raise max_iterations, or change warm_start."
+    if not problem.mechanism.sees_wages:
+        advice = "Raise max_iterations, or use the method fixed-point, which has the same optimum."
     if economy.features:
         advice = "Raise max_iterations or starts, or use fewer types."
     return NotConverged(
