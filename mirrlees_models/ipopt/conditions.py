@@ -30,13 +30,17 @@ class Conditions:
         # A bound where a slope is infinite marks the edge of a domain. It is never reached.
         self.open_lower = functions.is_singular_at(program.start, program.lower)
         self.open_upper = functions.is_singular_at(program.start, program.upper)
+        implied = program.implied_lower
+        self.implied_lower = np.zeros(self.count, dtype=bool) if implied is None else implied
+        self.open_lower |= self.implied_lower
         pinned = program.lower == program.upper
         self.open_lower &= ~pinned
         self.open_upper &= ~pinned
         self.lower = np.append(program.row_lower, np.where(self.open_lower, -np.inf, program.lower))
         self.upper = np.append(program.row_upper, np.where(self.open_upper, np.inf, program.upper))
         bounded = np.isfinite(self.lower) | np.isfinite(self.upper)
-        self._is_limited, self._may_reach_bound = bounded, bounded[self.constraint_count :]
+        self._is_limited = bounded
+        self._may_reach_bound = bounded[self.constraint_count :] | self.implied_lower
         self.is_equality = self.lower == self.upper
         self.is_nonlinear = np.append(functions.is_nonlinear_row[:-1], np.zeros(self.count, bool))
 
@@ -175,6 +179,10 @@ class Linearisation:
         """Each row's distance from the limit that its multiplier points to, as a share."""
         limits = np.where(self.multipliers > 0, self.conditions.upper, self.conditions.lower)
         return np.abs(self.values - limits) / self.row_sizes
+
+    def relative_length(self, move: Array) -> float:
+        """Return the largest relative move of a variable that enters nonlinearly."""
+        return float(np.max(np.abs(move) / self.sizes, where=np.isfinite(self.reach), initial=0.0))
 
     def binding(self) -> Sides:
         """Return the rows whose multiplier is larger than their slack, each in its own terms."""

@@ -7,6 +7,8 @@ type of mass 1e-13. Here each condition is solved to the rounding error of its o
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from mirrlees_models.values import Array
 _LOGGER = logging.getLogger("mirrlees_models")
 # Steps shorter than this give multipliers whose signs can be trusted.
 _NEAR = 1e-2
+_MOST_ESTIMATES = 6
 # Given a step and the count of steps on its set, a rule returns the next point, its multipliers
 # and its binding set.
 Rule = Callable[[Step, int], tuple[Array, Array, Sides]]
@@ -34,6 +37,7 @@ def cross_over(
     *,
     one_row_at_a_time: bool = False,
     steps: int = CROSSOVER_STEPS,
+    shifts: tuple[float, ...] = DUAL_SHIFTS,
     stages: list[Stage] | None = None,
 ) -> Point | None:
     """Return the exact solution of the conditions near a point, or None if none is found.
@@ -47,6 +51,8 @@ def cross_over(
         every row that is wrong, and it needs a feasible point.
     steps
         The most steps of one attempt that changes every wrong row at once.
+    shifts
+        The dual shifts with which each attempt is made, in turn.
     stages
         A list to which the record of each attempt is added.
     """
@@ -54,7 +60,7 @@ def cross_over(
     if one_row_at_a_time:
         attempts = [(_one_at_a_time, guesses[0], min(100 + 10 * x.size, 1_000_000 // x.size))]
     for rule, sides, most_steps in attempts:
-        for dual_shift in DUAL_SHIFTS:
+        for dual_shift in shifts:
             counter = iter(range(most_steps))
             point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, counter)
             taken = next(counter, most_steps)
@@ -103,6 +109,37 @@ def _iterate(
         if steps_on_set > 80 or long_steps > 5 or max(visits.values(), default=0) > 3:
             return None
     return None
+
+
+def suitable_shifts(here: Linearisation, sides: Sides) -> tuple[float, ...]:
+    """Return the dual shifts in the best order, at a point whose multipliers are nearly right.
+
+    If the small shift turns their signs, rows are dependent, and the large one keeps them.
+    """
+    with suppress(np.linalg.LinAlgError):
+        if not newton_step(here, sides, DUAL_SHIFTS[0]).wrong.any():
+            return DUAL_SHIFTS
+    return DUAL_SHIFTS[::-1]
+
+
+def estimated_multipliers(conditions: Conditions, x: Array, sides: Sides) -> tuple[Array, bool]:
+    """Return the multipliers that a guess at the binding rows implies, and whether x is near.
+
+    They set the Hessian, so Newton's first move can be far off until they have settled.
+    """
+    sides = np.where(conditions.is_equality, 1, sides)
+    here = conditions.at(x, np.zeros(sides.size))
+    found = _with_curvature(here, sides)
+    for _ in range(_MOST_ESTIMATES):
+        try:
+            step = newton_step(replace(here, multipliers=found), sides, DUAL_SHIFTS[0])
+        except np.linalg.LinAlgError:
+            break
+        curved, old, found = conditions.is_nonlinear, found, step.next_multipliers(False)
+        change = (np.abs(found - old) * here.row_sizes)[curved].sum()
+        if change <= 0.2 * (np.abs(found) * here.row_sizes)[curved].sum():
+            return found, step.length < _NEAR
+    return found, False
 
 
 def _with_curvature(here: Linearisation, sides: Sides) -> Array:

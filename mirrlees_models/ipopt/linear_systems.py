@@ -30,20 +30,14 @@ class BorderedSolver:
         order = reverse_cuthill_mckee(graph.tocsr(), symmetric_mode=True)
         self._order = order[np.argsort(self._dense[order], kind="stable")]
 
-    def solve(
-        self,
-        kept: Mask,
-        rows: Indices,
-        columns: Indices,
-        entries: Array,
-        right: Array,
-        *,
-        diagonal_pivots: bool,
-    ) -> Array:
-        """Solve for the `kept` unknowns, in which all the entries lie. The others are 0.
+    def factorised(
+        self, kept: Mask, rows: Indices, columns: Indices, entries: Array, *, diagonal_pivots: bool
+    ) -> Callable[[Array, int], Array]:
+        """Return the function of a right side, and of a count of refinements, that solves.
 
+        It solves for the `kept` unknowns, in which all the entries lie. The others are 0.
         `diagonal_pivots` keeps the factors sparse, but needs a diagonal that is not too small.
-        Raises `numpy.linalg.LinAlgError` if the matrix is singular.
+        Either step raises `numpy.linalg.LinAlgError` if the matrix is singular.
         """
         order = self._order[kept[self._order]]
         place = np.empty(kept.size, dtype=np.int64)
@@ -58,15 +52,19 @@ class BorderedSolver:
             )
         else:
             solve = _factorise(matrix, order.size - int(self._dense[order].sum()))
-        found = solve(right[order])
-        # Without its border the matrix may be nearly singular. Refining wins the digits back.
-        for _ in range(2):
-            found += solve(right[order] - matrix @ found)
-        if not np.isfinite(found).all():
-            raise np.linalg.LinAlgError("The matrix is singular.")
-        result = np.zeros(kept.size)
-        result[order] = found
-        return result
+
+        def refined(right: Array, refinements: int) -> Array:
+            found = solve(right[order])
+            # Without its border the matrix may be nearly singular. Refining wins the digits back.
+            for _ in range(refinements):
+                found += solve(right[order] - matrix @ found)
+            if not np.isfinite(found).all():
+                raise np.linalg.LinAlgError("The matrix is singular.")
+            result = np.zeros(kept.size)
+            result[order] = found
+            return result
+
+        return refined
 
 
 def _factorise(matrix: coo_array, inner: int) -> Callable[[Array], Array]:

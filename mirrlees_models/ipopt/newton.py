@@ -30,9 +30,7 @@ class Step:
 
     @cached_property
     def length(self) -> float:
-        """The largest relative move of a variable that enters nonlinearly."""
-        curved = np.isfinite(self.here.reach)
-        return float(np.max(np.abs(self.move) / self.here.sizes, where=curved, initial=0.0))
+        return self.here.relative_length(self.move)
 
     @cached_property
     def is_unbounded(self) -> bool:
@@ -51,12 +49,7 @@ class Step:
 
     @cached_property
     def safe_move(self) -> Array:
-        """The move, cut short to stay inside each domain and near the point of linearisation."""
-        conditions, x, reach = self.here.conditions, self.here.x, self.here.reach
-        furthest = np.maximum(4 * reach, np.abs(x))
-        down = np.where(conditions.open_lower, 0.9 * (x - conditions.program.lower), np.inf)
-        up = np.where(conditions.open_upper, 0.9 * (conditions.program.upper - x), np.inf)
-        return np.clip(self.move, -np.minimum(down, furthest), np.minimum(up, furthest))
+        return within_reach(self.here, self.move)
 
     @cached_property
     def row_changes(self) -> Array:
@@ -91,48 +84,84 @@ class Step:
         return np.where(held, 0.1 * old, self.multipliers)
 
 
+def within_reach(here: Linearisation, move: Array) -> Array:
+    """Return a move, cut short to stay inside each domain and near the point of linearisation."""
+    conditions, x = here.conditions, here.x
+    furthest = np.maximum(4 * here.reach, np.abs(x))
+    down = np.where(conditions.open_lower, 0.9 * (x - conditions.program.lower), np.inf)
+    up = np.where(conditions.open_upper, 0.9 * (conditions.program.upper - x), np.inf)
+    return np.clip(move, -np.minimum(down, furthest), np.minimum(up, furthest))
+
+
 def is_crowded(sides: Sides, variable_count: int) -> bool:
     """Return whether so many rows bind that most of them must depend on the others."""
     return bool(np.count_nonzero(sides) > _MOST_ROWS_FOR_A_VARIABLE * variable_count)
 
 
 def newton_step(here: Linearisation, sides: Sides, dual_shift: float) -> Step:
-    """Return the step. `dual_shift` keeps the matrix regular where binding rows are dependent."""
-    conditions, binds = here.conditions, sides != 0
-    functions, count = conditions.program.functions, conditions.count
-    hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
-    pattern, used = functions.hessian_pattern, binds[conditions.rows]
-    rows, columns = conditions.rows[used], conditions.columns[used]
-    # Ordinary pivoting would fill in the factors of so many dependent rows.
-    crowded = is_crowded(sides, count)
-    dual_shift = max(dual_shift, DUAL_SHIFTS[-1]) if crowded else dual_shift
+    """Return the step on which the rows in `sides` reach their limits."""
+    move, change = NewtonSystem(here, sides, dual_shift).solve(_misses(here, sides))
+    return Step(here, sides, move, here.multipliers + change)
 
-    # Scales are powers of 2, so that terms which should cancel do so exactly.
-    scale = _power_of_two(np.sqrt(here.sizes / here.condition_sizes))
-    gross = here.gross_slopes * scale[conditions.columns]
-    largest = conditions.by_row(gross, np.maximum, 0.0)
-    row_scale = _power_of_two(1 / np.where(largest > 0, largest, 1.0))
-    slopes = here.slopes[used] * scale[columns] * row_scale[rows]
-    smallest = conditions.by_row(gross, np.minimum, np.inf)[binds] * row_scale[binds]
 
-    kept = np.append(np.ones(count, dtype=bool), binds)
-    diagonal = np.flatnonzero(kept)
-    entries = [
-        hessian * scale[pattern.rows] * scale[pattern.columns],
-        _ROW_WEIGHT * slopes,
-        slopes,
-        np.full(count, _PRIMAL_SHIFT),
-        -_ROW_WEIGHT * dual_shift * np.clip(smallest, 1e-100, 1.0) ** 2,
-    ]
-    found = conditions.solver.solve(
-        kept,
-        np.concatenate([pattern.rows, rows + count, columns, diagonal]),
-        np.concatenate([pattern.columns, columns, rows + count, diagonal]),
-        np.concatenate(entries),
-        np.append(-here.stationarity * scale, _ROW_WEIGHT * _misses(here, sides) * row_scale),
-        diagonal_pivots=crowded,
-    )
-    return Step(here, sides, found[:count] * scale, here.multipliers + found[count:] * row_scale)
+class NewtonSystem:
+    """The factorised linear conditions at a point, for the variables and the rows in `sides`.
+
+    Parameters
+    ----------
+    dual_shift
+        It keeps the matrix regular where those rows are dependent.
+    give
+        How far each row's target moves as its multiplier rises by 1. A barrier sets it.
+    """
+
+    def __init__(
+        self, here: Linearisation, sides: Sides, dual_shift: float, give: Array | None = None
+    ) -> None:
+        conditions, binds = here.conditions, sides != 0
+        functions, count = conditions.program.functions, conditions.count
+        hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
+        pattern, used = functions.hessian_pattern, binds[conditions.rows]
+        rows, columns = conditions.rows[used], conditions.columns[used]
+        # Ordinary pivoting would fill in the factors of so many dependent rows.
+        crowded = give is None and is_crowded(sides, count)
+        dual_shift = max(dual_shift, DUAL_SHIFTS[-1]) if crowded else dual_shift
+
+        # Scales are powers of 2, so that terms which should cancel do so exactly.
+        scale = _power_of_two(np.sqrt(here.sizes / here.condition_sizes))
+        gross = here.gross_slopes * scale[conditions.columns]
+        largest = conditions.by_row(gross, np.maximum, 0.0)
+        row_scale = _power_of_two(1 / np.where(largest > 0, largest, 1.0))
+        slopes = here.slopes[used] * scale[columns] * row_scale[rows]
+        smallest = conditions.by_row(gross, np.minimum, np.inf) * row_scale
+        shifts = dual_shift * np.clip(smallest, 1e-100, 1.0) ** 2
+        if give is not None:
+            shifts += give * row_scale**2
+
+        kept = np.append(np.ones(count, dtype=bool), binds)
+        diagonal = np.flatnonzero(kept)
+        entries = [
+            hessian * scale[pattern.rows] * scale[pattern.columns],
+            _ROW_WEIGHT * slopes,
+            slopes,
+            np.full(count, _PRIMAL_SHIFT),
+            -_ROW_WEIGHT * shifts[binds],
+        ]
+        self._solve = conditions.solver.factorised(
+            kept,
+            np.concatenate([pattern.rows, rows + count, columns, diagonal]),
+            np.concatenate([pattern.columns, columns, rows + count, diagonal]),
+            np.concatenate(entries),
+            diagonal_pivots=crowded,
+        )
+        self._here, self._scale, self._row_scale = here, scale, row_scale
+
+    def solve(self, misses: Array, refinements: int = 2) -> tuple[Array, Array]:
+        """Return the changes of the variables and the multipliers that move rows by `misses`."""
+        scale, row_scale = self._scale, self._row_scale
+        right = np.append(-self._here.stationarity * scale, _ROW_WEIGHT * misses * row_scale)
+        found = self._solve(right, refinements)
+        return found[: scale.size] * scale, found[scale.size :] * row_scale
 
 
 def _misses(here: Linearisation, sides: Sides) -> Array:

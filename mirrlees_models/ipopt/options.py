@@ -110,6 +110,8 @@ BARRIER_RUNS = (
 )
 # The steps of one crossover, and fewer while a run with a lower barrier is still to come.
 CROSSOVER_STEPS, FEW_CROSSOVER_STEPS = 300, 25
+# From a start that is next to the solution, the crossover needs no more than this.
+STEPS_FROM_NEARBY = 10
 LOCAL_RUN = BarrierRun(LOCAL_SEARCH, 1e2)
 CONFIRMING_RUN = BarrierRun(AT_SOLUTION, 1e4)
 

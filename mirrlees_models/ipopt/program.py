@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from mirrlees_models.errors import Infeasible, InvalidEconomy
-from mirrlees_models.ipopt.functions import Functions, Indices
+from mirrlees_models.ipopt.functions import Functions, Indices, Mask
 from mirrlees_models.ipopt.options import FEASIBILITY_TOLERANCE
 from mirrlees_models.values import Array
 
@@ -43,6 +43,8 @@ class Program:
     least_sizes
         For each variable, the size at which it is measured when it is nearer to 0 than that.
         It is None if the model's terms all keep a size of their own, as powers and logs do.
+    implied_lower
+        Whether the rows keep each variable off its lower bound, if that is known of any.
     """
 
     functions: Functions
@@ -58,6 +60,7 @@ class Program:
     sense: int
     offset: float
     least_sizes: Array | None = None
+    implied_lower: Mask | None = None
 
     @cached_property
     def row_names(self) -> list[Row]:

@@ -31,6 +31,8 @@ _NAMES = {
     nodes.PowExpression: "**",
     nodes.NegationExpression: "-",
 }
+# One call of CasADi evaluates this many terms, since a call costs more than most terms do.
+_BATCH = 16
 _FUNCTIONS = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(operator.add, terms),
@@ -75,33 +77,51 @@ class Derivatives:
     """A shape's value, gradient and Hessian, for many terms at once."""
 
     def __init__(self, shape: Shape, variable_count: int, number_count: int, terms: int) -> None:
-        self.shape = shape
-        self._orders, self.hessian_slots = _differentiate(shape, variable_count, number_count)
-        self._mapped = [function.map(terms) for function in self._orders]
+        self.shape, self._size = shape, min(terms, _BATCH)
+        self._orders, self.hessian_slots = _differentiate(
+            shape, variable_count, number_count, self._size
+        )
+        self._batches = -(-terms // self._size)
+        rows = self._batches * self._size
+        self._inputs = np.ones((rows, variable_count)), np.ones((rows, number_count))
+        self._evaluators: dict[int, tuple[Array, Callable[[], Any], Any]] = {}
 
     def __call__(self, order: int, variables: Array, numbers: Array) -> Array:
         """Return one row for each term: its value, its gradient or its Hessian's nonzeros."""
-        result = np.empty((len(variables), self._orders[order].nnz_out(0)))
+        if order not in self._evaluators:
+            self._evaluators[order] = self._evaluator(order)
+        result, evaluate, _ = self._evaluators[order]
+        count = len(variables)
+        self._inputs[0][:count], self._inputs[1][:count] = variables, numbers
         if result.size:
-            # Buffers spare the copies to and from CasADi's own matrices.
-            buffer, evaluate = self._mapped[order].buffer()
-            inputs = [np.ascontiguousarray(given).reshape(-1) for given in (variables, numbers)]
-            for index, given in enumerate(inputs):
-                if given.size:
-                    buffer.set_arg(index, given.data)
-            buffer.set_res(0, result.reshape(-1).data)
             evaluate()
-        return result
+        return result[:count].copy()
+
+    def _evaluator(self, order: int) -> tuple[Array, Callable[[], Any], Any]:
+        """Return an array, the call that fills it, and the buffer that must outlive that call."""
+        function = self._orders[order]
+        result = np.empty((len(self._inputs[0]), function.nnz_out(0) // self._size))
+        # Buffers spare the copies to and from CasADi's own matrices.
+        buffer, evaluate = function.map(self._batches).buffer()
+        for index, given in enumerate(self._inputs):
+            if given.size:
+                buffer.set_arg(index, given.reshape(-1).data)
+        if result.size:
+            buffer.set_res(0, result.reshape(-1).data)
+        return result, evaluate, buffer
 
 
 @lru_cache(maxsize=256)
-def _differentiate(shape: Shape, variable_count: int, number_count: int) -> tuple[Any, Any]:
+def _differentiate(
+    shape: Shape, variable_count: int, number_count: int, terms: int
+) -> tuple[Any, Any]:
     variables, numbers = casadi.SX.sym("v", variable_count), casadi.SX.sym("n", number_count)
     term = _build(shape, variables, iter(casadi.vertsplit(numbers) if number_count else []))
     hessian, gradient = casadi.hessian(term, variables)
     results = casadi.densify(term), casadi.densify(gradient), casadi.vertcat(*hessian.nonzeros())
     orders = [
-        casadi.Function("term", [variables, numbers], [result], {"cse": True}) for result in results
+        casadi.Function("term", [variables, numbers], [result], {"cse": True}).map(terms).expand()
+        for result in results
     ]
     return orders, np.array(hessian.sparsity().get_triplet(), dtype=np.int64)
 

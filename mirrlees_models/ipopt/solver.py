@@ -1,15 +1,18 @@
 """Solving a program: Ipopt, with a crossover before it where there is a guess, and after it."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from mirrlees_models.ipopt import options
 from mirrlees_models.ipopt.backends import IpoptRun, choose_backend, run_ipopt
+from mirrlees_models.ipopt.central_path import follow_central_path
 from mirrlees_models.ipopt.conditions import Conditions, Sides
-from mirrlees_models.ipopt.crossover import cross_over
+from mirrlees_models.ipopt.crossover import cross_over, estimated_multipliers, suitable_shifts
 from mirrlees_models.ipopt.elastic import Elastic, ElasticProgram
 from mirrlees_models.ipopt.functions import Mask
+from mirrlees_models.ipopt.newton import DUAL_SHIFTS
 from mirrlees_models.ipopt.options import MAX_ITERATIONS, BarrierRun, Options
 from mirrlees_models.ipopt.program import Point, Program, with_checked_limits
 from mirrlees_models.ipopt.scaling import ScaledProgram
@@ -74,7 +77,6 @@ def solve_program(
     binding: Mask | None = None,
     warm_start: bool = False,
     trust_guess: bool = False,
-    guess_steps: int = options.CROSSOVER_STEPS,
 ) -> Outcome:
     """Solve a program from its start.
 
@@ -83,14 +85,12 @@ def solve_program(
     binding
         A guess at the constraints that bind, which the crossover may use.
     warm_start
-        Whether the start is close. The crossover then runs first, and Ipopt from its answer.
+        Whether to work from that guess first, and run Ipopt only from the answer.
     trust_guess
         Keep that answer even if it could be a saddle point, since the caller checks for one.
-    guess_steps
-        The most steps that the crossover may take from the start.
     """
     limit = options.iteration_limit(max_iterations)
-    strategy = SolveStrategy(program, choose_backend(backend), limit, binding, guess_steps)
+    strategy = SolveStrategy(program, choose_backend(backend), limit, binding)
     return strategy.recorded(strategy.solve(warm_start, trust_guess))
 
 
@@ -123,14 +123,12 @@ def improves(program: Program, point: Point, other: Point) -> bool:
 class SolveStrategy:
     """Decides in what order Ipopt and the crossover run on one program, and records each run."""
 
-    def __init__(
-        self, program: Program, backend: str, limit: int, binding: Mask | None, guess_steps: int = 0
-    ) -> None:
+    def __init__(self, program: Program, backend: str, limit: int, binding: Mask | None) -> None:
         program = with_checked_limits(program)
         self._program, self._backend, self._limit = program, backend, limit
         self._conditions = conditions = Conditions(program)
         self._stages: list[Stage] = []
-        self._steps, self._guess_steps = options.CROSSOVER_STEPS, guess_steps
+        self._steps = options.FEW_CROSSOVER_STEPS
         self._guess: Sides | None = None
         if binding is not None:
             limited = np.isfinite(program.row_lower) * -1
@@ -158,11 +156,17 @@ class SolveStrategy:
         return found if found is not None and self.is_convex_at(found.point) else cold
 
     def from_guess(self) -> Outcome | None:
-        """Cross over from the start, have Ipopt solve from there, and cross over again."""
-        if self._guess is None:
+        """Solve from the start and the guess, have Ipopt go on from there, and cross over again."""
+        if (guess := self._guess) is None:
             return None
-        self._steps = self._guess_steps
-        point = self._polish(self._program.start, np.zeros(self._guess.size), [self._guess])
+        self._steps, x, point = options.FEW_CROSSOVER_STEPS, self._program.start, None
+        multipliers, near = estimated_multipliers(self._conditions, x, guess)
+        if near:
+            point = self._polish(
+                x, multipliers, [guess], steps=options.STEPS_FROM_NEARBY, shifts=DUAL_SHIFTS[:1]
+            )
+        point = point or self._along_central_path(x, multipliers)
+        point = point or self._polish(x, np.zeros(guess.size), [guess])
         if point is None:
             return None
         limit = min(self._limit, options.CONFIRMING_ITERATIONS)
@@ -205,15 +209,29 @@ class SolveStrategy:
         scaled = ElasticProgram(self._program, start, elastic)
         return self._outcome(self._within_bounds(scaled, start, chosen), None)
 
+    def _along_central_path(self, x: Array, multipliers: Array) -> Point | None:
+        """Return the crossover's solution from the end of the central path, if there is one."""
+        if (end := follow_central_path(self._conditions, x, multipliers, self._stages)) is None:
+            return None
+        here = self._conditions.at(end.x, end.multipliers * (end.sides != 0))
+        return self._polish(
+            end.x, end.multipliers, [end.sides], shifts=suitable_shifts(here, end.sides)
+        )
+
     def _refine_active_set(self, run: IpoptRun, *, one_row_at_a_time: bool) -> Outcome:
         """Return the crossover's solution from where a run stopped, or else the run's own point."""
         if run.status in _HOPELESS:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
+        point = None
         if self._guess is not None:
             guesses.append(self._guess)
-        point = self._polish(run.point.x, multipliers, guesses, one_row_at_a_time)
+            if not one_row_at_a_time:
+                point = self._along_central_path(run.point.x, multipliers)
+        point = point or self._polish(
+            run.point.x, multipliers, guesses, one_row_at_a_time=one_row_at_a_time
+        )
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
         worse = point is not None and improves(self._program, run.point, point)
@@ -243,17 +261,10 @@ class SolveStrategy:
         return replace(run, point=replace(run.point, x=x))
 
     def _polish(
-        self, x: Array, multipliers: Array, guesses: list[Sides], one_row_at_a_time: bool = False
+        self, x: Array, multipliers: Array, guesses: list[Sides], **chosen: Any
     ) -> Point | None:
-        return cross_over(
-            self._conditions,
-            x,
-            multipliers,
-            guesses,
-            one_row_at_a_time=one_row_at_a_time,
-            steps=self._steps,
-            stages=self._stages,
-        )
+        chosen = {"steps": self._steps, "stages": self._stages, **chosen}
+        return cross_over(self._conditions, x, multipliers, guesses, **chosen)
 
     def _outcome(self, run: IpoptRun, polished: Point | None) -> Outcome:
         point = polished or run.point

@@ -4,6 +4,7 @@ import numpy as np
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
+from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.market import at_market_wages
 from mirrlees_models.equilibrium.menu import favourites
@@ -21,7 +22,9 @@ def allocation_at(problem: Problem, point: Start) -> Allocation:
     if problem.mechanism.shares_bundles and economy.utility.is_common:
         masses = sums_by(problem.owners, economy.masses, income.size)
         for rows in problem.chains:
-            consumption[rows], income[rows] = _pooled(masses[rows], consumption[rows], income[rows])
+            consumption[rows], income[rows] = _pooled(
+                economy, masses[rows], consumption[rows], income[rows]
+            )
     consumption, income = consumption[problem.owners], income[problem.owners]
     menu = Allocation(economy, consumption.copy(), income.copy(), point.grants)
     for rows in economy.population.members:
@@ -31,10 +34,14 @@ def allocation_at(problem: Problem, point: Start) -> Allocation:
     return at_market_wages(Allocation(economy, consumption, income, point.grants))
 
 
-def _pooled(masses: Array, consumption: Array, income: Array) -> tuple[Array, Array]:
+def _pooled(
+    economy: Economy, masses: Array, consumption: Array, income: Array
+) -> tuple[Array, Array]:
     """Give neighbours whose bundles differ only by rounding error one and the same bundle."""
     apart = np.abs(np.diff(income)) > 1e-10 * income[1:]
-    apart |= np.abs(np.diff(consumption)) > 1e-10 * (income + consumption)[1:]
+    # Where utility is curved in it, even a tiny consumption tells the cost of utility.
+    scale = consumption if economy.preferences.inner_curvature else income + consumption
+    apart |= np.abs(np.diff(consumption)) > 1e-10 * scale[1:]
     pools = np.append(0, np.cumsum(apart))
     shares = masses / np.bincount(pools, masses)[pools]
     consumption, income = (np.bincount(pools, shares * x)[pools] for x in (consumption, income))

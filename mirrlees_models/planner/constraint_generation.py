@@ -12,11 +12,11 @@ import numpy as np
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.ipopt.compiler import collector_paused, compile_model
-from mirrlees_models.ipopt.options import FEW_CROSSOVER_STEPS
 from mirrlees_models.ipopt.program import Program, Row
 from mirrlees_models.ipopt.solver import Outcome, solve_program
 from mirrlees_models.planner.augmented_lagrangian import AugmentedLagrangian
 from mirrlees_models.planner.bundles import allocation_at
+from mirrlees_models.planner.implied_limits import without_implied_limits
 from mirrlees_models.planner.lazy_constraints import LazyConstraints
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.problem import Problem
@@ -60,6 +60,7 @@ class ConstraintGeneration:
     backend: str
     max_iterations: int
     trust_guesses: bool = False
+    unchanged: bool = False
 
     @np.errstate(all="ignore")
     def run(self, start: Start, random: np.random.Generator | None = None) -> GenerationResult:
@@ -129,22 +130,17 @@ class ConstraintGeneration:
     ) -> GenerationResult:
         planner, problem = self.planner, self.planner.problem
         with collector_paused(), lazy.attached():
-            program = _started(
-                compile_model(planner.model), values, planner.model, first=count == 1
-            )
+            program = compile_model(planner.model)
+        if self.unchanged:
+            program = without_implied_limits(program, planner)
+        program = _started(program, values, planner.model, first=count == 1)
         if lazy.held_grants:
             held = program.columns(planner.grants[group] for group in lazy.held_grants)
             program.lower[held] = program.upper[held] = program.start[held]
-        if self.trust_guesses and problem.is_plain_maximin:
-            # Incentives put every type above the lowest, at times by less than rounding error.
-            program.row_upper[program.blocks["worst_off"][1]][1:] = np.inf
         options: dict[str, Any] = {"backend": self.backend, "max_iterations": self.max_iterations}
         if penalty is None:
             guess = usually_binding(problem) if binding is None else binding | {("resources", None)}
             mask = np.array([row in guess for row in program.row_names], dtype=bool)
-            if problem.economy.features.limits:
-                # Where limits bind changes from grid to grid, and the crossover finds that slowly.
-                options["guess_steps"] = FEW_CROSSOVER_STEPS
             outcome = solve_program(
                 program,
                 binding=mask,

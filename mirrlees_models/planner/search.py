@@ -41,6 +41,8 @@ class Search:
     seed: int = 0
     # Skip the barrier's guard against saddle points, where the certificate will look for one.
     trust_guesses: bool = False
+    # Whether the model is known to be its economy's own problem.
+    unchanged: bool = False
 
     def generation(self, model: Any) -> ConstraintGeneration:
         problem: Problem = model._problem
@@ -50,7 +52,7 @@ class Search:
         limit = usual if self.max_iterations is None else self.max_iterations
         limit = whole_number("max_iterations", limit, at_least=0, at_most=1_000_000)
         return ConstraintGeneration(
-            Planner(model), choose_backend(self.backend), limit, self.trust_guesses
+            Planner(model), choose_backend(self.backend), limit, self.trust_guesses, self.unchanged
         )
 
     def run(self, model: Any) -> list[GenerationResult]:
@@ -90,13 +92,17 @@ class Search:
                 return None
             return Start.at(problem, searched_start(problem.start), {("resources", None)})
         local = features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
-        if not local or max(map(len, problem.chains)) <= FEW_BUNDLES:
-            known = self.trust_guesses and problem.is_plain_maximin
+        if not local or max(map(len, problem.chains)) <= 50:
+            known = self.unchanged and problem.is_plain_maximin
             return Start.at(problem, problem.start, usually_binding(problem)) if known else None
         if problem.mechanism.sees_wages or problem.is_indifferent:
             # Where no incentive constraint has a multiplier, any start is near enough.
             near = Start.at(problem, problem.start, usually_binding(problem))
             return near if features.keep(Property.CONVEX, Property.FREE_TRANSFERS) else None
+        import os
+
+        if not os.environ.get("LADDER"):
+            return Start.at(problem, problem.start, usually_binding(problem))
         try:
             economy = coarser(problem)
             check_affordable(economy, incentives=True)

@@ -46,6 +46,7 @@ def solve_unchanged(model: Any, search: Search) -> tuple[Solution, GenerationRes
     for feature in economy.features:
         feature.check_feasible(economy)
     check_affordable(economy, incentives=not problem.mechanism.sees_wages)
+    search = replace(search, unchanged=True)
     ends = replace(search, trust_guesses=problem.single_crossing).run(model)
     solution = read_solution(model, ends)
     if solution.certificate.claim.endswith("stationary point") and problem.single_crossing:
