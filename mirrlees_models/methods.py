@@ -9,6 +9,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack, get_args, overload
 
 from mirrlees_models import method_options as opt
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.errors import CertificateWarning, GridWarning, InvalidEconomy
 from mirrlees_models.progress import showing_progress
 from mirrlees_models.stages import Stage, recording
@@ -263,7 +264,7 @@ def _is_pyomo_model(problem: Any) -> bool:
 
 def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any) -> "Solution":
     start = time.perf_counter()
-    with recording() as stages:
+    with collector_paused(), recording() as stages:
         solution = function(*arguments, **options)
     if not hasattr(solution, "stages"):
         return replace(solution, seconds=time.perf_counter() - start)  # A dynamic result.

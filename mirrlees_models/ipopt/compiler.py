@@ -1,41 +1,25 @@
-"""From a Pyomo model to a `Program`, in one walk over its expressions."""
+"""From a Pyomo model to a `Program`."""
 
-import gc
 import math
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pyomo.core.expr as nodes
 import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.var import VarData
-from scipy.sparse import coo_array
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.ipopt.components import check_components, only_objective
-from mirrlees_models.ipopt.functions import Functions, Terms
+from mirrlees_models.ipopt.functions import Functions
 from mirrlees_models.ipopt.program import Program
-from mirrlees_models.ipopt.shapes import Derivatives, Shape, shape_of
+from mirrlees_models.ipopt.splitting import Split
 from mirrlees_models.values import Array
 
-_SUMS = (nodes.LinearExpression, nodes.SumExpression)
 _TWO_SIDED = (nodes.EqualityExpression, nodes.InequalityExpression)
-_MONOMIAL = nodes.MonomialTermExpression
-_PRODUCTS = (nodes.MonomialTermExpression, nodes.ProductExpression)
-
-
-@contextmanager
-def collector_paused() -> Iterator[None]:
-    """Pause the garbage collector, whose passes over a growing model double the time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
+_FAILURES = (ValueError, ArithmeticError, TypeError, RecursionError)
 
 
 @collector_paused()
@@ -43,38 +27,35 @@ def compile_model(model: Any) -> Program:
     """Compile a model's active objective and constraints. Fixed variables become numbers."""
     check_components(model)
     objective = only_objective(model)
-    walk, blocks, sense = _Walk(), {}, int(objective.sense)
+    blocks, sense = {}, int(objective.sense)
     constraints: list[Any] = []
-    limits = []
+    for block in model.component_objects(pyo.Constraint, active=True):
+        active = {index: row for index, row in block.items() if row.active}
+        rows = slice(len(constraints), len(constraints) + len(active))
+        if active or block.is_indexed():
+            blocks[block.name] = (list(active) if block.is_indexed() else None, rows)
+        constraints += active.values()
+    owners = [*constraints, objective]
     try:
-        for block in model.component_objects(pyo.Constraint, active=True):
-            active = {index: row for index, row in block.items() if row.active}
-            rows = slice(len(constraints), len(constraints) + len(active))
-            if active or block.is_indexed():
-                blocks[block.name] = (list(active) if block.is_indexed() else None, rows)
-            for current in active.values():
-                constraints.append(current)
-                limits.append(walk.constraint(current.expr))
-        current = objective
-        offset = walk.row((current.expr, sense))
-        functions = walk.functions()
-    except (ValueError, ArithmeticError, TypeError, RecursionError) as error:
-        raise InvalidEconomy(f"Cannot compile {current.name}: {error}") from None
-    for row in _rows_with_bad_numbers(functions, offset):
-        name = [*constraints, objective][row].name
-        raise InvalidEconomy(f"{name} has a NaN or an infinity in it. Check its numbers.")
-    if not walk.variables:
+        split, row_lower, row_upper = _rows(owners)
+    except _FAILURES:
+        raise _first_failure(owners) from None
+    offset, variables = float(split.constants[-1]), split.variables
+    for row in _rows_with_bad_numbers(split.functions, offset):
+        raise InvalidEconomy(
+            f"{owners[row].name} has a NaN or an infinity in it. Check its numbers."
+        )
+    if not variables:
         raise InvalidEconomy("Every variable of the model is fixed. Free at least one.")
-    row_lower, row_upper = np.array(limits, dtype=float).reshape(-1, 2).T.copy()
     return Program(
-        functions,
-        walk.variables,
+        split.functions,
+        variables,
         constraints,
         blocks,
-        walk.column_by_id,
-        *_start_and_bounds(walk.variables),
-        row_lower,
-        row_upper,
+        dict(zip(map(id, variables), range(len(variables)), strict=True)),
+        *_start_and_bounds(variables),
+        row_lower[:-1],
+        row_upper[:-1],
         sense,
         offset,
     )
@@ -82,10 +63,56 @@ def compile_model(model: Any) -> Program:
 
 def compile_expressions(expressions: Iterable[Any]) -> tuple[Functions, list[Any]]:
     """Return expressions, less their constants, as rows, and the variable of each column."""
-    walk = _Walk()
-    for expression in expressions:
-        walk.row((expression, 1.0))
-    return walk.functions(), walk.variables
+    split = Split([(expression, 0) for expression in expressions])
+    return split.functions, split.variables
+
+
+@np.errstate(invalid="ignore")
+def _rows(owners: list[Any]) -> tuple[Split, Array, Array]:
+    """Return the rows of constraints and objectives, and their lower and upper limits."""
+    lower, upper = np.full(len(owners), -np.inf), np.zeros(len(owners))
+    has_lower, has_upper = np.zeros(len(owners), bool), np.ones(len(owners), bool)
+    pairs = []
+    for row, owner in enumerate(owners):
+        relation = owner.expr
+        if relation.__class__ is nodes.InequalityExpression:
+            pairs.append(relation.args)
+        elif isinstance(relation, _TWO_SIDED):
+            pairs.append(row_sides(relation))
+            if relation.__class__ is nodes.EqualityExpression:
+                lower[row], has_lower[row] = 0.0, True
+        elif owner.ctype is pyo.Objective:
+            pairs.append((relation, 0) if owner.is_minimizing() else (0, relation))
+        elif relation.__class__ is nodes.RangedExpression and all(
+            map(pyo.is_fixed, relation.args[::2])
+        ):
+            low, body, high = relation.args
+            pairs.append((body, 0))
+            has_lower[row], has_upper[row] = low is not None, high is not None
+            lower[row], upper[row] = (0.0 if x is None else pyo.value(x) for x in (low, high))
+        else:
+            raise InvalidEconomy("it is not a plain inequality. Write one for each side.")
+    split = Split(pairs)
+    return (
+        split,
+        np.where(has_lower, lower - split.constants, -np.inf),
+        np.where(has_upper, upper - split.constants, np.inf),
+    )
+
+
+def _first_failure(owners: list[Any]) -> InvalidEconomy:
+    """Return the error of the first row that cannot be compiled, which halving finds."""
+
+    def error_of(some: list[Any]) -> Exception | None:
+        try:
+            _rows(some)
+        except _FAILURES as error:
+            return error
+        return None
+
+    while half := len(owners) // 2:
+        owners = owners[:half] if error_of(owners[:half]) else owners[half:]
+    return InvalidEconomy(f"Cannot compile {owners[0].name}: {error_of(owners)}")
 
 
 def row_sides(relation: Any) -> tuple[Any, Any]:
@@ -116,132 +143,23 @@ def _rows_with_bad_numbers(functions: Functions, offset: float) -> Iterator[int]
 
 
 def _start_and_bounds(variables: list[Any]) -> tuple[Array, Array, Array]:
-    # Variables share a few domains, and testing one takes long.
-    for variable in {id(variable.domain): variable for variable in reversed(variables)}.values():
+    # Variables share a few domains and bounds, and Pyomo takes long to work out each one's.
+    declared = (map(id, map(attrgetter(name), variables)) for name in ("domain", "_lb", "_ub"))
+    firsts: dict[tuple[int, ...], int] = {}
+    alike = list(map(firsts.setdefault, zip(*declared, strict=True), range(len(variables))))
+    distinct = [variables[place] for place in firsts.values()]
+    for variable in {id(variable.domain): variable for variable in reversed(distinct)}.values():
         if not variable.is_continuous():
             raise InvalidEconomy(
                 f"{variable.name} is an integer variable, and Ipopt solves for real ones. "
                 "Fix it, and solve once for each value."
             )
-    start, lower, upper = np.array([(v.value, *v.bounds) for v in variables], dtype=float).T
+    start = np.array([variable.value for variable in variables], dtype=float)
+    bounds = np.empty((2, start.size))
+    bounds.T[list(firsts.values())] = np.array([v.bounds for v in distinct], dtype=float)
+    lower, upper = bounds[:, alike]
     lower, upper = (
         np.where(np.isnan(lower), -np.inf, lower),
         np.where(np.isnan(upper), np.inf, upper),
     )
     return np.where(np.isnan(start), np.clip(1.0, lower, upper), start), lower, upper
-
-
-class _Walk:
-    """Splits rows into their additive terms: linear ones, and the others by shape."""
-
-    def __init__(self) -> None:
-        self.variables: list[Any] = []
-        self.column_by_id: dict[int, int] = {}
-        self._columns: list[int] = []
-        self._entries: list[float] = []
-        self._ends: list[int] = []
-        self._by_shape: dict[Shape, tuple[list, list, list, list]] = {}
-
-    def constraint(self, relation: Any) -> tuple[float, float]:
-        """Add a constraint's row, and return its limits."""
-        sides = relation.args
-        if isinstance(relation, _TWO_SIDED):
-            first, second = row_sides(relation)
-            limit = -self.row((first, 1.0), (second, -1.0))
-            return (limit if relation.__class__ is nodes.EqualityExpression else -math.inf), limit
-        if relation.__class__ is not nodes.RangedExpression or not all(
-            map(pyo.is_fixed, sides[::2])
-        ):
-            raise InvalidEconomy("it is not a plain inequality. Write one for each side.")
-        constant = self.row((sides[1], 1.0))
-        low, high = (None if side is None else pyo.value(side) - constant for side in sides[::2])
-        return -math.inf if low is None else low, math.inf if high is None else high
-
-    def row(self, *parts: tuple[Any, float]) -> float:
-        """Add a row that is a weighted sum of expressions, and return its constant."""
-        constant = 0.0
-        for node, factor in parts:
-            constant += self._add(node, factor)
-        self._ends.append(len(self._columns))
-        return float(constant)
-
-    def functions(self) -> Functions:
-        rows = np.repeat(np.arange(len(self._ends)), np.diff(self._ends, prepend=0))
-        entries = np.array(self._entries, dtype=float)
-        size = len(self._ends), len(self.variables)
-        linear = coo_array((entries, (rows, np.array(self._columns, np.int64))), size).tocsr()
-        linear.eliminate_zeros()
-        groups = []
-        for shape, (term_rows, factors, *listed) in self._by_shape.items():
-            count = len(term_rows)
-            columns = np.array(listed[0]).reshape(count, -1)
-            numbers = np.array(listed[1], dtype=float).reshape(count, -1)
-            derivatives = Derivatives(shape, columns.shape[1], numbers.shape[1], count)
-            factors_array = np.array(factors, dtype=float)
-            groups.append(Terms(derivatives, np.array(term_rows), factors_array, columns, numbers))
-        return Functions(linear, groups)
-
-    def _add(self, node: Any, factor: float) -> float:
-        kind = node.__class__
-        if kind is VarData and not node.fixed:
-            self._columns.append(self._column(node))
-            self._entries.append(factor)
-            return 0.0
-        if kind in _PRODUCTS:
-            left, right = node.args
-            if left.__class__ in native_numeric_types:
-                return self._add(right, factor * left) if left else 0.0
-            for number, other in ((left, right), (right, left)):
-                if pyo.is_fixed(number):
-                    return self._add(other, factor * pyo.value(number))
-        elif kind in _SUMS:
-            constant = 0.0
-            for term in node.args:
-                # Most of a large model is sums of weighted variables, so those skip a call.
-                weight, variable = term.args if term.__class__ is _MONOMIAL else (1.0, term)
-                if (
-                    variable.__class__ is VarData
-                    and weight.__class__ is float
-                    and weight
-                    and not variable.fixed
-                ):
-                    column = self.column_by_id.get(id(variable))
-                    self._columns.append(self._column(variable) if column is None else column)
-                    self._entries.append(factor * weight)
-                else:
-                    constant += self._add(term, factor)
-            return constant
-        elif kind in native_numeric_types:
-            return factor * node
-        elif kind is nodes.NegationExpression:
-            return self._add(node.args[0], -factor)
-        elif kind is nodes.DivisionExpression and pyo.is_fixed(node.args[1]):
-            return self._add(node.args[0], factor / pyo.value(node.args[1]))
-        elif node.is_named_expression_type():
-            return self._add(node.expr, factor)
-        return self._add_by_shape(node, factor)
-
-    def _add_by_shape(self, node: Any, factor: float) -> float:
-        slots: dict[int, tuple[int, Any]] = {}
-        numbers: list[float] = []
-        shape = shape_of(node, slots, numbers)
-        if not slots:
-            return factor * pyo.value(node)
-        columns = [self._column(variable) for _, variable in slots.values()]
-        if shape == 0:
-            self._columns += columns
-            self._entries.append(factor)
-        elif factor:
-            group = self._by_shape.setdefault(shape, ([], [], [], []))
-            group[0].append(len(self._ends))
-            group[1].append(factor)
-            group[2].extend(columns)
-            group[3].extend(numbers)
-        return 0.0
-
-    def _column(self, variable: Any) -> int:
-        column = self.column_by_id.get(id(variable))
-        if column is None:
-            column = self.column_by_id[id(variable)] = len(self.variables)
-            self.variables.append(variable)
-        return column

@@ -12,17 +12,13 @@ from typing import Any
 import casadi
 import numpy as np
 import pyomo.core.expr as nodes
-from pyomo.common.numeric_types import native_numeric_types
-from pyomo.core.base.var import VarData
-from pyomo.environ import is_fixed, value
 
-from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array
 
 # A variable's slot, "number", or an operation's name followed by its arguments' shapes.
 Shape = int | str | tuple[Any, ...]
 
-_NAMES = {
+NAMES = {
     nodes.SumExpression: "+",
     nodes.LinearExpression: "+",
     nodes.ProductExpression: "*",
@@ -32,7 +28,7 @@ _NAMES = {
     nodes.NegationExpression: "-",
 }
 _FUNCTIONS = "exp log log10 sqrt sin cos tan asin acos atan sinh cosh tanh asinh acosh atanh"
-_OPERATIONS: dict[str, Callable[..., Any]] = {
+OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": lambda *terms: reduce(operator.add, terms),
     "*": operator.mul,
     "/": operator.truediv,
@@ -41,34 +37,6 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "abs": casadi.fabs,
     **{name: getattr(casadi, name) for name in _FUNCTIONS.split()},
 }
-
-
-def shape_of(node: Any, slots: dict[int, tuple[int, Any]], numbers: list[float]) -> Shape:
-    """Return a term's shape, and fill in its free variables (by id) and its numbers."""
-    kind = node.__class__
-    if kind in native_numeric_types:
-        numbers.append(node)
-        return "number"
-    name = _NAMES.get(kind)
-    if name is None:
-        if (kind is VarData or node.is_variable_type()) and not node.fixed:
-            return slots.setdefault(id(node), (len(slots), node))[0]
-        if node.is_named_expression_type():
-            return shape_of(node.expr, slots, numbers)
-        if node.is_fixed():
-            return shape_of(float(value(node)), slots, numbers)
-        if kind is nodes.Expr_ifExpression and is_fixed(node.args[0]):
-            return shape_of(node.args[1 if value(node.args[0]) else 2], slots, numbers)
-        name = node.getname()
-        if name not in _OPERATIONS or not isinstance(node, nodes.UnaryFunctionExpression):
-            raise InvalidEconomy(
-                f"it uses {name}, which Ipopt cannot differentiate. Write it with arithmetic, "
-                "powers, exp and log, or as several constraints."
-            )
-    elif name == "**" and node.args[1].__class__ in native_numeric_types and node.args[1] == 1:
-        # The general rule for a power's second derivative gives 0 x infinity here.
-        return shape_of(node.args[0], slots, numbers)
-    return (name, *[shape_of(argument, slots, numbers) for argument in node.args])
 
 
 class Derivatives:
@@ -108,5 +76,5 @@ def _differentiate(shape: Shape, variable_count: int, number_count: int) -> tupl
 
 def _build(shape: Shape, variables: Any, numbers: Iterator[Any]) -> Any:
     if isinstance(shape, tuple):
-        return _OPERATIONS[shape[0]](*[_build(part, variables, numbers) for part in shape[1:]])
+        return OPERATIONS[shape[0]](*[_build(part, variables, numbers) for part in shape[1:]])
     return next(numbers) if shape == "number" else variables[shape]

@@ -1,11 +1,48 @@
 """The functions that formulas may call, in Pyomo's arithmetic."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base.expression import ExpressionData
+from pyomo.core.expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    PowExpression,
+    ProductExpression,
+    SumExpression,
+)
 
 from mirrlees_models.economy.arithmetic import Arithmetic, crra_constant
 from mirrlees_models.tolerances import NEAR_LOG
+
+# Pyomo's operators work out which node to make from their operands' classes. Where those are
+# known, the next three functions make the same node directly, in half the time.
+
+
+def plus_multiple(first: Any, factor: Any, second: Any) -> Any:
+    """Return `first + factor * second` for two variables."""
+    if factor.__class__ is not float or factor in (0, 1):
+        return first + factor * second
+    return LinearExpression([first, MonomialTermExpression((factor, second))])
+
+
+def multiple_of_power(factor: float, variable: Any, power: float) -> Any:
+    """Return `factor * variable**power`."""
+    return ProductExpression((factor, PowExpression((variable, power))))
+
+
+def weighted_sum(weights: list[float], terms: Iterable[tuple[int, Any]]) -> Any:
+    """Return the sum of each term times the weight at its index."""
+    products = [
+        ProductExpression((weights[i], term))
+        if term.__class__ is ExpressionData and weights[i] not in (0, 1)
+        else weights[i] * term
+        for i, term in terms
+    ]
+    if len(products) > 1 and set(map(type, products)) == {ProductExpression}:
+        return SumExpression(products)
+    return pyo.quicksum(products)
 
 
 def centred_crra_expression(amount: Any, curvature: float) -> Any:

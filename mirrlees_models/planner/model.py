@@ -7,20 +7,24 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.economy.accounting import social_value, welfare_offset, with_features
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.expressions import Expression
 from mirrlees_models.economy.feature import Accounts, People
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.market import labor_market
-from mirrlees_models.ipopt.compiler import collector_paused
-from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression
+from mirrlees_models.planner.arithmetic import PYOMO, centred_crra_expression, weighted_sum
 from mirrlees_models.planner.parameters import declare_parameters, parameter_values
 from mirrlees_models.planner.problem import Mechanism, Problem
 from mirrlees_models.planner.variables import Bundle
 from mirrlees_models.tolerances import NEARLY_BINDING
 from mirrlees_models.values import Array
+
+# The component that holds each account of those who work.
+_WORKERS_ACCOUNTS = {"utility": "utility", "earned": "income", "spent": "consumption"}
 
 
 @collector_paused()
@@ -57,7 +61,7 @@ class Planner:
         self.output: Any = None
         # Python's own numbers and lists, since Pyomo is slow with NumPy's.
         rows = np.where(economy.masses > 0, np.arange(economy.wages.size), self.problem.owners)
-        self._rows, self._own = rows.tolist(), dict[int, Any]()
+        self._rows = rows.tolist()
         self._ranks_by_utility = economy.utility.formula == economy.utility.choice_formula
 
     @cached_property
@@ -73,7 +77,7 @@ class Planner:
         economy, model = self.economy, self.model
         stakes = (economy.masses if weights is None else economy.masses * weights).tolist()
         if not self.problem.has_parameters:
-            return sum(stakes[i] * term for i, term in terms)
+            return weighted_sum(stakes, terms)
         factors = np.ones(len(stakes)) if weights is None else weights
         power = None if weights is None else economy.welfare.wage_power
         total = sum(
@@ -105,13 +109,20 @@ class Planner:
     @cached_property
     def accounts(self) -> list[Accounts]:
         """What each type adds to welfare and to the budget."""
-        model = self.model
-        columns = model.utility.values(), model.income.values(), model.consumption.values()
+        columns = (self.model.component(name).values() for name in _WORKERS_ACCOUNTS.values())
         workers = [Accounts(u, u, y, c) for u, y, c in zip(*columns, strict=True)]
         if not self.economy.features:
             return workers
         people = (People(self.economy, i, self.grant(i)) for i in range(len(workers)))
         return [with_features(*each, PYOMO) for each in zip(workers, people, strict=True)]
+
+    def account(self, name: str, rows: Rows) -> Iterable[tuple[int, Any]]:
+        """Return each of these types with its `utility`, what it `earned` or what it `spent`."""
+        if self.economy.features:
+            column = [getattr(accounts, name) for accounts in self.accounts]
+        else:
+            column = list(self.model.component(_WORKERS_ACCOUNTS[name]).values())
+        return ((i, column[i]) for i in rows.tolist())
 
     def present(self) -> Allocation:
         return present_equilibrium(self.economy)
@@ -125,17 +136,22 @@ class Planner:
 
     def choice_utility(self, i: int, *, claiming: int) -> Any:
         """Return what type i gets from another type's bundle."""
-        if i == claiming and i in self._own:
+        if i == claiming:
             return self._own[i]
-        bundle, wage = self.bundles[claiming], self._wages[i]
-        if self.market is not None and i != claiming:
+        wage = self._wages[i]
+        if self.market is not None:
             wage = self.market.wage_of_mimic(self, i, claiming)
-        found = self.problem.variables.choice_utility(bundle, self._rows[i], wage)
-        return self._own.setdefault(i, found) if i == claiming else found
+        return self.problem.variables.choice_utility(self.bundles[claiming], self._rows[i], wage)
+
+    @cached_property
+    def _own(self) -> list[Any]:
+        """What each type gets from its own bundle."""
+        value = self.problem.variables.choice_utility
+        return list(map(value, self.bundles, self._rows, self._wages))
 
     def utility(self, i: int) -> Any:
         if self._ranks_by_utility:
-            return self.choice_utility(i, claiming=i)
+            return self._own[i]
         return self.problem.variables.utility(self.bundles[i], self._rows[i], self._wages[i])
 
     def formula_at(self, formula: Expression, i: int, consumption: Any, income: Any) -> Any:
@@ -236,8 +252,10 @@ def _declare_bundles(planner: Planner) -> None:
     model.bundles = pyo.Set(initialize=rows.tolist())
     values = variables.encode(start.consumption[rows], start.income[rows], economy.wages[rows])
     for name, numbers, bounds in zip(variables.names, values, variables.bounds(start), strict=True):
-        first = dict(zip(rows.tolist(), numbers.tolist(), strict=True))
-        model.add_component(name, pyo.Var(model.bundles, bounds=bounds, initialize=first))
+        model.add_component(name, declared := pyo.Var(model.bundles, bounds=bounds))
+        # Pyomo's `initialize` would check each index and value, which is several times as slow.
+        for variable, number in zip(declared.values(), numbers.tolist(), strict=True):
+            variable.set_value(number, skip_validation=True)
     for j in rows[economy.wages[rows] == 0].tolist():
         planner.bundles[j][1].fix(0)
     variables.declare_amounts(model, planner.bundles)
@@ -255,15 +273,13 @@ def _declare_accounts(planner: Planner) -> None:
 
 
 def _declare_welfare(planner: Planner) -> None:
-    economy, accounts = planner.economy, planner.accounts
+    economy = planner.economy
     if economy.welfare.maximin:
         total = _lowest_utility(planner)
     else:
-        formula = economy.welfare.expression
-        values = (
-            (i, social_value(economy, i, formula and planner.bundle(i), accounts[i].utility, PYOMO))
-            for i in np.flatnonzero(economy.masses * economy.weights).tolist()
-        )
+        values = planner.account("utility", np.flatnonzero(economy.masses * economy.weights))
+        if economy.welfare.expression:
+            values = ((i, social_value(economy, i, planner.bundle(i), u, PYOMO)) for i, u in values)
         total = planner.mean(values, economy.weights)
     planner.model.welfare = pyo.Objective(expr=total + welfare_offset(economy), sense=pyo.maximize)
 
@@ -292,10 +308,10 @@ def _lowest_utility(planner: Planner) -> Any:
 def _declare_resources(planner: Planner) -> None:
     """Declare `resources`: output pays for consumption and spending."""
     economy = planner.economy
-    accounts, counted = planner.accounts, np.flatnonzero(economy.masses).tolist()
-    spent = planner.mean((i, accounts[i].spent) for i in counted)
+    counted = np.flatnonzero(economy.masses)
+    spent = planner.mean(planner.account("spent", counted))
     if (earned := planner.output) is None:
-        earned = planner.mean((i, accounts[i].earned) for i in counted)
+        earned = planner.mean(planner.account("earned", counted))
     needed = planner.model.spending if planner.problem.has_parameters else spending(economy)
     exact = planner.problem.mechanism.spends_all
     planner.model.resources = pyo.Constraint(

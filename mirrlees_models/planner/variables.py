@@ -6,6 +6,7 @@ variable* sets what the owner earns.
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -20,6 +21,8 @@ from mirrlees_models.planner.arithmetic import (
     PYOMO,
     centred_crra_expression,
     inverse_centred_crra_expression,
+    multiple_of_power,
+    plus_multiple,
 )
 from mirrlees_models.values import Array, choice
 
@@ -128,11 +131,14 @@ class _Convex(AllocationVariables):
     """
 
     def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        scale, power = self._income_terms
+
         def income(_: Any, i: int) -> Any:
-            return self._income(*bundles[i][1:]) if bundles[i][2] else 0.0
+            _, labor, wage = bundles[i]
+            return multiple_of_power(wage * scale, labor, power) if wage else 0.0
 
         model.consumption = pyo.Expression(
-            model.types, rule=lambda _, i: self._consumption(*bundles[i][:2])
+            model.types, rule=lambda _, i: self._consumption(bundles[i][0], bundles[i][1])
         )
         model.income = pyo.Expression(model.types, rule=income)
 
@@ -146,17 +152,25 @@ class _Convex(AllocationVariables):
     @abstractmethod
     def _consumption(self, first: Any, labor: Any) -> Any: ...
 
-    def _income(self, labor: Any, wage: Any) -> Any:
-        preferences, power = self.economy.preferences, self.economy.preferences.labor_power
-        return wage * (power / preferences.labor_weight) ** (1 / power) * labor ** (1 / power)
+    @cached_property
+    def _labor_power(self) -> float:
+        return self.economy.preferences.labor_power
+
+    @property
+    def _income_terms(self) -> tuple[float, float]:
+        """The scale and the power in: income = wage x scale x disutility ** power."""
+        power = self._labor_power
+        return (power / self.economy.preferences.labor_weight) ** (1 / power), 1 / power
+
+    def _income(self, labor: Array, wage: Array) -> Array:
+        scale, power = self._income_terms
+        return wage * scale * labor**power
 
     def _burden(self, owner: float, taker: Any) -> Any:
         """Return the taker's disutility of a bundle for each unit of its owner's."""
-        return (
-            1.0
-            if _is_same(owner, taker)
-            else (owner / taker) ** self.economy.preferences.labor_power
-        )
+        if _is_same(owner, taker):
+            return 1.0
+        return (owner / taker) ** self._labor_power
 
 
 class InUtility(_Convex):
@@ -182,7 +196,7 @@ class InUtility(_Convex):
         )
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
-        return bundle[0] - self._burden(bundle[2], wage) * bundle[1]
+        return plus_multiple(bundle[0], -self._burden(bundle[2], wage), bundle[1])
 
     def _consumption(self, first: Any, labor: Any) -> Any:
         return inverse_centred_crra_expression(first, self.economy.preferences.inner_curvature)
@@ -202,9 +216,9 @@ class InSurplus(_Convex):
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         surplus, labor, owner = bundle
-        return (
-            surplus if _is_same(owner, wage) else surplus + (1 - self._burden(owner, wage)) * labor
-        )
+        if _is_same(owner, wage):
+            return surplus
+        return plus_multiple(surplus, 1 - self._burden(owner, wage), labor)
 
     def _consumption(self, first: Any, labor: Any) -> Any:
         return first + labor
