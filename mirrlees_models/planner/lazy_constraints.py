@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.features.rate_limits.deviations import GRANT

@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.ipopt.compiler import compile_expressions

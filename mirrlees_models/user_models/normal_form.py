@@ -12,8 +12,8 @@ from dataclasses import dataclass, field
 from functools import reduce
 from typing import Any
 
+import pyomo.core as pyo
 import pyomo.core.expr as nodes
-import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 
 from mirrlees_models.ipopt.compiler import row_sides

@@ -8,7 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.ipopt.compiler import row_sides
 from mirrlees_models.ipopt.program import Point, Program
