@@ -4,13 +4,14 @@ import io
 import os
 import sys
 import warnings
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 from typing import Annotated, Any, NoReturn
 
 import typer
 
 from mirrlees_models import __version__
+from mirrlees_models.cli.startup import short_process
 from mirrlees_models.errors import InvalidEconomy, MirrleesError
 
 # Each command is the function of its name, in the file of its name.
@@ -24,11 +25,12 @@ _COMMANDS = {
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 for success, 1 for no solution or 2 for bad input."""
+    is_short = arguments is None and any(name in _COMMANDS["One economy"] for name in sys.argv[1:2])
     arguments = sys.argv[1:] if arguments is None else arguments
     _prepare_streams()
     try:
         try:
-            with warnings.catch_warnings():
+            with short_process() if is_short else nullcontext(), warnings.catch_warnings():
                 warnings.showwarning = _one_line
                 _application()(args=arguments, prog_name="mirrlees", obj=arguments)
         finally:

@@ -7,6 +7,7 @@ import typer
 from mirrlees_models import methods
 from mirrlees_models.cli import options
 from mirrlees_models.cli.output import destination, parse_percentiles
+from mirrlees_models.cli.startup import prepare_for
 
 
 @options.with_method_options
@@ -46,6 +47,7 @@ def solve(
         from mirrlees_models.results.deciles import check_deciles
 
         check_deciles(loaded, explained=explain)
+    prepare_for([method])
     solution = methods.solve(
         loaded,
         method,

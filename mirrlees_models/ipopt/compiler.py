@@ -6,8 +6,8 @@ from operator import attrgetter
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 import pyomo.core.expr as nodes
-import pyomo.environ as pyo
 from pyomo.common.numeric_types import native_numeric_types
 
 from mirrlees_models.collector import collector_paused

@@ -10,6 +10,7 @@ from pyomo.common.collections import ComponentMap
 
 from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.ipopt.functions import Functions, Indices
+from mirrlees_models.ipopt.multipliers import Indexed, Multipliers
 from mirrlees_models.ipopt.options import FEASIBILITY_TOLERANCE
 from mirrlees_models.values import Array
 
@@ -95,16 +96,12 @@ class Program:
         An equality is relaxed by raising the side that has no variables, or else its right
         side. A scalar constraint gives a float, and an indexed one a Series.
         """
-        import pandas as pd
-
         signed = point.multipliers
         gains = np.where(self.row_lower == self.row_upper, signed, np.abs(signed))
-        return {
-            name: float(gains[rows][0])
-            if indices is None
-            else pd.Series(gains[rows], index=pd.Index(indices), dtype=float)
+        return Multipliers(
+            (name, float(gains[rows][0]) if indices is None else Indexed(indices, gains[rows]))
             for name, (indices, rows) in self.blocks.items()
-        }
+        )
 
 
 def with_checked_limits(program: Program) -> Program:

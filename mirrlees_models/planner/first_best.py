@@ -8,7 +8,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.errors import NotApplicable
-from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.model import Planner, build_for_user
 from mirrlees_models.planner.problem import Mechanism, Problem
 
 
@@ -24,7 +24,7 @@ def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
     >>> mm.solve(first_best_model(mm.load("two-types"))).consumption.round(4)
     array([1.4419, 1.4419])
     """
-    return build(economy, FirstBest(), form)
+    return build_for_user(economy, FirstBest(), form)
 
 
 class FirstBest(Mechanism):

@@ -5,13 +5,13 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import NotApplicable
-from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.model import Planner, build_for_user
 from mirrlees_models.planner.problem import Mechanism, Problem
 
 # Where neighbours' constraints may not be enough, all pairs of types are checked.
@@ -44,7 +44,7 @@ def mirrlees_model(economy: Economy, *, form: str = "convex") -> Any:
     >>> mm.solve(model).multipliers["floor"] > 0
     True
     """
-    return build(economy, Mirrlees(), form)
+    return build_for_user(economy, Mirrlees(), form)
 
 
 class Mirrlees(Mechanism):

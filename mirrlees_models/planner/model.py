@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.collector import collector_paused
 from mirrlees_models.economy.accounting import social_value, welfare_offset, with_features
@@ -25,6 +25,13 @@ from mirrlees_models.values import Array
 
 # The component that holds each account of those who work.
 _WORKERS_ACCOUNTS = {"utility": "utility", "earned": "income", "spent": "consumption"}
+
+
+def build_for_user(economy: Economy, mechanism: Mechanism, form: str) -> Any:
+    """Like `build`, but load the plug-ins with which Pyomo writes, transforms and solves models."""
+    import pyomo.environ  # noqa: F401
+
+    return build(economy, mechanism, form)
 
 
 @collector_paused()

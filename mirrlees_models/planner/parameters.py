@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.economy.types import Types

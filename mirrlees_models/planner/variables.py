@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from mirrlees_models.bisection import bisect
 from mirrlees_models.economy.allocation import Allocation

@@ -10,7 +10,6 @@ from mirrlees_models.errors import MirrleesError
 from mirrlees_models.readers.economy_file import economy_document, read_economy, read_preferences
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.readers.tax_sections import read_tax
-from mirrlees_models.wages.keep_incomes import with_same_incomes
 
 # The sections that turn wages into incomes.
 _CHOICES = ("preferences", "status_quo")
@@ -25,6 +24,8 @@ def choices_of(document: Table) -> Table:
 
 def read_with_same_incomes(document: Table, original: Table, folder: Path | None = None) -> Economy:
     """Make the economy whose incomes are those under the `original` preferences and present tax."""
+    from mirrlees_models.wages.keep_incomes import with_same_incomes
+
     before, tax = _with_choices(document, original, folder), document.get("status_quo")
     preferences = read_preferences(document.get("preferences", {}))
     after = with_same_incomes(before, preferences, tax and read_tax("status_quo", tax))

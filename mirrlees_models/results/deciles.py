@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import present_equilibrium
@@ -12,10 +11,11 @@ from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.results.display import label_of, money, percent
 from mirrlees_models.results.gains import gains_pct, winners_and_losers
 from mirrlees_models.results.study import Study, figure, render
-from mirrlees_models.results.tables import json_text
+from mirrlees_models.results.tables import data_frame, json_text
 from mirrlees_models.values import Array
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from mirrlees_models.results.solution import Solution
@@ -29,9 +29,9 @@ class Deciles(Study):
     _columns: dict[str, Array]
 
     @property
-    def table(self) -> pd.DataFrame:
+    def table(self) -> "pd.DataFrame":
         """Each decile's means, in the economy's own units. Taxes are net of transfers."""
-        return pd.DataFrame({"decile": np.arange(1, 11), **self._columns})
+        return data_frame({"decile": np.arange(1, 11), **self._columns})
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw each decile's gain, and return the Axes."""
@@ -45,7 +45,7 @@ class Deciles(Study):
     def _title(self) -> str:
         return "Means by decile, under the present tax and after"
 
-    def _cells(self) -> pd.DataFrame:
+    def _cells(self) -> "pd.DataFrame":
         cells = {"Decile": [str(decile) for decile in range(1, 11)]}
         for name, values in self._columns.items():
             if name == "gain_pct":
@@ -54,7 +54,7 @@ class Deciles(Study):
                 cells["Winners"] = [percent(share) for share in values]
             else:
                 cells[label_of(name)] = [money(self._economy, amount) for amount in values]
-        return pd.DataFrame(cells)
+        return data_frame(cells)
 
     def _findings(self) -> list[str]:
         return [

@@ -5,7 +5,6 @@ import numbers
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
@@ -23,7 +22,7 @@ _FEW_TYPES = 12
 _AMOUNTS = ("grant", "revenue", "surplus")
 
 
-def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.DataFrame]:
+def printed_tables(solution: "Solution", percentiles: Any = None) -> list[dict[str, list[str]]]:
     """Return the table of types and, under a tax in brackets, those as a ministry prints them."""
     taxes: Any = solution.group_taxes or {"": solution.tax}
     brackets = [
@@ -34,7 +33,7 @@ def printed_tables(solution: "Solution", percentiles: Any = None) -> list[pd.Dat
     return [printed_table(solution, percentiles), *brackets]
 
 
-def _bracket_table(economy: Economy, tax: Brackets, group: str) -> pd.DataFrame:
+def _bracket_table(economy: Economy, tax: Brackets, group: str) -> dict[str, list[str]]:
     starts = [money(economy, threshold) for threshold in tax.thresholds]
     cells = {
         **({"Group": [group] * len(starts)} if group else {}),
@@ -43,16 +42,16 @@ def _bracket_table(economy: Economy, tax: Brackets, group: str) -> pd.DataFrame:
         "Rate": [percent(rate) for rate in tax.rates],
         "Tax at its start": [money(economy, due) for due in tax(tax.thresholds)],
     }
-    return pd.DataFrame(cells)
+    return cells
 
 
-def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame:
+def printed_table(solution: "Solution", percentiles: Any = None) -> dict[str, list[str]]:
     """Return formatted cells, in money: every type if they are few, or else some percentiles."""
     economy = solution.economy
     rows, cells = printed_rows(economy, percentiles)
-    table = solution.table.iloc[rows]
+    table = {name: np.asarray(column)[rows].tolist() for name, column in solution._columns.items()}
     cells["Wage"] = ["-" if math.isnan(wage) else amount_text(wage) for wage in table["wage"]]
-    for name in table.columns[2:]:
+    for name in list(table)[2:]:
         if name in ("income", "consumption", "grant"):
             cells[label_of(name)] = [money(economy, amount) for amount in table[name]]
         else:
@@ -63,7 +62,7 @@ def printed_table(solution: "Solution", percentiles: Any = None) -> pd.DataFrame
                 "participation_tax_rate",
             )
             cells[label_of(name)] = [(percent if share else _brief)(value) for value in table[name]]
-    return pd.DataFrame(cells)
+    return cells
 
 
 def printed_rows(economy: Economy, percentiles: Any) -> tuple[Any, dict[str, list[str]]]:

@@ -69,7 +69,7 @@ class Explanation(Study):
     def _cells(self) -> pd.DataFrame:
         economy = self.solution.economy
         rows, _ = display.printed_rows(economy, self._percentiles)
-        printed = display.printed_table(self.solution, self._percentiles)
+        printed = pd.DataFrame(display.printed_table(self.solution, self._percentiles))
         cells = printed.filter(["Percentile", "Group", "Wage", "Market wage"])
         cells.insert(0, "Type", rows)
         cells["Marginal rate"] = printed["Marginal rate"]

@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import baseline, money_per_unit
@@ -12,6 +11,7 @@ from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.values import Array, flag
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.axes import Axes
 
     from mirrlees_models.results.solution import Solution
@@ -60,7 +60,7 @@ def plot(solution: "Solution", ax: "Axes | None", whole_grid: bool) -> "Axes":
     )
 
 
-def _most_earners(table: pd.DataFrame) -> pd.DataFrame:
+def _most_earners(table: "pd.DataFrame") -> "pd.DataFrame":
     earners = table[table["income"] > 0].sort_values("income", kind="stable")
     people = (earners["mass"] * earners.get("employment", 1.0)).to_numpy()
     if not people.sum() > 0:
@@ -77,7 +77,7 @@ def _rates_of(tax: Tax, earned: Array) -> tuple[Array, Array, Array]:
     return incomes, tax.marginal_rate(incomes), tax(incomes) / incomes
 
 
-def _kinds_of_people(economy: Economy, table: pd.DataFrame) -> dict[str, Any]:
+def _kinds_of_people(economy: Economy, table: "pd.DataFrame") -> dict[str, Any]:
     """Return the rows of each tagged group, or of each set of traits if those are few."""
     if economy.tagging:
         return {name: table["group"].to_numpy() == name for name in economy.tagging.names}

@@ -24,7 +24,7 @@ from mirrlees_models.results.explaining import explain, is_changed, other_multip
 from mirrlees_models.results.headline import headlines, on_the_top_rate
 from mirrlees_models.results.recipe import recipe, regridding
 from mirrlees_models.results.study import render
-from mirrlees_models.results.tables import csv_table
+from mirrlees_models.results.tables import csv_table, data_frame
 
 if TYPE_CHECKING:
     from mirrlees_models.results.solution import Solution
@@ -50,7 +50,7 @@ def report_solution(
         plots["Indifference curves"] = lambda ax: indifference.draw(solution, ax)
     if "utility" in solution.replaced:
         plots.clear()
-    tables = display.printed_tables(solution, percentiles)
+    tables = list(map(data_frame, display.printed_tables(solution, percentiles)))
     arguments = ["solve", "--method", solution.method]
     if family := solution.parameters.get("family"):
         arguments += ["--family", family]

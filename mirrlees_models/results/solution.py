@@ -24,6 +24,7 @@ from mirrlees_models.results.deciles import Deciles, deciles_of
 from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import GRID_WARNING, on_the_gain
 from mirrlees_models.results.study import Study
+from mirrlees_models.results.tables import Columns, data_frame
 from mirrlees_models.results.withholding import why_no_rates
 from mirrlees_models.stages import Stage
 from mirrlees_models.taxes.schedule import Tax
@@ -103,22 +104,22 @@ class Solution(Study):
     @property
     def table(self) -> "pd.DataFrame":
         """One row for each type, in the economy's own units. Rates are fractions."""
-        import pandas as pd
+        return data_frame(self._columns)
 
+    @property
+    def _columns(self) -> dict[str, Any]:
         with np.errstate(all="ignore"):
             average_rate = np.where(self.income > 0, 1 - self.consumption / self.income, np.nan)
         unknown = np.nan if "utility" in self.replaced else 0.0
-        return pd.DataFrame(
-            {
-                "wage": self.economy.wages + unknown,
-                "mass": self.economy.masses,
-                "income": self.income,
-                "consumption": self.consumption,
-                "marginal_rate": self.marginal_rate,
-                "average_rate": average_rate + unknown,
-                **self.extra_columns,
-            }
-        )
+        return {
+            "wage": self.economy.wages + unknown,
+            "mass": self.economy.masses,
+            "income": self.income,
+            "consumption": self.consumption,
+            "marginal_rate": self.marginal_rate,
+            "average_rate": average_rate + unknown,
+            **self.extra_columns,
+        }
 
     @property
     def schedule(self) -> Tax:
@@ -245,10 +246,10 @@ class Solution(Study):
         return f"{self.method}: {size}, {self._solved_by}, {self.seconds:.2f} s{state}"
 
     def _cells(self) -> "pd.DataFrame":
-        return self._tables()[0]
+        return data_frame(display.printed_table(self))
 
-    def _tables(self, percentiles: Any = None) -> list["pd.DataFrame"]:
-        return display.printed_tables(self, percentiles)
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
+        return [*display.printed_tables(self, percentiles)]
 
     def _findings(self) -> list[str]:
         return list(self.notes)

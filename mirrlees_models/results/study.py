@@ -6,7 +6,15 @@ from abc import ABC, abstractmethod
 from typing import TYPE_CHECKING, Any
 
 from mirrlees_models.files import PathLike, write_text
-from mirrlees_models.results.tables import csv_table, format_of, json_text, latex_table, text_table
+from mirrlees_models.results.tables import (
+    Columns,
+    csv_table,
+    data_frame,
+    format_of,
+    json_text,
+    latex_table,
+    text_table,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +47,7 @@ class Study(ABC):
     @abstractmethod
     def _document(self) -> dict[str, Any]: ...
 
-    def _tables(self, percentiles: Any = None) -> list["pd.DataFrame"]:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         """Return the printed tables. A result with a row for each type shows some percentiles."""
         return [self._cells()]
 
@@ -62,7 +70,8 @@ class Study(ABC):
         return render(self, "table").rstrip()
 
     def _repr_html_(self) -> str:
-        tables = "".join(cells.to_html(index=False, border=0) for cells in self._tables())
+        frames = map(data_frame, self._tables())
+        tables = "".join(cells.to_html(index=False, border=0) for cells in frames)
         return f"<p><b>{html.escape(self._title())}</b></p>{tables}{self._html_summary()}"
 
 
@@ -73,7 +82,7 @@ def render(study: Study, style: str, percentiles: Any = None) -> str:
     if style == "csv":
         return csv_table(study.table)
     if style == "latex":
-        return "\n".join(map(latex_table, study._tables(percentiles)))
+        return "\n".join(latex_table(data_frame(cells)) for cells in study._tables(percentiles))
     return "\n".join(
         [f"{study._title()}\n", *map(text_table, study._tables(percentiles)), study._summary()]
     )

@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from mirrlees_models.results.latex import latex_text
 if TYPE_CHECKING:
     import pandas as pd
 
+Columns: TypeAlias = "pd.DataFrame | Mapping[str, Any]"
 SUFFIXES = {".json": "json", ".csv": "csv", ".tex": "latex", ".txt": "table"}
 
 
@@ -26,7 +27,14 @@ def format_of(path: PathLike) -> str | None:
     return SUFFIXES.get(suffix)
 
 
-def text_table(cells: "pd.DataFrame") -> str:
+def data_frame(columns: Columns) -> "pd.DataFrame":
+    """Return columns as a DataFrame. pandas takes half a second to load, so it waits till now."""
+    import pandas as pd
+
+    return pd.DataFrame(columns)
+
+
+def text_table(cells: Columns) -> str:
     """Return cells that are already formatted, aligned on the right under their headings."""
     columns = [[str(name), *map(str, cells[name])] for name in cells]
     padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
