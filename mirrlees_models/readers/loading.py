@@ -1,9 +1,11 @@
 """Loading an economy by a preset's name or a file's path."""
 
 import os
+import re
 import tomllib
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,14 @@ from mirrlees_models.readers.economy_file import read_economy
 from mirrlees_models.readers.overrides import with_overrides
 from mirrlees_models.readers.sections import Table
 from mirrlees_models.values import flag, parse_data, shown, suggestion
+
+# Text in each of TOML's four kinds of quotes, a comment, or JSON's word for infinity as a value.
+_INFINITY = re.compile(
+    r'"""(?:\\.|[^\\])*?"{3,5}|"(?:\\.|[^"\\\n])*"|'
+    r"'{3}.*?'{3,5}|'[^'\n]*'|#[^\n]*|"
+    r"(?P<before>[=,\[]\s*-?)Infinity(?=[ \t\r]*(?:[,\]}#\n]|\Z))",
+    re.DOTALL,
+)
 
 
 def load(
@@ -87,10 +97,21 @@ def presets(folder: str = "presets") -> dict[str, str]:
     return dict(sorted(texts.items()))
 
 
+def _with_toml_infinities(text: str) -> str:
+    """Return TOML with `inf` for each `Infinity`, which the first release wrote in its place."""
+    if "Infinity" in text:
+        with suppress(ValueError, RecursionError):
+            tomllib.loads(text)
+            return text
+        # The padding keeps the columns that an error names.
+        return _INFINITY.sub(lambda it: f"{it['before']}inf     " if it["before"] else it[0], text)
+    return text
+
+
 def parse_toml(text: str, source: PathLike) -> Table:
     """Parse TOML, and name the file and the line if it is not valid."""
     try:
-        return parse_data(str(source), tomllib.loads, text)
+        return parse_data(str(source), tomllib.loads, _with_toml_infinities(text))
     except tomllib.TOMLDecodeError as error:
         if text.lstrip().startswith("{"):
             raise InvalidEconomy(

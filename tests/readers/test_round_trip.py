@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import tomli_w
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
@@ -13,6 +14,7 @@ from scipy import stats
 import mirrlees_models as mm
 from mirrlees_models.files import write_text
 from mirrlees_models.readers.economy_file import economy_document, read_economy
+from mirrlees_models.readers.loading import parse_toml
 from mirrlees_models.readers.toml_text import economy_text
 from mirrlees_models.results.tables import json_text
 
@@ -74,9 +76,18 @@ def test_an_infinite_end_of_a_distribution_comes_back(tmp_path, ends):
     (tmp_path / "written.toml").write_text(text)
     (tmp_path / "typed.toml").write_text(text.replace('"inf"', "inf").replace('"-inf"', "-inf"))
     mm.solve(economy, "first-best").save(tmp_path / "saved.json")
-    # The first release wrote null for either infinity.
+    # The first release wrote Infinity in TOML, and in JSON null for either infinity.
+    released = text.replace('"inf"', "Infinity").replace('"-inf"', "-Infinity")
+    assert "Infinity" in released
+    (tmp_path / "old.toml").write_text(released)
     saved = (tmp_path / "saved.json").read_text()
     (tmp_path / "old.json").write_text(saved.replace('"inf"', "null").replace('"-inf"', "null"))
     for path in tmp_path.iterdir():
         again = mm.load(path) if path.suffix == ".toml" else mm.load_solution(path).economy
         assert np.array_equal(again.masses, economy.masses), path.name
+
+
+@given(LABELS.map(lambda label: f"{label} = Infinity, {label}"))
+def test_the_word_infinity_is_a_number_only_outside_quotes(label):
+    text = f"# It's old\n{tomli_w.dumps({'label': label})}ends = [-Infinity, Infinity] # \"\n"
+    assert parse_toml(text, "old.toml") == {"label": label, "ends": [-math.inf, math.inf]}
