@@ -3,7 +3,7 @@
 import inspect
 import time
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, Unpack, get_args, overload
@@ -153,16 +153,18 @@ def solve(
     array([0.1444, 0.    ])
     """
     from mirrlees_models.economy.coarseness import coarse_grid_warning
+    from mirrlees_models.results.solution import Solution
 
     with showing_progress(progress and not options.get("tee")):
         solution = run(problem, method, backend=backend, **options)
-        if getattr(solution, "method", None) not in METHODS:
-            return _reported(solution)  # A user's own model, or a dynamic one, has no grid.
+        if not isinstance(solution, Solution):
+            # A user's own model, or a dynamic one, has no grid.
+            return _reported(solution, "model")
         if problem is solution.economy or "objective" not in solution.parameters:
             solution = with_grid_error(solution)
     if METHODS[solution.method].grid_matters and (coarse := coarse_grid_warning(solution.economy)):
         warnings.warn(coarse, GridWarning, stacklevel=2)
-    return _reported(solution)
+    return _reported(solution, solution.method, solution._grid_warnings)
 
 
 def evaluate(economy: Any, tax: Any, *, close_budget: str | None = None) -> "Solution":
@@ -184,7 +186,8 @@ def evaluate(economy: Any, tax: Any, *, close_budget: str | None = None) -> "Sol
     """
     from mirrlees_models.results.evaluation import evaluate_tax
 
-    return _reported(with_grid_error(_timed(evaluate_tax, economy, tax, close_budget=close_budget)))
+    solution = with_grid_error(_timed(evaluate_tax, economy, tax, close_budget=close_budget))
+    return _reported(solution, solution.method, solution._grid_warnings)
 
 
 def run(
@@ -266,8 +269,6 @@ def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any)
     start = time.perf_counter()
     with collector_paused(), recording() as stages:
         solution = function(*arguments, **options)
-    if not hasattr(solution, "stages"):
-        return replace(solution, seconds=time.perf_counter() - start)  # A dynamic result.
     if not (solution.stages or stages):
         # A method without an optimiser is its own one stage.
         status = "converged" if solution.converged else "not converged"
@@ -278,13 +279,11 @@ def _timed(function: Callable[..., "Solution"], *arguments: Any, **options: Any)
     )
 
 
-def _reported(solution: "Solution") -> "Solution":
-    for warning in getattr(solution, "_grid_warnings", ()):
+def _reported(solution: "Solution", name: str, grid_warnings: Iterable[str] = ()) -> "Solution":
+    for warning in grid_warnings:
         warnings.warn(warning, GridWarning, stacklevel=3)
     if not solution.certificate.passed:
         failures = " ".join(solution.certificate.failures)
-        message = (
-            f"The {getattr(solution, 'method', 'model')} result failed its certificate: {failures}"
-        )
+        message = f"The {name} result failed its certificate: {failures}"
         warnings.warn(message, CertificateWarning, stacklevel=3)
     return solution

@@ -16,6 +16,7 @@ from mirrlees_models.dynamic.policies import NAMES, Policy, compare_policies
 from mirrlees_models.dynamic.report import write_report
 from mirrlees_models.files import PathLike
 from mirrlees_models.results.study import Study, figure
+from mirrlees_models.stages import Stage
 from mirrlees_models.values import Array, read_only, sums_by
 
 if TYPE_CHECKING:
@@ -40,6 +41,8 @@ class Solution(Study):
         The gain from relaxing `resources`, or a constraint that you added, by one unit.
     values
         The variables that you added to the model, by name.
+    stages
+        Each run of each engine, with its `size`, `iterations` and `status`.
     method, backend, converged, seconds
         How it was solved.
     """
@@ -54,6 +57,7 @@ class Solution(Study):
     objective: float | None = None
     values: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    stages: tuple[Stage, ...] = ()
     seconds: float = 0.0
 
     @property
@@ -208,6 +212,7 @@ class Solution(Study):
             "format": FORMAT,
             **{name: getattr(self, name) for name in scalars},
             "certificate": {"passed": self.certificate.passed, **asdict(self.certificate)},
+            "stages": [asdict(stage) for stage in self.stages],
             "policies": {name: asdict(policy) for name, policy in self.policies.items()},
             "by_age": {name: column.to_numpy() for name, column in self.by_age.items()},
             "nodes": {name: getattr(self, name) for name in ("history", *_COLUMNS)},

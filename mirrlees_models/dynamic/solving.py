@@ -15,6 +15,7 @@ from mirrlees_models.dynamic.solution import Solution
 from mirrlees_models.dynamic.tree import check_node_limit, count_nodes, grow_tree
 from mirrlees_models.errors import CertificateWarning, InvalidEconomy, NotApplicable, NotConverged
 from mirrlees_models.progress import showing_progress
+from mirrlees_models.stages import Stage
 from mirrlees_models.values import choice, flag, shown, whole_number
 
 MAX_MODEL_NODES = 30_000
@@ -160,6 +161,7 @@ def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
 
     tree, found = grow_tree(economy), solve_by_newton(economy, limit)
     allocation = Allocation(tree, found.consumption, found.income)
+    status = "converged" if found.converged else "not converged"
     with np.errstate(all="ignore"):
         solution = Solution(
             _allocation=allocation,
@@ -169,6 +171,7 @@ def _solve_by_newton(economy: Economy, max_iterations: int | None) -> Solution:
             welfare=allocation.welfare,
             certificate=certify(allocation, Multipliers(found.resources, found.incentives)),
             multipliers={"resources": float(found.resources)},
+            stages=(Stage("newton", 2 * found.income.size, len(found.history), status),),
         )
     if found.converged:
         return solution

@@ -179,3 +179,14 @@ def test_a_method_that_is_cut_short_says_so(method):
     last = caught.value.last_iterate
     assert not last.converged and not last.certificate.passed
     assert last.policies["age_dependent"].welfare is None
+
+
+def test_a_result_records_the_engines_that_solved_it():
+    given = mm.dynamic.load("working-life")
+    changed = mm.dynamic.model(given)
+    changed.consumption_utility[0].setlb(-50)
+    for solution in (mm.dynamic.solve(given), mm.solve(changed)):
+        assert {stage.engine for stage in solution.stages} == {"ipopt", "crossover"}
+    (stage,) = mm.dynamic.solve(given, "newton").stages
+    assert (stage.engine, stage.status) == ("newton", "converged")
+    assert stage.iterations > 0
