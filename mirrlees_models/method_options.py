@@ -24,7 +24,7 @@ class Starts(TypedDict, total=False):
 
 class PlannerOptions(Starts, total=False):
     max_iterations: _MaxIterations
-    warm_start: Annotated[bool, "Start from coarser grids' solutions (the default), or cold."]
+    warm_start: Annotated[bool, "Find the binding constraints before Ipopt runs (the default)."]
 
 
 class RamseyOptions(Starts, total=False):

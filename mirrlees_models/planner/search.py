@@ -1,32 +1,33 @@
 """The search for a model's optimum, from one start or several."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.errors import InvalidEconomy, MirrleesError
+from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.ipopt.solver import MAX_ITERATIONS
-from mirrlees_models.planner.affordability import check_affordable
 from mirrlees_models.planner.constraint_generation import (
     ConstraintGeneration,
     GenerationResult,
     usually_binding,
 )
 from mirrlees_models.planner.first_best_start import MAX_SEARCHED_TYPES, searched_start
-from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.starts import random_start
-from mirrlees_models.planner.warm_start import FEW_BUNDLES, Start, coarser, refined
+from mirrlees_models.planner.warm_start import FEW_BUNDLES, Start
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import flag, whole_number
 
 _LOGGER = logging.getLogger("mirrlees_models")
 # Where a solve has many rounds, one that stalls should not take long.
 _ITERATIONS_A_ROUND = 300
+# Up to this many bundles in a chain, Ipopt is quick and sure with no guess.
+_SOLVED_COLD = 50
 _EXACT_ENOUGH = OPTIMUM_LIMITS["rate_error"]
 
 
@@ -84,7 +85,7 @@ class Search:
         return ends
 
     def _near(self, problem: Problem) -> Start | None:
-        """Return a start that is close to the optimum, or whose binding rows are known, if any."""
+        """Return a start with a guess at the rows that bind, where such a guess is of use."""
         features = problem.economy.features
         economy = problem.economy
         if problem.mechanism.sees_wages and economy.costs_of_working.any():
@@ -92,30 +93,13 @@ class Search:
                 return None
             return Start.at(problem, searched_start(problem.start), {("resources", None)})
         local = features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS)
-        if not local or max(map(len, problem.chains)) <= 50:
-            known = self.unchanged and problem.is_plain_maximin
-            return Start.at(problem, problem.start, usually_binding(problem)) if known else None
-        if problem.mechanism.sees_wages or problem.is_indifferent:
-            # Where no incentive constraint has a multiplier, any start is near enough.
-            near = Start.at(problem, problem.start, usually_binding(problem))
-            return near if features.keep(Property.CONVEX, Property.FREE_TRANSFERS) else None
-        import os
-
-        if not os.environ.get("LADDER"):
-            return Start.at(problem, problem.start, usually_binding(problem))
-        try:
-            economy = coarser(problem)
-            check_affordable(economy, incentives=True)
-            model = build(economy, problem.mechanism)
-            found = replace(self, starts=1 if features else None).run(model)[0]
-        except MirrleesError:
-            return None
-        if not found.solved:
-            return None
-        point = found.point
-        if type(model._problem.variables) is not type(problem.variables):
-            point = replace(point, values=(found.allocation.consumption, found.allocation.income))
-        return refined(problem, point)
+        if not local or max(map(len, problem.chains)) <= _SOLVED_COLD:
+            guessed = self.unchanged and problem.is_plain_maximin
+        elif problem.mechanism.sees_wages:
+            guessed = features.keep(Property.CONVEX, Property.FREE_TRANSFERS)
+        else:
+            guessed = True
+        return Start.at(problem, problem.start, usually_binding(problem)) if guessed else None
 
 
 def _usual_starts(problem: Problem) -> int:
