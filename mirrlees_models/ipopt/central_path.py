@@ -71,7 +71,7 @@ class _Path:
         sign, least = self._sides[own], _FIRST_SLACK * here.row_sizes[own]
         self._slack = np.maximum(np.abs(self._limits - here.values)[own], least)
         self._weights = least * _price_sizes(here)[own]
-        self._price = np.maximum(sign * here.multipliers[own], 0) + self._weights / self._slack / 2
+        self._price = np.maximum(sign * here.multipliers[own], 0.1 * self._weights / self._slack)
         self._multipliers = np.where(conditions.is_equality, here.multipliers, 0.0)
         self._x = here.x.copy()
         self._x[own[own >= rows] - rows] = (self._limits[own] - sign * self._slack)[own >= rows]

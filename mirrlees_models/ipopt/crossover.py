@@ -14,7 +14,7 @@ import numpy as np
 
 from mirrlees_models.ipopt.bunch_extension import BunchExtension
 from mirrlees_models.ipopt.conditions import Conditions, Linearisation, Sides
-from mirrlees_models.ipopt.newton import DUAL_SHIFTS, Step, is_crowded, newton_step
+from mirrlees_models.ipopt.newton import DUAL_SHIFTS, NewtonSystem, Step, is_crowded, newton_step
 from mirrlees_models.ipopt.options import CROSSOVER_STEPS, FEW_CROSSOVER_STEPS
 from mirrlees_models.ipopt.program import Point
 from mirrlees_models.stages import Stage
@@ -23,7 +23,6 @@ from mirrlees_models.values import Array
 _LOGGER = logging.getLogger("mirrlees_models")
 # Steps shorter than this give multipliers whose signs can be trusted.
 _NEAR = 1e-2
-_MOST_ESTIMATES = 6
 # Given a step and the count of steps on its set, a rule returns the next point, its multipliers
 # and its binding set.
 Rule = Callable[[Step, int], tuple[Array, Array, Sides]]
@@ -123,23 +122,17 @@ def suitable_shifts(here: Linearisation, sides: Sides) -> tuple[float, ...]:
 
 
 def estimated_multipliers(conditions: Conditions, x: Array, sides: Sides) -> tuple[Array, bool]:
-    """Return the multipliers that a guess at the binding rows implies, and whether x is near.
-
-    They set the Hessian, so Newton's first move can be far off until they have settled.
-    """
+    """Return the multipliers that best fit a guess at the binding rows, and whether x is near."""
     sides = np.where(conditions.is_equality, 1, sides)
     here = conditions.at(x, np.zeros(sides.size))
-    found = _with_curvature(here, sides)
-    for _ in range(_MOST_ESTIMATES):
-        try:
-            step = newton_step(replace(here, multipliers=found), sides, DUAL_SHIFTS[0])
-        except np.linalg.LinAlgError:
-            break
-        curved, old, found = conditions.is_nonlinear, found, step.next_multipliers(False)
-        change = (np.abs(found - old) * here.row_sizes)[curved].sum()
-        if change <= 0.2 * (np.abs(found) * here.row_sizes)[curved].sum():
-            return found, step.length < _NEAR
-    return found, False
+    try:
+        # Newton's step needs a Hessian, which needs multipliers. Least squares gives the first.
+        system = NewtonSystem(here, sides, DUAL_SHIFTS[0], least_squares=True)
+        fitted = replace(here, multipliers=system.solve(np.zeros(sides.size))[1])
+        step = newton_step(fitted, sides, DUAL_SHIFTS[0])
+    except np.linalg.LinAlgError:
+        return _with_curvature(here, sides), False
+    return step.next_multipliers(near=False), step.length < _NEAR
 
 
 def _with_curvature(here: Linearisation, sides: Sides) -> Array:

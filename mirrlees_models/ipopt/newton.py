@@ -113,10 +113,18 @@ class NewtonSystem:
         It keeps the matrix regular where those rows are dependent.
     give
         How far each row's target moves as its multiplier rises by 1. A barrier sets it.
+    least_squares
+        Put a diagonal of ones in the Hessian's place, to find the multipliers that fit best.
     """
 
     def __init__(
-        self, here: Linearisation, sides: Sides, dual_shift: float, give: Array | None = None
+        self,
+        here: Linearisation,
+        sides: Sides,
+        dual_shift: float,
+        give: Array | None = None,
+        *,
+        least_squares: bool = False,
     ) -> None:
         conditions, binds = here.conditions, sides != 0
         functions, count = conditions.program.functions, conditions.count
@@ -141,10 +149,10 @@ class NewtonSystem:
         kept = np.append(np.ones(count, dtype=bool), binds)
         diagonal = np.flatnonzero(kept)
         entries = [
-            hessian * scale[pattern.rows] * scale[pattern.columns],
+            (not least_squares) * hessian * scale[pattern.rows] * scale[pattern.columns],
             _ROW_WEIGHT * slopes,
             slopes,
-            np.full(count, _PRIMAL_SHIFT),
+            np.full(count, 1.0 if least_squares else _PRIMAL_SHIFT),
             -_ROW_WEIGHT * shifts[binds],
         ]
         self._solve = conditions.solver.factorised(
