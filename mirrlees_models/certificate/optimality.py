@@ -17,6 +17,7 @@ from mirrlees_models.values import Array
 
 # A sum below this share of its terms' sizes is rounding error.
 _ROUNDING = 1e-13
+_LAST_DIGITS = 2e-15
 
 
 def optimality_errors(economy: Economy, consumption: Array, income: Array) -> tuple[float, float]:
@@ -59,7 +60,13 @@ class ChainConditions:
 
     @cached_property
     def surplus(self) -> Array:
-        return self.economy.preferences.surplus(self.consumption, self.income, self.wages)
+        preferences = self.economy.preferences
+        surplus = preferences.surplus(self.consumption, self.income, self.wages)
+        if preferences.outer_curvature:
+            # The lowest type's can be lost in the rounding of its consumption. It is taken at its
+            # most, and the floor's multiplier makes up the benefit that this leaves out.
+            surplus[0] += _LAST_DIGITS * self.consumption[0]
+        return surplus
 
     @cached_property
     def benefit(self) -> Array:
