@@ -19,7 +19,7 @@ from mirrlees_models.values import Array
 _LOGGER = logging.getLogger("mirrlees_models")
 _MOST_STEPS = 100
 # The path is given up if the barrier has not halved in this many steps.
-_PATIENCE = 25
+_PATIENCE = 15
 # No slack starts below this share of its row's terms.
 _FIRST_SLACK = 1e-3
 _LAST_BARRIER = 1e-12
@@ -107,13 +107,15 @@ class _Path:
         aim = max(cut * barrier, _LAST_BARRIER / 10) * self._weights
         move, change, widening, rise = towards(aim - widening * rise, 1)
 
-        primal, dual = _share(slack, widening, _MARGIN), _share(price, rise, _MARGIN)
-        program, allowed = self._conditions.program, within_reach(here, primal * move)
-        moved = np.where(self._conditions.implied_lower, primal * move, allowed)
+        share, program = _share(slack, widening, _MARGIN), self._conditions.program
+        allowed = within_reach(here, share * move)
+        moved = np.where(self._conditions.implied_lower, share * move, allowed)
         self._x = np.clip(self._x + moved, program.lower, program.upper)
-        self._multipliers = self._multipliers + dual * change
-        self._slack, self._price = slack + primal * widening, price + dual * rise
-        settled = min(primal, dual) > 0.5 and here.relative_length(move) < 1e-3
+        self._slack = slack + share * widening
+        # Each price takes its own step, so that one which is falling to 0 holds back no other.
+        self._multipliers = self._multipliers + change
+        self._price = np.maximum(price + rise, _MARGIN * price)
+        settled = share > 0.5 and here.relative_length(move) < 1e-3
         return self._end() if settled else None
 
     def _end(self) -> PathEnd | None:

@@ -166,7 +166,6 @@ class SolveStrategy:
                 x, multipliers, [guess], steps=options.STEPS_FROM_NEARBY, shifts=DUAL_SHIFTS[:1]
             )
         point = point or self._along_central_path(x, multipliers)
-        point = point or self._polish(x, np.zeros(guess.size), [guess])
         if point is None:
             return None
         limit = min(self._limit, options.CONFIRMING_ITERATIONS)
