@@ -17,9 +17,9 @@ from mirrlees_models.stages import Stage
 from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
-_MOST_STEPS = 100
+_MOST_STEPS = 60
 # The path is given up if the barrier has not halved in this many steps.
-_PATIENCE = 15
+_PATIENCE = 25
 # No slack starts below this share of its row's terms.
 _FIRST_SLACK = 1e-3
 _LAST_BARRIER = 1e-12
@@ -104,7 +104,7 @@ class _Path:
         _, _, widening, rise = towards(0 * slack, 0)
         widening, rise = widening * _share(slack, widening), rise * _share(price, rise)
         cut = np.clip((self._barrier(slack + widening, price + rise) / barrier) ** 3, 1e-3, 1)
-        aim = max(cut * barrier, _LAST_BARRIER / 10) * self._weights
+        aim = cut * barrier * self._weights
         move, change, widening, rise = towards(aim - widening * rise, 1)
 
         share, program = _share(slack, widening, _MARGIN), self._conditions.program
