@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.dynamic.allocation import Allocation
 from mirrlees_models.dynamic.economy import Economy
 from mirrlees_models.dynamic.pairs import first_pairs, interchangeable
 from mirrlees_models.dynamic.tree import History, Mask, Tree, grow_tree
 from mirrlees_models.economy.arithmetic import centred_crra, crra_constant
-from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.planner.arithmetic import inverse_centred_crra_expression
 
 

@@ -8,12 +8,12 @@ from typing import Any, Generic, Protocol, TypeVar
 import numpy as np
 import pyomo.environ as pyo
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.dynamic.allocation import Allocation, Multipliers
 from mirrlees_models.dynamic.pairs import first_pairs, pairs_to_add
 from mirrlees_models.dynamic.pyomo_model import Claims, rough_allocation
 from mirrlees_models.dynamic.tree import Mask, Tree, grow_tree
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
-from mirrlees_models.ipopt.compiler import collector_paused
 from mirrlees_models.ipopt.program import Program
 from mirrlees_models.ipopt.solver import Outcome
 
