@@ -62,10 +62,14 @@ class _Kernel:
 
 class _LightKernel(_Kernel):
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        if "numba" in sys.modules or max(map(np.size, arguments)) > _TINY:
+        if "numba" in sys.modules or max(map(_length, arguments)) > _TINY:
             return self.dispatcher(*arguments, **named)
         with np.errstate(all="ignore"):
             return self.py_func(*arguments, **named)
+
+
+def _length(argument: Any) -> int:
+    return len(argument) if np.ndim(argument) else 1
 
 
 @cache

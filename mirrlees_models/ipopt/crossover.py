@@ -7,7 +7,6 @@ type of mass 1e-13. Here each condition is solved to the rounding error of its o
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -23,6 +22,7 @@ from mirrlees_models.values import Array
 _LOGGER = logging.getLogger("mirrlees_models")
 # Steps shorter than this give multipliers whose signs can be trusted.
 _NEAR = 1e-2
+_FEW_TURNS = 1
 # Given a step and the count of steps on its set, a rule returns the next point, its multipliers
 # and its binding set.
 Rule = Callable[[Step, int], tuple[Array, Array, Sides]]
@@ -36,6 +36,7 @@ def cross_over(
     *,
     one_row_at_a_time: bool = False,
     steps: int = CROSSOVER_STEPS,
+    trust_signs: bool = False,
     shifts: tuple[float, ...] = DUAL_SHIFTS,
     stages: list[Stage] | None = None,
 ) -> Point | None:
@@ -50,6 +51,9 @@ def cross_over(
         every row that is wrong, and it needs a feasible point.
     steps
         The most steps of one attempt that changes every wrong row at once.
+    trust_signs
+        Whether the multipliers are nearly right. If the first step turns many of their signs, the
+        rows are then dependent, and the next dual shift is tried at once.
     shifts
         The dual shifts with which each attempt is made, in turn.
     stages
@@ -61,7 +65,8 @@ def cross_over(
     for rule, sides, most_steps in attempts:
         for dual_shift in shifts:
             counter = iter(range(most_steps))
-            point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, counter)
+            turns = _FEW_TURNS if trust_signs and dual_shift != shifts[-1] else sides.size
+            point = _iterate(conditions, x, multipliers, sides, rule, dual_shift, counter, turns)
             taken = next(counter, most_steps)
             if stages is not None:
                 stages.append(Stage("crossover", x.size, taken, "solved" if point else "failed"))
@@ -80,6 +85,7 @@ def _iterate(
     rule: Rule,
     dual_shift: float,
     steps: Iterator[int],
+    most_turns: int,
 ) -> Point | None:
     program, sides = conditions.program, np.where(conditions.is_equality, 1, sides)
     multipliers = _with_curvature(conditions.at(x, np.where(sides != 0, multipliers, 0.0)), sides)
@@ -90,6 +96,8 @@ def _iterate(
         try:
             step = newton_step(conditions.at(x, multipliers), sides, dual_shift)
         except np.linalg.LinAlgError:
+            return None
+        if count == 0 and step.wrong.sum() > most_turns:
             return None
         steps_on_set += 1
         x, multipliers, revised = rule(step, steps_on_set)
@@ -108,17 +116,6 @@ def _iterate(
         if steps_on_set > 80 or long_steps > 5 or max(visits.values(), default=0) > 3:
             return None
     return None
-
-
-def suitable_shifts(here: Linearisation, sides: Sides) -> tuple[float, ...]:
-    """Return the dual shifts in the best order, at a point whose multipliers are nearly right.
-
-    If the small shift turns their signs, rows are dependent, and the large one keeps them.
-    """
-    with suppress(np.linalg.LinAlgError):
-        if not newton_step(here, sides, DUAL_SHIFTS[0]).wrong.any():
-            return DUAL_SHIFTS
-    return DUAL_SHIFTS[::-1]
 
 
 def estimated_multipliers(conditions: Conditions, x: Array, sides: Sides) -> tuple[Array, bool]:

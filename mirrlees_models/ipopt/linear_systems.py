@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
+from mirrlees_models.ipopt.banded import band_width, factorised_band, scatter
 from mirrlees_models.ipopt.functions import Indices, Mask
-from mirrlees_models.values import Array, sums_by
+from mirrlees_models.values import Array
 
 # A row with more entries than this is dense, and a band wider than this is left to SuperLU.
 _WIDE = 64
@@ -29,6 +29,7 @@ class BorderedSolver:
         graph = coo_array((np.ones(sparse.sum()), (rows[sparse], columns[sparse])), (size, size))
         order = reverse_cuthill_mckee(graph.tocsr(), symmetric_mode=True)
         self._order = order[np.argsort(self._dense[order], kind="stable")]
+        self._memory = np.empty(0)
 
     def factorised(
         self, kept: Mask, rows: Indices, columns: Indices, entries: Array, *, diagonal_pivots: bool
@@ -36,6 +37,7 @@ class BorderedSolver:
         """Return the function of a right side, and of a count of refinements, that solves.
 
         It solves for the `kept` unknowns, in which all the entries lie. The others are 0.
+        It is good only until the next call of this method.
         `diagonal_pivots` keeps the factors sparse, but needs a diagonal that is not too small.
         Either step raises `numpy.linalg.LinAlgError` if the matrix is singular.
         """
@@ -51,7 +53,7 @@ class BorderedSolver:
                 options={"SymmetricMode": True},
             )
         else:
-            solve = _factorise(matrix, order.size - int(self._dense[order].sum()))
+            solve = self._with_border(matrix, order.size - int(self._dense[order].sum()))
 
         def refined(right: Array, refinements: int) -> Array:
             found = solve(right[order])
@@ -66,39 +68,33 @@ class BorderedSolver:
 
         return refined
 
+    def _with_border(self, matrix: coo_array, inner: int) -> Callable[[Array], Array]:
+        """Factorise the first `inner` rows and columns, and eliminate them from the border."""
+        rows, columns, size = matrix.row, matrix.col, matrix.shape[0]
+        width = band_width(rows, columns, inner)
+        narrow = width <= _WIDE or inner <= 8 * _WIDE
+        band = self._cleared(inner, (3 * width + 1) * narrow)
+        beside, below = np.zeros((size - inner, size)), np.zeros((size - inner, inner))
+        scatter(rows, columns, matrix.data, band, beside, below)
+        solve_inner = factorised_band(band) if narrow else _superlu(matrix.tocsc()[:inner, :inner])
+        if inner == size:
+            return solve_inner
+        eliminated = np.array([solve_inner(column[:inner]) for column in beside]).T
+        schur = beside[:, inner:].T - below @ eliminated
 
-def _factorise(matrix: coo_array, inner: int) -> Callable[[Array], Array]:
-    rows, columns, entries, size = matrix.row, matrix.col, matrix.data, matrix.shape[0]
-    within = (rows < inner) & (columns < inner)
-    solve_inner = _factorise_inner(rows[within], columns[within], entries[within], inner)
-    if inner == size:
-        return solve_inner
-    beside, beneath = columns >= inner, (rows >= inner) & (columns < inner)
-    border = size - inner
-    right = _dense(rows[beside], columns[beside] - inner, entries[beside], size, border)
-    below = _dense(columns[beneath], rows[beneath] - inner, entries[beneath], inner, border).T
-    eliminated = solve_inner(right[:inner])
-    schur = right[inner:] - below @ eliminated
+        def solve(side: Array) -> Array:
+            top = solve_inner(side[:inner])
+            bottom = np.linalg.solve(schur, side[inner:] - below @ top)
+            return np.concatenate([top - eliminated @ bottom, bottom])
 
-    def solve(side: Array) -> Array:
-        top = solve_inner(side[:inner])
-        bottom = np.linalg.solve(schur, side[inner:] - below @ top)
-        return np.concatenate([top - eliminated @ bottom, bottom])
+        return solve
 
-    return solve
-
-
-def _factorise_inner(
-    rows: Indices, columns: Indices, entries: Array, size: int
-) -> Callable[[Array], Array]:
-    width = int(np.abs(rows - columns).max(initial=0))
-    if width > _WIDE and size > 8 * _WIDE:
-        return _superlu(coo_array((entries, (rows, columns)), (size, size)))
-    band = _dense(2 * width + rows - columns, columns, entries, 3 * width + 1, size)
-    factors, pivots, singular = lapack.dgbtrf(band, width, width, overwrite_ab=True)
-    if singular:
-        raise np.linalg.LinAlgError("The matrix is singular.")
-    return lambda side: lapack.dgbtrs(factors, width, width, side, pivots)[0]
+    def _cleared(self, height: int, width: int) -> Array:
+        """Return a matrix of zeros in the last one's memory, since new memory is slow to get."""
+        if self._memory.size < height * width:
+            self._memory = np.empty(height * width)
+        self._memory[: height * width] = 0.0
+        return self._memory[: height * width].reshape(height, width)
 
 
 def _superlu(matrix: coo_array, **options: Any) -> Callable[[Array], Array]:
@@ -106,9 +102,3 @@ def _superlu(matrix: coo_array, **options: Any) -> Callable[[Array], Array]:
         return splu(matrix.tocsc(), **options).solve
     except RuntimeError as error:
         raise np.linalg.LinAlgError(str(error)) from None
-
-
-def _dense(rows: Indices, columns: Indices, entries: Array, height: int, width: int) -> Array:
-    """Return summed entries as a matrix in LAPACK's order."""
-    places = columns.astype(np.int64) * height + rows
-    return sums_by(places, entries, height * width).reshape(width, height).T

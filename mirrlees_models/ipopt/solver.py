@@ -9,7 +9,7 @@ from mirrlees_models.ipopt import options
 from mirrlees_models.ipopt.backends import IpoptRun, choose_backend, run_ipopt
 from mirrlees_models.ipopt.central_path import follow_central_path
 from mirrlees_models.ipopt.conditions import Conditions, Sides
-from mirrlees_models.ipopt.crossover import cross_over, estimated_multipliers, suitable_shifts
+from mirrlees_models.ipopt.crossover import cross_over, estimated_multipliers
 from mirrlees_models.ipopt.elastic import Elastic, ElasticProgram
 from mirrlees_models.ipopt.functions import Mask
 from mirrlees_models.ipopt.newton import DUAL_SHIFTS
@@ -212,10 +212,7 @@ class SolveStrategy:
         """Return the crossover's solution from the end of the central path, if there is one."""
         if (end := follow_central_path(self._conditions, x, multipliers, self._stages)) is None:
             return None
-        here = self._conditions.at(end.x, end.multipliers * (end.sides != 0))
-        return self._polish(
-            end.x, end.multipliers, [end.sides], shifts=suitable_shifts(here, end.sides)
-        )
+        return self._polish(end.x, end.multipliers, [end.sides], trust_signs=True)
 
     def _refine_active_set(self, run: IpoptRun, *, one_row_at_a_time: bool) -> Outcome:
         """Return the crossover's solution from where a run stopped, or else the run's own point."""

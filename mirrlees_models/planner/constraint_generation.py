@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.ipopt.program import Program, Row
 from mirrlees_models.ipopt.solver import Outcome, solve_program
 from mirrlees_models.planner.augmented_lagrangian import AugmentedLagrangian

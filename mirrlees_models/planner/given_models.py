@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.features.rate_limits.rays import RAY_COMPONENTS
 from mirrlees_models.ipopt.backends import showing_ipopt_log
-from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.planner.changed_models import error_of, solve_changed
 from mirrlees_models.planner.changed_results import with_user_values
 from mirrlees_models.planner.changes import (

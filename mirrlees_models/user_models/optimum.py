@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.errors import (
     Infeasible,
     InvalidEconomy,
@@ -14,7 +15,7 @@ from mirrlees_models.errors import (
     NotConverged,
     Unbounded,
 )
-from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.ipopt.components import only_objective
 from mirrlees_models.ipopt.options import FEASIBILITY_TOLERANCE, LEAST_SIZE
 from mirrlees_models.ipopt.program import Point, Program
