@@ -10,7 +10,7 @@ from mirrlees_models.values import Array
 
 def bisect(holds: Callable[[Array], Any], near: Array, far: Array, steps: int = 60) -> Array:
     """Return the last points, on the way from `near` to `far`, at which a condition holds."""
-    for _ in range(steps):
+    for _ in range(steps if np.size(near) else 0):
         middle = (near + far) / 2
         onward = holds(middle)
         near, far = np.where(onward, middle, near), np.where(onward, far, middle)

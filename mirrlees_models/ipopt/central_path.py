@@ -23,6 +23,8 @@ _PATIENCE = 25
 # No slack starts below this share of its row's terms.
 _FIRST_SLACK = 1e-3
 _LAST_BARRIER = 1e-12
+# Above this barrier, a step is not worth refining.
+_ROUGH_BARRIER = 1e-6
 # A step leaves at least this share of each slack and multiplier.
 _MARGIN = 0.005
 
@@ -37,15 +39,16 @@ class PathEnd:
 
 
 def follow_central_path(
-    conditions: Conditions, x: Array, multipliers: Array, stages: list[Stage]
+    conditions: Conditions, x: Array, multipliers: Array, limit: int, stages: list[Stage]
 ) -> PathEnd | None:
     """Return the end of the path from a point, which need not be feasible, or None if it stalls.
 
     The multipliers need only be of about the right size. The record is added to `stages`.
     """
     path, end = _Path(conditions.at(x, multipliers)), None
+    most = min(limit, _MOST_STEPS)
     with suppress(np.linalg.LinAlgError):
-        while end is None and len(path.barriers) < _MOST_STEPS and not path.has_stalled:
+        while end is None and len(path.barriers) < most and not path.has_stalled:
             _LOGGER.info("Central path, %s variables: step %d", f"{x.size:,}", len(path.barriers))
             end = path.step()
     stages.append(Stage("central path", x.size, len(path.barriers), "solved" if end else "failed"))
@@ -105,7 +108,7 @@ class _Path:
         widening, rise = widening * _share(slack, widening), rise * _share(price, rise)
         cut = np.clip((self._barrier(slack + widening, price + rise) / barrier) ** 3, 1e-3, 1)
         aim = cut * barrier * self._weights
-        move, change, widening, rise = towards(aim - widening * rise, 1)
+        move, change, widening, rise = towards(aim - widening * rise, barrier < _ROUGH_BARRIER)
 
         share, program = _share(slack, widening, _MARGIN), self._conditions.program
         allowed = within_reach(here, share * move)
