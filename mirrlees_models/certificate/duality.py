@@ -31,7 +31,7 @@ def unused_gains(
     if ghh:
         by_income = by_income + np.nan_to_num(1 - allocation.marginal_rate[rows]) * by_consumption
     benefit = shrink * welfare if ghh else 1 + by_consumption
-    cost = benefit - by_consumption
+    cost = benefit - by_consumption if ghh else np.ones(rows.size)
     log_best = np.log(np.maximum(benefit, 0) / cost) / curvature
     power = 1 - curvature
     more_utility = np.expm1(power * log_best) / power if power else log_best

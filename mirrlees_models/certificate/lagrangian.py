@@ -24,6 +24,8 @@ from mirrlees_models.tolerances import NEARLY_BINDING, OPTIMUM_LIMITS, VIOLATION
 from mirrlees_models.values import Array, sums_by
 
 _STEP = 1e-100
+# Shares of output.
+_NEXT_TO_NOTHING, _VERY_LITTLE = 1e-70, 1e-9
 # A sum below this share of its terms' sizes is rounding error.
 _ROUNDING = 1e-12
 # Curvature comes from finite differences, and less of it than this is taken for none.
@@ -137,6 +139,14 @@ class Lagrangian:
             grants[grant_of] = allocation.grants
             idle = economy.wages == 0
             self._column["consumption"] = np.where(idle, self._column["grant"], bundle_of)
+        self._consumption_units = np.ones(count)
+        curvature = economy.preferences.inner_curvature if economy.utility.is_common else 0
+        if 0 < curvature < 1:
+            # Utility has a value at no consumption, but no slope. Below a very small amount, an
+            # error is therefore counted in utility, at the cost that utility has at that amount.
+            consumption = np.maximum(consumption, _NEXT_TO_NOTHING * allocation.output)
+            shortfall = _VERY_LITTLE * allocation.output / consumption[self._bundles]
+            self._consumption_units = np.maximum(shortfall, 1) ** curvature
         self._values = np.concatenate([consumption[self._bundles], income[self._bundles], grants])
         masses: Any = sum(
             sums_by(at, economy.masses, self._values.size) for at in self._column.values()
@@ -175,7 +185,7 @@ class Lagrangian:
         slopes = (
             sparse.eye_array(size) + sparse.diags_array(mrs, offsets=-count, shape=(size, size))
         ) @ self._slopes
-        masses = self._masses * np.concatenate([np.ones(count), np.maximum(mrs, 1)])
+        masses = self._masses * np.concatenate([self._consumption_units, np.maximum(mrs, 1)])
         gross, self._free = np.zeros(size), free
         # Where types pool, many large terms cancel, and an error counts against their size.
         forgiven = 1.0 if degenerate else _ROUNDING / OPTIMUM_LIMITS["rate_error"]

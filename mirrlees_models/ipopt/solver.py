@@ -211,7 +211,9 @@ class SolveStrategy:
     def _along_central_path(self, x: Array, multipliers: Array) -> Point | None:
         """Return the crossover's solution from the end of the central path, if there is one."""
         end = follow_central_path(self._conditions, x, multipliers, self._limit, self._stages)
-        return end and self._polish(end.x, end.multipliers, [end.sides], trust_signs=True)
+        if end is None:
+            return None
+        return self._polish(end.x, end.multipliers, [end.sides], trust_signs=True)
 
     def _refine_active_set(self, run: IpoptRun, *, one_row_at_a_time: bool) -> Outcome:
         """Return the crossover's solution from where a run stopped, or else the run's own point."""
