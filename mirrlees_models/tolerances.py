@@ -21,3 +21,5 @@ SAME_INCOME = 1e-9
 LEAST_CONSUMPTION = 1e-3
 # Nearer than this to a risk aversion of 1, utility's constant would drown its changes.
 NEAR_LOG = 0.005
+# A GHH surplus is a difference, and so is known only to this share of consumption.
+SURPLUS_ROUNDING = 2e-15

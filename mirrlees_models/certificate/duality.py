@@ -10,6 +10,8 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.values import Array
 
+_ROUNDING = 1e-13
+
 
 @np.errstate(all="ignore")
 def unused_gains(
@@ -25,7 +27,11 @@ def unused_gains(
     linear = (welfare <= 0) if ghh else np.full(rows.size, curvature == 0)
     # Where the Lagrangian is linear it has a maximum only if its slope is not above 0. Any
     # multipliers give a bound, so they are shrunk until that is so.
-    shrink = 1 / (1 + max(by_consumption[linear].max(initial=0.0), 0.0))
+    rises = by_consumption[linear]
+    if ghh:
+        # A benefit that is lost in rounding error must not leave a cost of 0 or less either.
+        rises = np.append(rises, by_consumption[~linear & (welfare < _ROUNDING)] + _ROUNDING)
+    shrink = 1 / (1 + rises.max(initial=0.0))
     by_consumption = shrink * (by_consumption + 1) - 1
     by_income = np.where(income > 0, shrink * (by_income - 1) + 1, 0.0)
     if ghh:

@@ -20,7 +20,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.crossing import has_single_crossing
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.equilibrium.baseline import spending
-from mirrlees_models.tolerances import NEARLY_BINDING, OPTIMUM_LIMITS, VIOLATION
+from mirrlees_models.tolerances import NEARLY_BINDING, OPTIMUM_LIMITS, SURPLUS_ROUNDING, VIOLATION
 from mirrlees_models.values import Array, sums_by
 
 _STEP = 1e-100
@@ -147,6 +147,9 @@ class Lagrangian:
             consumption = np.maximum(consumption, _NEXT_TO_NOTHING * allocation.output)
             shortfall = _VERY_LITTLE * allocation.output / consumption[self._bundles]
             self._consumption_units = np.maximum(shortfall, 1) ** curvature
+        elif economy.utility.is_common and economy.preferences.outer_curvature:
+            # A surplus near 0 is taken at its most. The floor's multiplier makes up the benefit.
+            consumption = consumption * (1 + SURPLUS_ROUNDING)
         self._values = np.concatenate([consumption[self._bundles], income[self._bundles], grants])
         masses: Any = sum(
             sums_by(at, economy.masses, self._values.size) for at in self._column.values()
@@ -212,8 +215,10 @@ class Lagrangian:
 
 
 def _slopes(function: Callable[..., Any], amounts: list[Array]) -> Iterator[Array]:
-    for k, amount in enumerate(amounts):
-        yield np.imag(function(*amounts[:k], amount + _STEP * 1j, *amounts[k + 1 :])) / _STEP
+    # Real and complex powers round differently, and all the slopes must be those of one point.
+    given = [amount + 0j for amount in amounts]
+    for k, amount in enumerate(given):
+        yield np.imag(function(*given[:k], amount + _STEP * 1j, *given[k + 1 :])) / _STEP
 
 
 def _matrix(entries: list[tuple[Any, Any, Any]], shape: tuple[int, int]) -> Any:

@@ -13,11 +13,11 @@ from mirrlees_models.certificate.feasibility import as_share, local_slacks
 from mirrlees_models.economy.arithmetic import centred_crra
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.tolerances import SURPLUS_ROUNDING
 from mirrlees_models.values import Array
 
 # A sum below this share of its terms' sizes is rounding error.
 _ROUNDING = 1e-13
-_LAST_DIGITS = 2e-15
 
 
 def optimality_errors(economy: Economy, consumption: Array, income: Array) -> tuple[float, float]:
@@ -65,7 +65,7 @@ class ChainConditions:
         if preferences.outer_curvature:
             # The lowest type's can be lost in the rounding of its consumption. It is taken at its
             # most, and the floor's multiplier makes up the benefit that this leaves out.
-            surplus[0] += _LAST_DIGITS * self.consumption[0]
+            surplus[0] += SURPLUS_ROUNDING * self.consumption[0]
         return surplus
 
     @cached_property

@@ -17,29 +17,32 @@ from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import IterationLog, net_multipliers
 from mirrlees_models.values import Array
 
-_MOST_STEPS, _SHORTEST_STRIDE = 40, 1e-3
+# The longest relative change in one step, and the most steps, of each attempt.
+_ATTEMPTS = ((np.inf, 40), (0.1, 200), (0.02, 600))
 
 
 def to_midpoint_rule(
     chain: Chain, start: Point, log: IterationLog, *, has_atom: bool
 ) -> Point | None:
-    """Return the scheme's optimum, or None. The shares move from the discrete ones in strides."""
-    net = net_multipliers(chain.margins(start), start.price, start.floored, chain.has_nonworker)[0]
+    """Return the scheme's optimum, or None. Each attempt takes shorter steps than the last."""
     below, above = np.sqrt(chain.effort_cost[:-1]), np.sqrt(chain.effort_cost[1:])
-    discrete, wanted = 1.0 * (net < 0), above / (below + above)
-    point, done, stride = start, 0.0, 1.0
-    while done < 1 and stride > _SHORTEST_STRIDE:
-        trial = min(done + stride, 1.0)
-        found = _newton(chain, point, discrete + trial * (wanted - discrete), log, has_atom)
-        point, done, stride = (found, trial, 2 * stride) if found else (point, done, stride / 4)
-    return point if done == 1 else None
+    for attempt in _ATTEMPTS:
+        if found := _newton(chain, start, above / (below + above), log, has_atom, *attempt):
+            return found
+    return None
 
 
 def _newton(
-    chain: Chain, start: Point, shares: Array, log: IterationLog, has_atom: bool
+    chain: Chain,
+    start: Point,
+    shares: Array,
+    log: IterationLog,
+    has_atom: bool,
+    longest: float,
+    steps: int,
 ) -> Point | None:
     point, slack = replace(start, level=start.level.copy()), False
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         log.check()
         margins = chain.margins(point)
         free_price = margins.benefit.sum() / margins.cost.sum()
@@ -57,7 +60,11 @@ def _newton(
             move, price = _step(chain, point, chain.margins(point), net, shares, pools, slack)
         except RuntimeError:
             return None
-        change = _advance(chain, point, move, price)
+        change = _relative_change(chain, point, move, price)
+        share = 1.0 if change <= longest else max(longest / change, longest)
+        _advance(chain, point, (share * move[0], share * move[1]), share * price)
+        # Rounding error in a level of 0 would count as a cost, whose slope is infinite there.
+        point.level[(pools == 0) & (point.floored and share == 1 and not chain.outer)] = 0.0
         log.record(chain, point, change)
         if not np.isfinite(change):
             return None
@@ -190,22 +197,28 @@ def _step(
     return (found[:count], found[work]), float(found[budget])
 
 
-def _advance(chain: Chain, point: Point, move: tuple[Array, Array], price: float) -> float:
-    """Take the step, inside the domain, and return the largest relative change."""
+def _relative_change(chain: Chain, point: Point, move: tuple[Array, Array], price: float) -> float:
+    sizes = np.abs(point.level) + 1e-4 * chain.effort_cost * point.effort
+    levels = np.nanmax(np.abs(move[0]) / (1.0 if chain.is_near_log else sizes))
+    return float(max(levels, np.abs(move[1]).max(), abs(price / point.price)))
+
+
+def _advance(chain: Chain, point: Point, move: tuple[Array, Array], price: float) -> None:
+    """Take the step, inside the domain."""
     level, (change, log_effort) = point.level, move
     if chain.floor_can_bind and not point.floored and level[0] + change[0] < 0:
         point.floored = True
     if chain.is_near_log:
-        point.level, sizes = level + np.clip(change, -2, 2), np.ones(level.size)
+        point.level = level + np.clip(change, -2, 2)
     else:
-        sizes = np.abs(level) + 1e-4 * chain.effort_cost * point.effort
         shrinks = (change * np.sign(level) < -0.5 * np.abs(level)) & (level != 0)
         point.level = np.where(shrinks, -0.25 * level**2 / change, level + change)
+        if 0 < chain.inner < 0.5:
+            # The cost of a level is then concave in it, so a fall is taken in that cost.
+            power = chain.inner / (1 - chain.inner)
+            kept = np.maximum(1 + power * change / level, 0.5) ** (1 / power)
+            point.level = np.where((level > 0) & (change < 0), kept * level, point.level)
         point.level = np.maximum(point.level, 0) if chain.has_floor else point.level
     point.level[0] *= not point.floored
     point.effort = point.effort * np.exp(np.clip(log_effort, -1, 1))
-    moved = max(
-        np.nanmax(np.abs(change) / sizes), np.abs(log_effort).max(), abs(price / point.price)
-    )
     point.price *= float(np.exp(np.clip(price / point.price, -1, 1)))
-    return float(moved)
