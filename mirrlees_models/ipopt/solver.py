@@ -128,7 +128,7 @@ class SolveStrategy:
         self._program, self._backend, self._limit = program, backend, limit
         self._conditions = conditions = Conditions(program)
         self._stages: list[Stage] = []
-        self._steps = options.FEW_CROSSOVER_STEPS
+        self._steps, self._warm_start = options.FEW_CROSSOVER_STEPS, False
         self._guess: Sides | None = None
         if binding is not None:
             limited = np.isfinite(program.row_lower) * -1
@@ -141,7 +141,7 @@ class SolveStrategy:
 
     def solve(self, warm_start: bool, trust_guess: bool) -> Outcome:
         """Try the guess and the barrier. `warm_start` is whether the guess goes first."""
-        program = self._program
+        program, self._warm_start = self._program, warm_start
         found = self.from_guess() if warm_start else None
         if found is not None and (trust_guess or self.is_convex_at(found.point)):
             return found
@@ -166,6 +166,8 @@ class SolveStrategy:
                 x, multipliers, [guess], steps=options.STEPS_FROM_NEARBY, shifts=DUAL_SHIFTS[:1]
             )
         point = point or self._along_central_path(x, multipliers)
+        if near and point is None:
+            point = self._polish(x, multipliers, [guess], steps=options.CROSSOVER_STEPS)
         if point is None:
             return None
         limit = min(self._limit, options.CONFIRMING_ITERATIONS)
@@ -221,14 +223,18 @@ class SolveStrategy:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
-        point = None
+        attempts = [
+            lambda: self._polish(
+                run.point.x, multipliers, guesses, one_row_at_a_time=one_row_at_a_time
+            )
+        ]
         if self._guess is not None:
             guesses.append(self._guess)
             if not one_row_at_a_time:
-                point = self._along_central_path(run.point.x, multipliers)
-        point = point or self._polish(
-            run.point.x, multipliers, guesses, one_row_at_a_time=one_row_at_a_time
-        )
+                # A program that is worth a warm start is too large for Ipopt to tell what binds.
+                place = 0 if self._warm_start else 1
+                attempts.insert(place, lambda: self._along_central_path(run.point.x, multipliers))
+        point = next(filter(None, (attempt() for attempt in attempts)), None)
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
         worse = point is not None and improves(self._program, run.point, point)

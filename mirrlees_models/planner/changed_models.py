@@ -76,7 +76,8 @@ def solve_changed(model: Any, changes: Changes, search: Search) -> tuple[Solutio
         **settings,
     ).run()
     program, outcome = optimum.program, optimum.outcome
-    record(*outcome.stages)
+    # The search has recorded its own stages.
+    record(*outcome.stages[len(ends[0].outcome.stages) if ends else 0 :])
     allocation = _allocation(generation.planner, optimum)
     certificate, remarks = _certificate(problem, changes, optimum, allocation)
     parameters, notes = search_facts(problem, ends, optimum.multipliers) if ends else ({}, [])

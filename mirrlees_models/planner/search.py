@@ -1,24 +1,26 @@
 """The search for a model's optimum, from one start or several."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.errors import InvalidEconomy, MirrleesError
 from mirrlees_models.ipopt.backends import choose_backend
 from mirrlees_models.ipopt.solver import MAX_ITERATIONS
+from mirrlees_models.planner.affordability import check_affordable
 from mirrlees_models.planner.constraint_generation import (
     ConstraintGeneration,
     GenerationResult,
     usually_binding,
 )
 from mirrlees_models.planner.first_best_start import MAX_SEARCHED_TYPES, searched_start
-from mirrlees_models.planner.model import Planner
+from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.starts import random_start
+from mirrlees_models.planner.variables import Textbook
 from mirrlees_models.planner.warm_start import FEW_BUNDLES, Start
 from mirrlees_models.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.values import flag, whole_number
@@ -97,9 +99,27 @@ class Search:
             guessed = self.unchanged and problem.is_plain_maximin
         elif problem.mechanism.sees_wages:
             guessed = features.keep(Property.CONVEX, Property.FREE_TRANSFERS)
-        else:
+        elif self.unchanged and not isinstance(problem.variables, Textbook):
             guessed = True
+        else:
+            return self._convex_optimum(problem)
         return Start.at(problem, problem.start, usually_binding(problem)) if guessed else None
+
+    def _convex_optimum(self, problem: Problem) -> Start | None:
+        """Return the optimum of the economy's own problem, which is quick in its convex form."""
+        economy = problem.economy
+        plain = replace(self, unchanged=True, starts=1 if economy.features else None)
+        try:
+            check_affordable(economy, incentives=True)
+            model = build(economy, problem.mechanism)
+            found = plain.run(model)[0]
+        except MirrleesError:
+            return None
+        if not found.solved:
+            return None
+        if type(model._problem.variables) is type(problem.variables):
+            return found.point
+        return replace(found.point, values=Start.at(problem, found.allocation).values)
 
 
 def _usual_starts(problem: Problem) -> int:
