@@ -14,7 +14,7 @@ class Stage:
     Attributes
     ----------
     engine
-        Its name, such as "ipopt" or "crossover".
+        Its name, such as "ipopt", "central path" or "crossover".
     size
         The number of variables in the problem that it was given.
     iterations

@@ -1,4 +1,4 @@
-"""Solving a program: Ipopt, with a crossover before it where there is a guess, and after it."""
+"""Solving a program: Ipopt, with the central path and the crossover before it or after it."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -43,7 +43,7 @@ class Outcome:
     binding
         Whether each constraint binds.
     stages
-        Every run of Ipopt and of the crossover, in order.
+        Every run of Ipopt, of the central path and of the crossover, in order.
     """
 
     point: Point
@@ -121,7 +121,7 @@ def improves(program: Program, point: Point, other: Point) -> bool:
 
 
 class SolveStrategy:
-    """Decides in what order Ipopt and the crossover run on one program, and records each run."""
+    """Decides in what order the engines run on one program, and records each run."""
 
     def __init__(self, program: Program, backend: str, limit: int, binding: Mask | None) -> None:
         program = with_checked_limits(program)

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from researchers import researchers_economy
 
@@ -32,7 +33,8 @@ def test_results_are_continuous_at_a_risk_aversion_of_one(kind, method):
         assert found.marginal_rate == pytest.approx(log.marginal_rate, abs=room)
 
 
-def test_weights_that_favour_the_top():
+@pytest.mark.parametrize("method", METHODS)
+def test_weights_that_favour_the_top(method):
     wages = mm.Lognormal(log_mean=-0.5, log_standard_deviation=1)
     economy = mm.Economy(
         types=mm.WageGrid(distribution=wages, count=100, spacing="quantile"),
@@ -40,7 +42,7 @@ def test_weights_that_favour_the_top():
         welfare=mm.Welfare(wage_power=1),
         government=mm.Government(spending_share=0.5),
     )
-    found = run(economy, "fixed-point")
+    found = run(economy, method)
     assert (found.certificate.passed, found.welfare) == (True, pytest.approx(1.66288491, abs=1e-8))
 
 
@@ -67,9 +69,48 @@ def test_both_methods_certify_elastic_labour_with_strong_redistribution(
     assert first.welfare == pytest.approx(second.welfare, rel=1e-8)
 
 
-@pytest.mark.parametrize("seed", range(1, 7))
+# In the last four the lowest types consume next to nothing, or are left next to no surplus.
+@pytest.mark.parametrize("seed", [*range(1, 13), 13, 21, 24, 70])
 def test_a_sample_of_the_economies_that_researchers_try(seed):
     economy = researchers_economy(seed, most_types=400)
     first, second = (run(economy, method) for method in METHODS)
     assert (first.certificate.passed, second.certificate.passed) == (True, True)
     assert np.abs(first.marginal_rate - second.marginal_rate)[economy.masses > 1e-9].max() < 1e-5
+
+
+@pytest.mark.parametrize("seed", [13, 20, 31, 72, 160])
+def test_a_continuum_at_the_edge_of_utility_is_certified_and_a_spoiled_one_is_not(seed):
+    economy = researchers_economy(seed, most_types=300)
+    economy = replace(economy, types=replace(economy.types, continuum=True))
+    first, second = (run(economy, method) for method in METHODS)
+    assert (first.certificate.passed, second.certificate.passed) == (True, True)
+    assert first.income == pytest.approx(second.income, rel=1e-5)
+    # This is feasible, since it is the optimum for weights that are a little different.
+    power = (economy.welfare.wage_power or 0) - 0.02
+    other = run(replace(economy, welfare=mm.Welfare(wage_power=power)))
+    spoiled = mm.certify(economy, income=other.income, consumption=other.consumption)
+    assert spoiled.rate_error > 1e-4
+    assert spoiled.budget_gap < 1e-8
+
+
+@pytest.mark.parametrize(
+    "limits", [mm.Limits(pareto_improving=True), mm.Limits(max_marginal_rate=0.45)]
+)
+def test_the_warm_start_and_ipopt_alone_agree_under_a_kinked_tax_and_a_limit(limits):
+    economy = mm.Economy(
+        types=mm.WageGrid(distribution=mm.Lognormal(log_mean=0, log_standard_deviation=0.7), count=150),
+        status_quo=mm.Brackets(thresholds=[0, 0.4, 0.8, 2], rates=[-0.2, 0.4, 0.2, 0.35]),
+        preferences=mm.Separable(),
+        limits=limits,
+    )
+    warm, cold = (run(economy, warm_start=choice) for choice in (True, False))
+    assert (warm.stages[0].engine, cold.stages[0].engine) == ("central path", "ipopt")
+    assert (warm.certificate.passed, cold.certificate.passed, warm.confirmed) == (True,) * 3
+    assert warm.income == pytest.approx(cold.income, rel=1e-7)
+
+
+def test_a_changed_model_records_each_stage_once():
+    model = mm.mirrlees_model(mm.load("heathcote-tsujiyama", types=150))
+    model.floor = pyo.Constraint(expr=model.consumption[0] >= 0.45)
+    stages = run(model).stages
+    assert len(set(map(id, stages))) == len(stages) > 3
