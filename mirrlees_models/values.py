@@ -50,8 +50,6 @@ def number(
     below: float | None = None,
 ) -> float:
     """Return `value` as a finite float within the limits, or say what is wrong with it."""
-    limits = {"above {:g}": above, "of {:g} or more": at_least, "below {:g}": below}
-    rule = " and ".join(text.format(limit) for text, limit in limits.items() if limit is not None)
     fits = (
         isinstance(value, numbers.Real)
         and not isinstance(value, bool)
@@ -61,6 +59,10 @@ def number(
         and (below is None or float(value) < below)
     )
     if not fits:
+        limits = {"above {:g}": above, "of {:g} or more": at_least, "below {:g}": below}
+        rule = " and ".join(
+            text.format(limit) for text, limit in limits.items() if limit is not None
+        )
         raise InvalidEconomy(f"{name} is {shown(value)}. Give a finite number {rule}".strip() + ".")
     return float(value)
 

@@ -50,7 +50,11 @@ class Expression:
         if self.kind == "number":
             return arithmetic["number"](self.leaf)
         operation = arithmetic.get(self.kind) or getattr(operator, self.kind)
-        return operation(*[argument.evaluate(values, arithmetic) for argument in self.arguments])
+        first = self.arguments[0].evaluate(values, arithmetic)
+        if len(self.arguments) == 1:
+            return operation(first)
+        _, second = self.arguments
+        return operation(first, second.evaluate(values, arithmetic))
 
     def rewritten(self, rule: Callable[["Expression"], "Expression"]) -> "Expression":
         """Return the formula with `rule` applied to each part, from the leaves up."""

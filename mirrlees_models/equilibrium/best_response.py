@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -13,15 +14,15 @@ from mirrlees_models.economy.population import Rows
 from mirrlees_models.economy.preferences import CustomUtility, Preferences
 from mirrlees_models.equilibrium.best_response_any_utility import search_incomes
 from mirrlees_models.equilibrium.hsv import NoEquilibrium, hsv_allocation
-from mirrlees_models.equilibrium.income_search import best_incomes
+from mirrlees_models.equilibrium.income_search import best_incomes, cells
 from mirrlees_models.equilibrium.menu import favourites
 from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.linear import Linear
-from mirrlees_models.taxes.pieces import START, TERMS
+from mirrlees_models.taxes.pieces import TERMS
 from mirrlees_models.taxes.schedule import Tax, check_tax
-from mirrlees_models.values import Array
+from mirrlees_models.values import Array, read_only
 
 # The width of a cell in log income, around the incomes that people earn. Outside, cells widen
 # step by step until they reach the limits of floating point.
@@ -174,19 +175,10 @@ def incomes_at_wages(preferences: Preferences, wages: Array, tax: Tax) -> Array:
     """Return the income that each of the rising wages chooses, or -1 if it can live on none."""
     pieces, power = tax.pieces, preferences.labor_power
     idle = int(np.searchsorted(wages, 0, side="right"))
-    low, high = log_untaxed_income(preferences, wages[[idle, -1]])
-    if pieces.shape[1] == TERMS:
-        # Surplus is concave on a linear piece, so cells serve only to start the root search.
-        inner = np.arange(low - 4, high + 2, 8 * _STEP)
-    else:
-        inner = np.arange(low - 8, high + 3, _STEP)
-    logs = np.concatenate([inner[0] - _WIDENING[::-1], inner, inner[-1] + _WIDENING])
-    starts = pieces[:, START]
-    nodes = np.union1d(starts, np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT)))
-    rows = np.searchsorted(starts, nodes[:-1], side="right") - 1
-    if rows[0] > 0:
-        nodes, rows = np.append(0.0, nodes), np.append(0, rows)
     log_skills = power * np.log(wages[idle:]) - math.log(preferences.labor_weight)
+    growth = power - 1 + preferences.inner_curvature
+    grid = _income_grid(log_skills[0] / growth, log_skills[-1] / growth, pieces.shape[1] == TERMS)
+    nodes, rows = cells(pieces, grid)
     income = np.zeros(wages.size)
     income[idle:] = best_incomes(
         pieces, nodes, rows, log_skills, preferences.inner_curvature, power
@@ -203,6 +195,18 @@ def incomes_at_wages(preferences: Preferences, wages: Array, tax: Tax) -> Array:
             "than the cost of work. Raise the rates on high incomes."
         )
     return income
+
+
+@lru_cache(maxsize=8)
+def _income_grid(low: float, high: float, linear: bool) -> Array:
+    """Return where cells end, apart from kinks, given the logs of the untaxed incomes' range."""
+    if linear:
+        # Surplus is concave on a linear piece, so cells serve only to start the root search.
+        inner = np.arange(low - 4, high + 2, 8 * _STEP)
+    else:
+        inner = np.arange(low - 8, high + 3, _STEP)
+    logs = np.concatenate([inner[0] - _WIDENING[::-1], inner, inner[-1] + _WIDENING])
+    return read_only(np.unique(np.exp(np.clip(logs, -_LOG_LIMIT, _LOG_LIMIT))))
 
 
 def _settle_ties(economy: Economy, rows: Rows, tax: Tax, menu: Decentralised, chosen: Any) -> None:

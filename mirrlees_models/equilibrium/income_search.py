@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mirrlees_models.equilibrium.formula_kernel import scalar_centred_crra
-from mirrlees_models.kernels import kernel
-from mirrlees_models.taxes.pieces import on_piece
+from mirrlees_models.kernels import kernel, leaf_kernel
+from mirrlees_models.taxes.pieces import START, on_piece
 from mirrlees_models.values import Array
 
 # What is kept for each end of a cell. Surplus rises there if `log_skill`, the log of
@@ -20,6 +20,27 @@ _INCOME, _CONSUMPTION, _WORTH, _LOG_EFFORT, _KEPT, _LOG_COST, _BALANCE = range(7
 # Choices tie if they differ by less than this share of consumption.
 _TIE = 1e-11
 _MOST_STEPS = 300
+
+
+@kernel
+def cells(pieces: Array, grid: Array) -> tuple[Array, NDArray[np.int64]]:
+    """Return the `nodes` and `rows` of a rising grid that is also cut where each piece starts."""
+    nodes = np.empty(grid.size + len(pieces))
+    rows = np.empty(nodes.size, np.int64)
+    count = place = 0
+    for row in range(len(pieces)):
+        start = pieces[row, START]
+        end = pieces[row + 1, START] if row + 1 < len(pieces) else np.inf
+        # Of pieces with no width, only a notch at zero income is a cell.
+        if start < end or row == 0:
+            nodes[count], rows[count] = start, row
+            count += 1
+        while place < grid.size and grid[place] < end:
+            if grid[place] > start:
+                nodes[count], rows[count] = grid[place], row
+                count += 1
+            place += 1
+    return nodes[:count], rows[: count - 1]
 
 
 @kernel
@@ -59,7 +80,7 @@ def best_incomes(
     return incomes
 
 
-@kernel
+@leaf_kernel
 def _bundle(pieces: Array, row: int, income: float) -> tuple[float, float]:
     """Return consumption, and the share that is kept of the next unit."""
     tax, rate = on_piece(pieces, row, income)
@@ -87,6 +108,16 @@ def _cell_ends(
     for cell in range(rows.size):
         for side in range(2):
             income = nodes[cell + side]
+            if (
+                side == 0 < cell
+                and rows[cell] == rows[cell - 1]
+                and ends[cell - 1, 1, _INCOME] == income
+                and ends[cell - 1, 1, _CONSUMPTION] >= 0
+            ):
+                # This cell starts as the last one ended.
+                for entry in range(ends.shape[2]):
+                    ends[cell, 0, entry] = ends[cell - 1, 1, entry]
+                continue
             consumption, kept = _bundle(pieces, rows[cell], income)
             inside = nodes[cell + 1 - side]
             if consumption < 0 and _bundle(pieces, rows[cell], inside)[0] >= 0:
@@ -111,7 +142,7 @@ def _cell_ends(
     return ends
 
 
-@kernel
+@leaf_kernel
 def _best_in(
     pieces: Array,
     ends: Array,
@@ -160,7 +191,7 @@ def _best_in(
     return best, best_cell
 
 
-@kernel
+@leaf_kernel
 def _root(
     pieces: Array,
     ends: Array,
@@ -190,11 +221,14 @@ def _root(
         gap = kept - cost
         if np.isnan(gap):
             break
-        if abs(gap) <= 4e-15 * abs(kept) or high - low <= 1e-15 * high:
+        move = gap * (income - old) / (gap - old_gap)
+        # Rounding can keep the gap from closing, as it does where incomes are in dollars.
+        settled = abs(income - old) < 1e-5 * income and abs(move) < 1e-14 * min(income, consumption)
+        if settled or abs(gap) <= 4e-15 * abs(kept) or high - low <= 1e-15 * high:
             return income, consumption
         if gap > 0:
             low = income
         else:
             high = income
-        income, old, old_gap = income - gap * (income - old) / (gap - old_gap), income, gap
+        income, old, old_gap = income - move, income, gap
     return np.nan, np.nan

@@ -41,5 +41,6 @@ class Brackets(Tax):
         self._set("grant", number("grant", self.grant))
 
     def _pieces(self) -> Array:
-        due = np.cumsum(np.append(-self.grant, self.rates[:-1] * np.diff(self.thresholds)))
+        widths = self.thresholds[1:] - self.thresholds[:-1]
+        due = np.concatenate([[-self.grant], self.rates[:-1] * widths]).cumsum()
         return linear_pieces(self.thresholds, due, self.rates)

@@ -2,8 +2,6 @@
 
 from typing import Any
 
-import numpy as np
-
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.values import Array, array, number
 
@@ -26,8 +24,8 @@ def fraction(name: str, value: Any, *, at_most: float = 1.0) -> float:
 def rising(name: str, values: Any) -> Array:
     """Return a list of incomes, or name the first that is out of order."""
     incomes = array(name, values, at_least=0)
-    if (wrong := np.flatnonzero(np.diff(incomes) <= 0)).size:
-        i = int(wrong[0])
+    if (wrong := incomes[1:] <= incomes[:-1]).any():
+        i = int(wrong.argmax())
         raise InvalidEconomy(
             f"{name}[{i + 1}] is {incomes[i + 1]:g}, which is not above {name}[{i}], "
             f"{incomes[i]:g}. List them in rising order, each once."

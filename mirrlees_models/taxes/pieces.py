@@ -19,7 +19,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mirrlees_models.kernels import kernel
+from mirrlees_models.kernels import kernel, leaf_kernel
 from mirrlees_models.tolerances import NEAR_LOG
 from mirrlees_models.values import Array
 
@@ -29,7 +29,7 @@ POWER, LOGS, CURVE = range(3)
 
 def linear_pieces(starts: ArrayLike, values: ArrayLike, slopes: ArrayLike) -> Array:
     """Return the form of a piecewise linear schedule."""
-    return np.column_stack([starts, values, slopes]).astype(float)
+    return np.array([starts, values, slopes], dtype=float).T.copy()
 
 
 def one_piece(value: float, slope: float, kind: int, entries: Sequence[float]) -> Array:
@@ -62,7 +62,7 @@ def rate_at(pieces: Array, income: float) -> float:
     return on_piece(pieces, piece_at(pieces, income, True), income)[1]
 
 
-@kernel
+@leaf_kernel
 def piece_at(pieces: Array, income: float, above: bool) -> int:
     """Return the row that holds an income, or if `above` the incomes just above it."""
     low, high = 0, pieces.shape[0]
@@ -76,7 +76,7 @@ def piece_at(pieces: Array, income: float, above: bool) -> int:
     return low
 
 
-@kernel
+@leaf_kernel
 def on_piece(pieces: Array, row: int, income: float) -> tuple[float, float]:
     """Return the tax and the marginal rate by one piece's formula."""
     rate = pieces[row, SLOPE]
