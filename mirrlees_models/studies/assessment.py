@@ -58,13 +58,14 @@ def assess(solution: Solution, optimum: Solution | None) -> Assessment:
     distances = np.abs(solution.marginal_rate - optimum.marginal_rate)
     counted = (masses > 0) & (solution.economy.wages > 0)
     largest = float(distances[counted].max())
+    loss, diagnosis = _loss_pct(solution, optimum), diagnose(solution, optimum, largest)
     return Assessment(
         method=solution.method,
         solution=solution,
-        loss_pct=_loss_pct(solution, optimum),
+        loss_pct=loss,
         rate_distance=largest,
         mean_rate_distance=float(np.average(distances[counted], weights=masses[counted])),
-        diagnosis=diagnose(solution, optimum, largest),
+        diagnosis=f"{diagnosis} {_why_no_loss(solution, optimum)}" if loss is None else diagnosis,
     )
 
 
@@ -83,6 +84,21 @@ def assessment_document(assessment: Assessment) -> dict[str, Any]:
     if assessment.solution is None:
         return {"method": assessment.method, "converged": False, **figures}
     return solution_document(assessment.solution) | figures
+
+
+def _why_no_loss(solution: Solution, optimum: Solution) -> str:
+    """Say why no equal percentage change of consumption gives the optimum's welfare."""
+    welfare = replace(solution._allocation, economy=optimum.economy).centred_welfare
+    if not math.isfinite(welfare):
+        cause = "its welfare is minus infinity, as some type cannot live on its bundle"
+    elif welfare > optimum._allocation.centred_welfare:
+        cause = (
+            "cutting everyone's consumption by one percentage leaves some type too little to live "
+            "on before welfare falls to the optimum's"
+        )
+    else:
+        cause = "no equal percentage rise in everyone's consumption reaches the optimum's welfare"
+    return f"Its loss is blank, because {cause}."
 
 
 def _loss_pct(solution: Solution, optimum: Solution) -> float | None:

@@ -48,6 +48,27 @@ def test_the_diagnosis_names_the_cause(comparison, method, cause):
     assert cause in comparison.rows[method].diagnosis
 
 
+@pytest.mark.parametrize(
+    ("method", "preferences", "cause"),
+    [
+        # The first best leaves the high wage barely more than the cost of its long hours.
+        ("first-best", mm.GHH(frisch=1), "leaves some type too little to live on"),
+        # Utility from consumption is bounded, and the low wage's long hours cost too much.
+        ("status-quo", mm.Separable(risk_aversion=3, frisch=1), "no equal percentage rise"),
+    ],
+)
+def test_a_blank_loss_has_its_reason(method, preferences, cause):
+    types = mm.Types(wages=[0.1, 5], masses=[1, 1])
+    welfare = mm.Welfare(wage_power=-1 if method == "first-best" else 0)
+    economy = mm.Economy(
+        types=types, preferences=preferences, welfare=welfare, status_quo=mm.Linear()
+    )
+    found = mm.compare(economy, [method])
+    assert found.rows[method].loss_pct is None
+    assert cause in found.rows[method].diagnosis
+    assert "Its loss is blank" in " ".join(str(found).split())
+
+
 def test_it_is_shown_in_every_way(comparison):
     ax = comparison.plot(Figure().add_subplot())
     assert ax.get_legend_handles_labels()[1] == list(comparison.solutions)
