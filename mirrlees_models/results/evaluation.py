@@ -103,7 +103,7 @@ def tax_solution(
         notes.insert(0, f"The budget is not closed, and welfare takes no account of the {side}.")
     broken = broken_limits(found, taxes)
     breaches = [
-        f"This tax breaks {key}, by {100 * size:.2g}% of consumption."
+        f"This tax breaks {key}, by up to {100 * size:.2g}% of consumption."
         for key, size in broken.items()
     ]
     if economy.features.limits and not within_limits:

@@ -8,6 +8,7 @@ from in_process import mirrlees
 from scipy.optimize import brentq, minimize_scalar
 
 import mirrlees_models as mm
+from mirrlees_models.results.evaluation import tax_solution
 
 WAGES, MASSES = np.array([0.5, 0.8, 1.2, 2.0]), np.array([0.3, 0.4, 0.2, 0.1])
 ECONOMY = mm.Economy(types=mm.Types(wages=WAGES, masses=MASSES), preferences=mm.Separable())
@@ -153,6 +154,36 @@ def test_evaluate_says_which_limits_a_tax_breaks():
     notch = mm.Linear(rate=0.3) + mm.Benefit(amount=0.1, income_limit=0.5)
     found = mm.evaluate(replace(ECONOMY, limits=limits), notch)
     assert found.parameters["broken_limits"] == ["max_marginal_rate"]
+
+
+@pytest.mark.parametrize(("name", "way"), [("max_marginal_rate", 1), ("min_marginal_rate", -1)])
+@pytest.mark.parametrize("towards", [True, False])
+def test_a_polylog_rate_that_passes_a_limit_only_near_zero_income_breaks_it(name, way, towards):
+    # The rate has moved by 0.1 at an income of exp(-22.4), or 2e-10, where next to no tax is due.
+    tax = mm.Polylog(coefficients=[0.3, 0, 2e-4 * way * (1 if towards else -1)], grant=0.2)
+    economy = replace(ECONOMY, limits=mm.Limits(**{name: 0.3 + 0.1 * way}))
+    assert mm.evaluate(economy, tax).parameters["broken_limits"] == [name] * towards
+    as_an_optimum = tax_solution(economy, tax, "ramsey", balanced=False, within_limits=True)
+    assert as_an_optimum.certificate.passed != towards
+
+
+def test_ipopt_confirms_a_polylog_tax_that_a_cap_holds_flat():
+    economy = mm.load("heathcote-tsujiyama", types=100, overrides={"limits.max_marginal_rate": 0.3})
+    found = mm.solve(economy, "ramsey", starts=2)
+    flat = mm.evaluate(economy, mm.Linear(rate=0.3), close_budget="grant")
+    assert found.welfare == pytest.approx(flat.welfare, abs=1e-9)
+    assert found.parameters["limits"]["max_marginal_rate"]["shadow_price"] > 0
+
+
+def test_an_infeasible_family_reports_the_tax_that_misses_by_least():
+    # Nobody can be promised 0.9. The flat tax that comes nearest maximises the lowest consumption.
+    def lowest(rate):
+        return mm.evaluate(ECONOMY, mm.Linear(rate=rate), close_budget="grant").consumption[0]
+
+    most = -minimize_scalar(lambda rate: -lowest(rate), bounds=(0, 0.9)).fun
+    economy = replace(ECONOMY, limits=mm.Limits(min_consumption=0.9))
+    with pytest.raises(mm.Infeasible, match=f"misses by up to {1 - most / 0.9:.2g} of"):
+        mm.solve(economy, "ramsey", family="linear", starts=2)
 
 
 def test_with_fixed_hours_the_marginal_rate_is_the_slope_of_the_tax():

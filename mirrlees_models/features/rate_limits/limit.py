@@ -11,6 +11,7 @@ from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.features.policy_limit import PolicyLimit
 from mirrlees_models.features.rate_limits.deviations import GRANT, off_menu_deviations
 from mirrlees_models.features.rate_limits.rays import RayConstraints
+from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Tax
 from mirrlees_models.tolerances import NEARLY_BINDING
 
@@ -99,7 +100,11 @@ class RateLimit(PolicyLimit):
             )
 
     def margins(self, allocation: Any, taxes: Mapping[str, Tax], present: Any) -> Any:
-        """Return minus the most tax that is beyond the limit between any two incomes."""
+        """Return minus the most tax that is beyond the limit between any two incomes.
+
+        Near zero income a polylog tax can pass the limit by far while moving next to no tax, so
+        there its rate itself is compared with the limit.
+        """
         population, found = allocation.economy.population, []
         for name, rows in zip(population.group_names, population.members, strict=True):
             tax, top = taxes[name], allocation.income[rows[population.masses[rows] > 0]].max()
@@ -110,6 +115,10 @@ class RateLimit(PolicyLimit):
             beyond = self.relaxed_by * (due - self.level * incomes)
             units = np.maximum(np.maximum(incomes - due, incomes), allocation.least_consumption)
             found.append(((np.minimum.accumulate(beyond) - beyond) / units).min())
+            if any(isinstance(part, Polylog) for part in tax.parts):
+                rates = tax.marginal_rate((top or 1.0) * np.geomspace(1e-12, 1e-3, 40))
+                # Powers of so large a logarithm magnify a solver's rounding.
+                found.append((self.relaxed_by * (self.level - rates)).min(initial=0) / 100)
         return np.array(found)
 
 

@@ -15,7 +15,6 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.equilibrium.market import equilibrium
 from mirrlees_models.planner.ramsey.group_families import GroupTaxes
-from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.tolerances import VIOLATION
 from mirrlees_models.values import Array
 
@@ -47,20 +46,12 @@ class Candidate:
     @cached_property
     def breach(self) -> float:
         """The most by which any limit on the planner is broken."""
-        margins = np.append(self.margins(), self._polylog_margins())
-        return -float(np.nan_to_num(margins, nan=-1.0).min(initial=0.0))
+        return -float(np.nan_to_num(self.margins(), nan=-1.0).min(initial=0.0))
 
-    def _polylog_margins(self) -> Array:
-        """Near zero income, a polynomial can pass a rate limit by far while moving no tax."""
-        limits = self.allocation.economy.limits
-        incomes = self.allocation.income.max() * np.geomspace(1e-12, 1e-3, 10)
-        rates = np.array(
-            [tax.marginal_rate(incomes) for tax in self.taxes.values() if isinstance(tax, Polylog)]
-        )
-        above: Any = [] if limits.max_marginal_rate is None else limits.max_marginal_rate - rates
-        below: Any = [] if limits.min_marginal_rate is None else rates - limits.min_marginal_rate
-        # Powers of so large a logarithm magnify the solver's rounding.
-        return np.append(above, below) / 100
+    @property
+    def merit(self) -> tuple[float, float]:
+        """What ranks taxes: first how nearly they meet the limits, and then welfare."""
+        return -max(self.breach, VIOLATION), self.welfare
 
     @property
     def is_admissible(self) -> bool:

@@ -146,10 +146,14 @@ class DeviationConstraints(HouseholdConstraints):
         working = self.workers[(self.segments[self.workers] > 0) & ~self.destitute[self.workers]]
         for i in working[:: working.size // _MOST_CHECKED + 1].tolist():
             self._add(i, self._is_peak(i, *self.planner.bundle(i)))
-        lowest = np.unique(self.economy.population.kinds[working], return_index=True)[1]
-        for i in working[lowest].tolist():
-            if (grant := -point.tax_of(i)(0)) > 0 and point.allocation.income[i] > 1e-6 * grant:
-                self._forbid(i, point.tax_of(i), 0.0)
+        # The lowest type with an income to speak of is the first that would earn next to nothing.
+        kinds, income = self.economy.population.kinds[working], point.allocation.income
+        for rows in np.split(working, np.flatnonzero(np.diff(kinds)) + 1) if working.size else []:
+            tax = point.tax_of(rows[0])
+            if (grant := -tax(0)) > 0 and (earns := income[rows] > 1e-6 * grant).any():
+                i, rival = int(rows[earns][0]), float(income[rows[~earns]].max(initial=0))
+                if income[i] > 100 * rival:
+                    self._forbid(i, tax, rival)
 
     def _is_peak(self, i: int, consumption: Any, income: Any) -> Any:
         """Return the second-order condition, at a bundle that meets the first-order one."""
@@ -215,7 +219,7 @@ class DeviationConstraints(HouseholdConstraints):
         consumption, income = self.planner.bundle(i)
         scale = max(consumption.value, 1e-4 * tax_of(self.planner, i).family.incomes.mean)
         unit = scale * float(self.economy.utility.marginal_choice_utility(i, scale, income.value))
-        return self.planner.choice_utility(i, claiming=i) - _MARGIN * unit
+        return self.planner.choice_utility_at(i, consumption, income) - _MARGIN * unit
 
     def _indifferent(self, i: int, income: float) -> float:
         """Return the consumption at which type i would be content with another income."""

@@ -22,6 +22,8 @@ from mirrlees_models.values import Array
 LOWEST_RATE = 0.01 - LARGEST_RATE
 # From this many types on, a search treats wages as nearly continuous.
 MANY_TYPES = 40
+# From this many on, a search over the tax's parameters alone ends close to an optimum.
+DENSE_GRID = 500
 # From this many on, fitting the tax to single types gains next to nothing, and takes long.
 FINE_GRID = 1500
 Bounds = list[tuple[float, float]]

@@ -35,14 +35,19 @@ class FixedSegmentSolver:
 
     Attributes
     ----------
+    close
+        Whether the starts are known to be nearly optimal.
     attempts
         The status of each run of Ipopt.
     escapes
         The solutions under which some household left its segment. They make new starts.
     """
 
-    def __init__(self, households: DeviationConstraints, backend: str) -> None:
+    def __init__(
+        self, households: DeviationConstraints, backend: str, *, close: bool = False
+    ) -> None:
         self.households, self.economy, self.backend = households, households.economy, backend
+        self.close = close
         self.attempts: list[str] = []
         self.escapes: list[GroupTaxes] = []
         self.last: SegmentSolve | None = None
@@ -157,7 +162,12 @@ class FixedSegmentSolver:
             lower[columns] = np.maximum(lower[columns], centre / _TRUSTED)
             upper[columns] = np.minimum(upper[columns], centre * _TRUSTED)
             program = replace(program, lower=lower, upper=upper)
-        self.last = attempt(program, self.backend)
+        sizes = np.zeros(program.start.size)
+        for variables in self.households.planner.tax_variables:
+            for variable, size in variables.least_sizes():
+                if (column := program.columns([variable])[0]) >= 0:
+                    sizes[column] = size
+        self.last = attempt(program, self.backend, sizes, close=self.close)
         self.attempts.append(self.last.status)
         return self._read(self.last) if self.last.solved else None
 

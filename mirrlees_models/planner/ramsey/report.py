@@ -112,7 +112,7 @@ def out_of_reach(family: str, nearest: Candidate) -> Infeasible:
     rule = f"meets {', '.join(broken)}" if broken else "keeps every worker in their own job"
     return Infeasible(
         f"No {family} tax was found that pays for spending and {rule}. The nearest misses by "
-        f"{nearest.breach:.2g} of consumption. Loosen that, or choose a richer family."
+        f"up to {nearest.breach:.2g} of consumption. Loosen that, or choose a richer family."
     )
 
 

@@ -12,6 +12,13 @@ from mirrlees_models.ipopt.options import RAMSEY_CANDIDATE
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
 from mirrlees_models.stages import Stage, record
+from mirrlees_models.values import Array
+
+# In a program of this many variables, the tax's dense columns make MUMPS slow if it permutes them.
+_LARGE, _UNPERMUTED = 900, {"mumps_permuting_scaling": 0}
+# For a start that is nearly optimal, with few bounds that bind. Ipopt's defaults would give every
+# bound a multiplier of 1 and discard its estimate of the others, which doubles the iterations.
+_CLOSE_START = {"bound_mult_init_val": 1e-6, "constr_mult_init_max": 1e12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +39,11 @@ class SegmentSolve:
 
 
 @np.errstate(all="ignore")
-def attempt(program: Program, backend: str) -> SegmentSolve:
-    """Run Ipopt alone. The crossover would cost more, and only the winner needs it."""
+def attempt(program: Program, backend: str, least_sizes: Array, *, close: bool) -> SegmentSolve:
+    """Run Ipopt alone. The crossover would cost more, and only the winner needs it.
+
+    No variable is scaled as if it were smaller than its entry in `least_sizes`.
+    """
     for owners, room in (
         (program.variables, program.upper - program.lower),
         (program.constraints, program.row_upper - program.row_lower),
@@ -43,7 +53,13 @@ def attempt(program: Program, backend: str) -> SegmentSolve:
     conditions = Conditions(program)
     x = np.clip(program.start, program.lower, program.upper)
     start = conditions.point(x, np.zeros(conditions.lower.size))
-    run = run_ipopt(backend, ScaledProgram(program, x), start, RAMSEY_CANDIDATE)
+    options = {
+        **RAMSEY_CANDIDATE,
+        **(_UNPERMUTED if x.size >= _LARGE else {}),
+        **(_CLOSE_START if close else {}),
+    }
+    scaled = ScaledProgram(program, np.where(np.abs(x) < least_sizes, least_sizes, x))
+    run = run_ipopt(backend, scaled, start, options)
     record(run.stage)
     point = replace(run.point, x=np.clip(run.point.x, program.lower, program.upper))
     violations = conditions.at(point.x, conditions.joined(point)).violations

@@ -9,8 +9,8 @@ from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.equilibrium.best_response import is_ordered
 from mirrlees_models.errors import Infeasible, NotApplicable
 from mirrlees_models.ipopt.backends import choose_backend
-from mirrlees_models.planner.ramsey.candidates import Candidate, distinct
-from mirrlees_models.planner.ramsey.families import FINE_GRID, MANY_TYPES
+from mirrlees_models.planner.ramsey.candidates import NEARLY_WITHIN, Candidate, distinct
+from mirrlees_models.planner.ramsey.families import DENSE_GRID, FINE_GRID, MANY_TYPES
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
 from mirrlees_models.planner.ramsey.mechanism import declare
 from mirrlees_models.planner.ramsey.options import choose_family
@@ -117,24 +117,25 @@ def _search(
         if family.name in ("brackets", "polylog"):
             origins = distinct(on_the_full_grid(economy, family, found) for found in origins)
         origins = origins[:1]
-    solver = SegmentSearch(declare(economy, family, origins), backend)
+    count = economy.wages.size
+    close = count >= DENSE_GRID and origins[0].breach <= NEARLY_WITHIN
+    solver = SegmentSearch(declare(economy, family, origins), backend, close=close)
     # On a fine grid SLSQP ends close to an optimum, and so ranks it well. On a coarse one the
     # planner gains much by fitting kinks to single types, which only the model can do.
-    count = economy.wages.size
     tries, improved = (
         (starts, starts)
         if count < MANY_TYPES
         else (6, 3)
-        if count < 500
+        if count < DENSE_GRID
         else (3, int(count < FINE_GRID))
     )
-    optima = local_optima(solver, origins[:tries], improved, restart=bool(economy.features.limits))
+    # On a fine grid SLSQP has moved households freely, and if it met no limit, Ipopt would not.
+    restart = bool(economy.features.limits) and (close or count < FINE_GRID)
+    optima = local_optima(solver, origins[:tries], improved, restart=restart)
     escaped = filter(
         None, (balanced_candidate(economy, family, tax) for tax in solver.escapes[-_ESCAPES:])
     )
-    rival = max(
-        [origins[0], *escaped], key=lambda found: (found.breach <= VIOLATION, found.welfare)
-    )
+    rival = max([origins[0], *escaped], key=lambda found: found.merit)
     if _beats(rival, optima):
         # The best tax so far is not one that the model has reached. Refine it, and start again.
         rival = searched_directly(economy, family, rival)

@@ -16,28 +16,26 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.equilibrium.best_response import (
     NoEquilibrium,
-    log_untaxed_income,
 )
-from mirrlees_models.equilibrium.derived_economies import merged
 from mirrlees_models.equilibrium.market import balanced_tax, equilibrium
 from mirrlees_models.errors import Infeasible, NotConverged
 from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate, distinct
 from mirrlees_models.planner.ramsey.families import MANY_TYPES, HSVFamily, PolylogFamily
 from mirrlees_models.planner.ramsey.group_families import GroupFamilies, GroupTaxes
+from mirrlees_models.planner.ramsey.pooling import pooled, revenue_between_types
 from mirrlees_models.stages import Stage, record
-from mirrlees_models.values import Array, sums_by
+from mirrlees_models.values import Array
 
 _LOGGER = logging.getLogger("mirrlees_models")
-_POOLED_TYPES = 200
 # A search whose coordinates all come this near to an earlier one's end would end there too.
-_SAME_END = 0.02
+# Pooled types only stand in for the economy's own, so among them that is judged more loosely.
+_SAME_END, _SAME_POOLED_END = 0.02, 0.05
 # The shares of the highest income at which a smooth tax's rate is held within its limits.
 _SAMPLE = np.exp(-np.append(np.linspace(0, 12, 37), [16, 24, 40, 100]))
 
@@ -46,17 +44,20 @@ def slsqp_starts(
     economy: Economy, family: GroupFamilies, starts: list[GroupTaxes]
 ) -> list[Candidate]:
     """Return the distinct balanced taxes that the starts lead to, from the best down."""
-    small = _pooled(economy)
+    small = pooled(economy)
     feasible = [found for tax in starts if (found := balanced_candidate(small, family, tax))]
     if not feasible:
         feasible = [_most_revenue(small, family, starts)]
     ends: list[Candidate] = []
+    known: list[Array] = []
+    near = _SAME_END if small is economy else _SAME_POOLED_END
     for count, start in enumerate(feasible):
         _LOGGER.info("Ramsey, %s: start %d of %d", family.name, count + 1, len(feasible))
-        end = balanced_candidate(
-            small, family, _descend(small, family, start, [family.point(end.taxes) for end in ends])
-        )
-        ends.append(distinct([end, start])[0] if end else start)
+        taxes, repeats = _descend(small, family, start, known, near)
+        known.append(family.point(taxes))
+        # Among few types, nearly equal taxes assign households differently, so each is kept.
+        if small is economy or not repeats:
+            ends.append(_better(balanced_candidate(small, family, taxes), start))
     ends = distinct(ends)
     if small is economy:
         return ends
@@ -66,7 +67,11 @@ def slsqp_starts(
 
 def on_the_full_grid(economy: Economy, family: GroupFamilies, start: Candidate) -> Candidate:
     """Return a tax from the pooled types, improved on the economy's own."""
-    end = balanced_candidate(economy, family, _descend(economy, family, start, []))
+    taxes, _ = _descend(economy, family, start, [], 0.0)
+    return _better(balanced_candidate(economy, family, taxes), start)
+
+
+def _better(end: Candidate | None, start: Candidate) -> Candidate:
     return distinct([end, start])[0] if end else start
 
 
@@ -97,7 +102,7 @@ def searched_directly(
         )
         if found is None:
             return 1e100
-        best = max(best, found, key=lambda one: (one.is_admissible, one.welfare))
+        best = max(best, found, key=lambda one: (one.is_admissible, one.merit))
         return (start.welfare - found.welfare) / worth + 100 * found.breach
 
     _LOGGER.info("Ramsey, %s: direct search", family.name)
@@ -116,9 +121,12 @@ def searched_directly(
 
 
 def _descend(
-    economy: Economy, family: GroupFamilies, start: Candidate, known: list[Array]
-) -> GroupTaxes:
-    """Maximise welfare subject to the budget. It stops early near another run's `known` end."""
+    economy: Economy, family: GroupFamilies, start: Candidate, known: list[Array], near: float
+) -> tuple[GroupTaxes, bool]:
+    """Maximise welfare subject to the budget.
+
+    Also returns whether it stopped early, within `near` of another run's `known` end.
+    """
     worth, needed = start.worth, spending(economy)
     lower, upper = np.array(family.bounds()).T
     kind, many = type(family.family), economy.wages.size >= MANY_TYPES
@@ -130,7 +138,9 @@ def _descend(
 
     def measured(found: Candidate) -> Array:
         """Return the loss of welfare, the budget's surplus, and the margin of each limit."""
-        revenue = found.allocation.revenue + (_between_types(found.allocation) if smooth else 0.0)
+        revenue = found.allocation.revenue + (
+            revenue_between_types(found.allocation) if smooth else 0.0
+        )
         loss = math.asinh(min((start.welfare - found.welfare) / worth, 1e30))
         figures: list[Any] = [
             [loss, (revenue - needed) / family.family.incomes.mean],
@@ -138,16 +148,17 @@ def _descend(
         ]
         if sample_rates:
             figures += [_rate_margins(found, rows) for rows in economy.population.members]
-        return 10 * np.nan_to_num(np.concatenate(figures), posinf=100, neginf=-100)
+        joined = np.concatenate(figures)
+        if not np.isfinite(joined).all():
+            joined = np.nan_to_num(joined, posinf=100, neginf=-100)
+        return 10 * joined
 
     impossible = np.append(1e3, np.full(measured(start).size - 1, -1e3))
 
     @lru_cache(maxsize=128)
     def outcome(key: bytes) -> Array:
         try:
-            return measured(
-                candidate(economy, family.taxes(np.clip(np.frombuffer(key), lower, upper)))
-            )
+            return measured(candidate(economy, family.taxes(np.frombuffer(key).clip(lower, upper))))
         except (NoEquilibrium, NotConverged):
             return impossible
 
@@ -159,8 +170,11 @@ def _descend(
             {"type": "ineq", "fun": lambda point: outcome(point.tobytes())[2:] + 1e-6},
         ]
 
+    repeats = False
+
     def stop_near_a_known_end(point: Array) -> None:
-        if smooth and any(np.abs(point - other).max() < _SAME_END for other in known):
+        nonlocal repeats
+        if repeats := smooth and any(np.abs(point - other).max() < near for other in known):
             raise StopIteration
 
     with contextlib.suppress(StopIteration), warnings.catch_warnings():
@@ -177,12 +191,9 @@ def _descend(
             callback=stop_near_a_known_end,
         )
     record(Stage("SLSQP", lower.size, run.nit if run else 0, run.message if run else "stopped"))
-    if run is None:
-        return start.taxes
-    end = run.x
-    if not np.isfinite(end).all():
-        return start.taxes
-    return family.taxes(np.where(end > upper - 1e-7, upper, np.maximum(end, lower)))
+    if run is None or not np.isfinite(end := run.x).all():
+        return start.taxes, repeats
+    return family.taxes(np.where(end > upper - 1e-7, upper, np.maximum(end, lower))), repeats
 
 
 def _rate_margins(found: Candidate, rows: Any) -> Array:
@@ -195,25 +206,6 @@ def _rate_margins(found: Candidate, rows: Any) -> Array:
         if name in limits
     ]
     return np.concatenate(margins)
-
-
-def _between_types(found: Allocation) -> float:
-    """Return the revenue gained if wages between two types split where the bundles tie.
-
-    Revenue jumps whenever a type switches between distant incomes, and a derivative sees none of
-    that. With this term it moves continuously, as it would with a continuum of wages.
-    """
-    economy, own, total = found.economy, found.choice_utility, 0.0
-    worth, paid = economy.utility.choice_utility, found.accounts.earned - found.accounts.spent
-    for rows in economy.population.chains:
-        low, high = rows[:-1], rows[1:]
-        with np.errstate(all="ignore"):
-            stays_low = own[low] - worth(low, found.consumption[high], found.income[high])
-            stays_high = own[high] - worth(high, found.consumption[low], found.income[low])
-            tie = np.clip(stays_low / (stays_low + stays_high), 0, 1)
-        shifted = (0.5 - tie) * np.where(tie < 0.5, economy.masses[low], economy.masses[high])
-        total += float(np.nansum(shifted * np.diff(paid[rows])))
-    return total
 
 
 def _most_revenue(economy: Economy, family: GroupFamilies, starts: list[GroupTaxes]) -> Candidate:
@@ -243,32 +235,3 @@ def _most_revenue(economy: Economy, family: GroupFamilies, starts: list[GroupTax
         f"The most that a {family.name} tax was found to raise is {spending(economy) - least:.6g}, "
         f"and spending is {spending(economy):.6g}. Lower spending, or choose a richer family."
     )
-
-
-def _pooled(economy: Economy) -> Economy:
-    """Return a small economy that stands in for a large one: neighbours pooled, output kept."""
-    chains = economy.population.chains
-    if economy.wages.size <= 1.5 * _POOLED_TYPES or len(chains) > _POOLED_TYPES // 10:
-        return economy
-    if "pooled" not in economy._derived:
-        wages, masses, power = economy.wages, economy.masses, 1.0
-        leaders = np.full(wages.size, chains[0][0])
-        for rows in chains:
-            logs = np.log(np.maximum(wages[rows], wages[wages > 0][0]))
-            position = np.cumsum(masses[rows]) / masses[rows].sum() + (logs - logs[0]) / (
-                np.ptp(logs) or 1
-            )
-            # The lowest wage stays apart, since it decides maximin welfare and what all can afford.
-            labels = np.where(
-                wages[rows] == wages[rows[0]], -1, position * _POOLED_TYPES // (2 * len(chains))
-            )
-            leaders[rows] = rows[np.searchsorted(labels, labels)]
-        kept, pools = np.unique(leaders, return_inverse=True)
-        if economy.utility.is_common:
-            power = float(
-                np.diff(log_untaxed_income(economy.preferences, np.array([1, math.e])))[0]
-            )
-        means = sums_by(pools, masses * (wages / wages[-1]) ** power) / sums_by(pools, masses)
-        pooled = wages[-1] * means ** (1 / power)
-        economy._derived["pooled"] = merged(economy, kept, pooled, lambda x: sums_by(pools, x))
-    return economy._derived["pooled"]

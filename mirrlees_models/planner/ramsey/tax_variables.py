@@ -90,6 +90,10 @@ class TaxVariables(ABC):
         rows = pyo.Constraint(range(len(rates)), rule=lambda _, k: way * (rates[k] - level) <= 0)
         self.model.add_component(name, rows)
 
+    def least_sizes(self) -> list[tuple[Any, float]]:
+        """Return the variables that can start at 0, each with the size at which it matters."""
+        return []
+
     def idle_consumption(self) -> Any:
         """Return what someone with no income is left with."""
         return self.model.grant
@@ -198,6 +202,12 @@ class PolylogVariables(TaxVariables):
         room = [sum(a * model.top_coefficients[k] for k, a in enumerate(row)) for row in rows]
         model.add_component(name, pyo.Constraint(range(len(room)), rule=lambda _, k: room[k] >= 0))
 
+    def least_sizes(self) -> list[tuple[Any, float]]:
+        # Under a flat tax all these are 0, and so are the rows that hold them.
+        names = "coefficients", "average_coefficients", "top_coefficients"
+        blocks = [block for name in names if (block := self.model.component(name)) is not None]
+        return [(block[power], 0.01 * 0.3**power) for block in blocks for power in block]
+
     def steepness(self, income: Any) -> Any:
         """Return the expression for the marginal rate's derivative in log income."""
         coefficients = self.model.coefficients
@@ -206,7 +216,8 @@ class PolylogVariables(TaxVariables):
     def _polynomial(self, coefficients: Any, income: Any) -> Any:
         log, total = pyo.log(income / self.family.reference_income), 0
         for i in reversed(range(len(coefficients))):
-            total = total * log + coefficients[i]
+            # With the variable first, the compiler sees at once that the sum is not a constant.
+            total = coefficients[i] + total * log
         return total
 
 
