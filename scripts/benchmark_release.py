@@ -49,6 +49,7 @@ def works(mm: Any) -> dict[str, Callable[[], Any]]:
         "free": lambda: mm.solve(calibrated(mm), "ramsey", brackets=3),
         "polylog": lambda: mm.solve(calibrated(mm), "ramsey"),
         "fixed": lambda: mm.solve(calibrated(mm), "ramsey", thresholds=[0, 50_000, 250_000]),
+        "compare": lambda: mm.compare(calibrated(mm)).solutions["ramsey"],
         "pareto": lambda: mm.solve(
             replace(calibrated(mm), limits=mm.Limits(pareto_improving=True))
         ),
@@ -63,11 +64,14 @@ def measure(names: list[str]) -> None:
 
     warnings.simplefilter("ignore")
     mm.solve(calibrated(mm).with_types(150), "ramsey", family="linear")
+    if "compare" in names:
+        # The other methods have kernels of their own, and compiling is not what is timed.
+        mm.compare(calibrated(mm).with_types(150), options={"ramsey": {"family": "linear"}})
     found = {}
     for name in names:
         runs = [
             cold_start() if name == "cold" else timed(works(mm)[name])
-            for _ in range(1 + 2 * (name in ("cold", "10000")))
+            for _ in range(1 + 2 * (name in ("polylog", "fixed", "cold", "10000")))
         ]
         found[name] = min(runs)
     print(json.dumps(found))
@@ -115,4 +119,7 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
         measure(sys.argv[2:])
     else:
-        main(sys.argv[1:] or ["free", "polylog", "fixed", "pareto", "cap", "10000", "cold"])
+        main(
+            sys.argv[1:]
+            or ["free", "polylog", "fixed", "compare", "pareto", "cap", "10000", "cold"]
+        )
