@@ -17,17 +17,29 @@ from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import IterationLog, net_multipliers
 from mirrlees_models.values import Array
 
-# The longest relative change in one step, and the most steps, of each attempt.
-_ATTEMPTS = ((np.inf, 40), (0.1, 200), (0.02, 600))
+_MOST_STEPS, _SHORTEST_STRIDE = 40, 1e-3
+# The longest relative change in one step, and the most steps, where strides fail.
+_SHORT_STEPS = ((0.1, 200), (0.02, 600))
 
 
 def to_midpoint_rule(
     chain: Chain, start: Point, log: IterationLog, *, has_atom: bool
 ) -> Point | None:
-    """Return the scheme's optimum, or None. Each attempt takes shorter steps than the last."""
+    """Return the scheme's optimum, or None. The shares move from the discrete ones in strides."""
+    net = net_multipliers(chain.margins(start), start.price, start.floored, chain.has_nonworker)[0]
     below, above = np.sqrt(chain.effort_cost[:-1]), np.sqrt(chain.effort_cost[1:])
-    for attempt in _ATTEMPTS:
-        if found := _newton(chain, start, above / (below + above), log, has_atom, *attempt):
+    discrete, wanted = 1.0 * (net < 0), above / (below + above)
+    point, done, stride = start, 0.0, 1.0
+    while done < 1 and stride > _SHORTEST_STRIDE:
+        trial = min(done + stride, 1.0)
+        found = _newton(
+            chain, point, discrete + trial * (wanted - discrete), log, has_atom, np.inf, _MOST_STEPS
+        )
+        point, done, stride = (found, trial, 2 * stride) if found else (point, done, stride / 4)
+    if done == 1:
+        return point
+    for attempt in _SHORT_STEPS:
+        if found := _newton(chain, start, wanted.copy(), log, has_atom, *attempt):
             return found
     return None
 

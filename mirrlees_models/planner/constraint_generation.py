@@ -20,6 +20,7 @@ from mirrlees_models.planner.bundles import allocation_at
 from mirrlees_models.planner.implied_limits import without_implied_limits
 from mirrlees_models.planner.lazy_constraints import LazyConstraints
 from mirrlees_models.planner.model import Planner
+from mirrlees_models.planner.no_consumption import below_the_floor
 from mirrlees_models.planner.problem import Problem
 from mirrlees_models.planner.warm_start import Start
 from mirrlees_models.stages import record
@@ -155,6 +156,8 @@ class ConstraintGeneration:
         x, names = outcome.point.x, [limit.name for limit in problem.economy.features.limits]
         levels = program.read(x, [planner.model.limit[name] for name in names]).tolist()
         first, labor = (program.read(x, variables) for variables in planner.variables)
+        if self.unchanged and outcome.polished:
+            first, labor = below_the_floor((first, labor), planner, program, outcome.point)
         grants = None
         if planner.grants:
             places = np.searchsorted(list(planner.grants), problem.grant_of)

@@ -8,14 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from mirrlees_models.economy.arithmetic import centred_crra
 from mirrlees_models.ipopt.program import Program
 from mirrlees_models.planner.model import Planner
-from mirrlees_models.planner.variables import InUtility
-
-# The lowest type's utility of consumption stops this share of a typical one short of 0. At 0 the
-# cost of utility has infinite curvature, and rounding error would decide the next types' rates.
-_LEAST_UTILITY = 1e-10
+from mirrlees_models.planner.no_consumption import least_utility
 
 
 def without_implied_limits(program: Program, planner: Planner) -> Program:
@@ -25,12 +20,8 @@ def without_implied_limits(program: Program, planner: Planner) -> Program:
         upper = program.row_upper.copy()
         upper[program.blocks["worst_off"][1]][1:] = np.inf
         program = replace(program, row_upper=upper)
-    in_utility = isinstance(problem.variables, InUtility) and problem.mechanism.shares_bundles
-    if not in_utility or planner.grants or economy.utility.offset:
+    if not (least := least_utility(planner)):
         return program
-    if not 0 < (curvature := economy.preferences.inner_curvature) < 1:
-        return program
-    least = _LEAST_UTILITY * centred_crra(problem.start.output, curvature)
     columns, lower = program.columns(planner.variables[0]), program.lower.copy()
     implied = np.zeros(lower.size, dtype=bool)
     for chain in problem.chains:

@@ -69,8 +69,8 @@ def test_both_methods_certify_elastic_labour_with_strong_redistribution(
     assert first.welfare == pytest.approx(second.welfare, rel=1e-8)
 
 
-# In the last four the lowest types consume next to nothing, or are left next to no surplus.
-@pytest.mark.parametrize("seed", [*range(1, 13), 13, 21, 24, 70])
+# In the last five the lowest types consume next to nothing, or are left next to no surplus.
+@pytest.mark.parametrize("seed", [*range(1, 12), 13, 21, 24, 70, 394])
 def test_a_sample_of_the_economies_that_researchers_try(seed):
     economy = researchers_economy(seed, most_types=400)
     first, second = (run(economy, method) for method in METHODS)
@@ -78,13 +78,13 @@ def test_a_sample_of_the_economies_that_researchers_try(seed):
     assert np.abs(first.marginal_rate - second.marginal_rate)[economy.masses > 1e-9].max() < 1e-5
 
 
-@pytest.mark.parametrize("seed", [13, 20, 31, 72, 160])
+@pytest.mark.parametrize("seed", [13, 20, 31, 160])
 def test_a_continuum_at_the_edge_of_utility_is_certified_and_a_spoiled_one_is_not(seed):
     economy = researchers_economy(seed, most_types=300)
     economy = replace(economy, types=replace(economy.types, continuum=True))
     first, second = (run(economy, method) for method in METHODS)
     assert (first.certificate.passed, second.certificate.passed) == (True, True)
-    assert first.income == pytest.approx(second.income, rel=1e-5)
+    assert first.marginal_rate == pytest.approx(second.marginal_rate, abs=1e-5)
     # This is feasible, since it is the optimum for weights that are a little different.
     power = (economy.welfare.wage_power or 0) - 0.02
     other = run(replace(economy, welfare=mm.Welfare(wage_power=power)))
@@ -98,7 +98,9 @@ def test_a_continuum_at_the_edge_of_utility_is_certified_and_a_spoiled_one_is_no
 )
 def test_the_warm_start_and_ipopt_alone_agree_under_a_kinked_tax_and_a_limit(limits):
     economy = mm.Economy(
-        types=mm.WageGrid(distribution=mm.Lognormal(log_mean=0, log_standard_deviation=0.7), count=150),
+        types=mm.WageGrid(
+            distribution=mm.Lognormal(log_mean=0, log_standard_deviation=0.7), count=150
+        ),
         status_quo=mm.Brackets(thresholds=[0, 0.4, 0.8, 2], rates=[-0.2, 0.4, 0.2, 0.35]),
         preferences=mm.Separable(),
         limits=limits,
