@@ -82,6 +82,12 @@ RAMSEY_CANDIDATE: Options = {
     "max_iter": 70,
     "mu_strategy": "adaptive",
 }
+# In a program of this many variables, a tax's dense columns make MUMPS slow if it permutes them.
+LARGE_PROGRAM = 900
+UNPERMUTED: Options = {"mumps_permuting_scaling": 0}
+# For a start that is nearly optimal, with few bounds that bind. Ipopt's defaults would give every
+# bound a multiplier of 1 and discard its estimate of the others, which doubles the iterations.
+CLOSE_START: Options = {"bound_mult_init_val": 1e-6, "constr_mult_init_max": 1e12}
 
 
 def warm_start_options(push: float) -> Options:

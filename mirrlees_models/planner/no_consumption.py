@@ -9,6 +9,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mirrlees_models.economy.arithmetic import centred_crra
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.variables import InUtility
@@ -64,11 +65,11 @@ def below_the_floor(
     return utilities, disutilities
 
 
-def _tie_multipliers(chain: Array, planner: Planner, program: Program, point: Point) -> Array:
+def _tie_multipliers(chain: Rows, planner: Planner, program: Program, point: Point) -> Array:
     """Return the multiplier on utility of consumption not falling, for each pair of neighbours."""
     economy = planner.economy
 
-    def of(name: str, types: Array) -> Array:
+    def of(name: str, types: Rows) -> Array:
         indices, rows = program.blocks.get(name, ([], slice(0)))
         found = np.zeros(economy.wages.size)
         found[indices] = np.abs(point.multipliers[rows])

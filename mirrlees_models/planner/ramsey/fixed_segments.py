@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.collector import collector_paused
 from mirrlees_models.economy.accounting import welfare_offset
 from mirrlees_models.equilibrium.best_response import NoEquilibrium
 from mirrlees_models.errors import NotConverged
-from mirrlees_models.ipopt.compiler import collector_paused, compile_model
+from mirrlees_models.ipopt.compiler import compile_model
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate
 from mirrlees_models.planner.ramsey.deviations import DeviationConstraints
 from mirrlees_models.planner.ramsey.group_families import GroupTaxes

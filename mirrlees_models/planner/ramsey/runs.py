@@ -8,17 +8,11 @@ from mirrlees_models.errors import Infeasible
 from mirrlees_models.ipopt.backends import run_ipopt
 from mirrlees_models.ipopt.conditions import Conditions
 from mirrlees_models.ipopt.crossover import cross_over
-from mirrlees_models.ipopt.options import RAMSEY_CANDIDATE
+from mirrlees_models.ipopt.options import CLOSE_START, LARGE_PROGRAM, RAMSEY_CANDIDATE, UNPERMUTED
 from mirrlees_models.ipopt.program import Point, Program
 from mirrlees_models.ipopt.scaling import ScaledProgram
 from mirrlees_models.stages import Stage, record
 from mirrlees_models.values import Array
-
-# In a program of this many variables, the tax's dense columns make MUMPS slow if it permutes them.
-_LARGE, _UNPERMUTED = 900, {"mumps_permuting_scaling": 0}
-# For a start that is nearly optimal, with few bounds that bind. Ipopt's defaults would give every
-# bound a multiplier of 1 and discard its estimate of the others, which doubles the iterations.
-_CLOSE_START = {"bound_mult_init_val": 1e-6, "constr_mult_init_max": 1e12}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +49,8 @@ def attempt(program: Program, backend: str, least_sizes: Array, *, close: bool) 
     start = conditions.point(x, np.zeros(conditions.lower.size))
     options = {
         **RAMSEY_CANDIDATE,
-        **(_UNPERMUTED if x.size >= _LARGE else {}),
-        **(_CLOSE_START if close else {}),
+        **(UNPERMUTED if x.size >= LARGE_PROGRAM else {}),
+        **(CLOSE_START if close else {}),
     }
     scaled = ScaledProgram(program, np.where(np.abs(x) < least_sizes, least_sizes, x))
     run = run_ipopt(backend, scaled, start, options)
