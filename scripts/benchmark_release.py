@@ -2,7 +2,8 @@
 
 Usage: scripts/python scripts/benchmark_release.py [NAME ...]
 
-Each version runs in a process of its own, one after the other. Times are CPU seconds.
+Each version runs in a process of its own, one after the other. Times are CPU seconds, the
+least of three runs for all but the longest work.
 """
 
 import json
@@ -71,7 +72,7 @@ def measure(names: list[str]) -> None:
     for name in names:
         runs = [
             cold_start() if name == "cold" else timed(works(mm)[name])
-            for _ in range(1 + 2 * (name in ("polylog", "fixed", "cold", "10000")))
+            for _ in range(1 if name == "free" else 3)
         ]
         found[name] = min(runs)
     print(json.dumps(found))
