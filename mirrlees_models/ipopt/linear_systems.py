@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy.sparse import coo_array, csr_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from mirrlees_models.ipopt.banded import band_width, factorised_band, scatter
@@ -27,7 +27,7 @@ class BorderedSolver:
         self._dense[densest[degrees[densest] > _WIDE]] = True
         sparse = ~(self._dense[rows] | self._dense[columns])
         graph = coo_array((np.ones(sparse.sum()), (rows[sparse], columns[sparse])), (size, size))
-        order = reverse_cuthill_mckee(graph.tocsr(), symmetric_mode=True)
+        order = _narrow_order(graph.tocsr())
         self._order = order[np.argsort(self._dense[order], kind="stable")]
         self._memory = np.empty(0)
 
@@ -95,6 +95,17 @@ class BorderedSolver:
             self._memory = np.empty(height * width)
         self._memory[: height * width] = 0.0
         return self._memory[: height * width].reshape(height, width)
+
+
+def _narrow_order(graph: csr_array) -> Indices:
+    """Return an order of the unknowns that keeps their matrix's band narrow."""
+    order = reverse_cuthill_mckee(graph, symmetric_mode=True)
+    parts = connected_components(graph, directed=False)[1][order]
+    # That may start in the middle of a chain, which doubles the band. It stops at an end.
+    for part in np.flatnonzero(np.bincount(parts) > 8 * _WIDE):
+        places = np.flatnonzero(parts == part)
+        order[places] = breadth_first_order(graph, order[places[0]], return_predecessors=False)
+    return order
 
 
 def _superlu(matrix: coo_array, **options: Any) -> Callable[[Array], Array]:
