@@ -62,7 +62,7 @@ class ChainConditions:
     def surplus(self) -> Array:
         preferences = self.economy.preferences
         surplus = preferences.surplus(self.consumption, self.income, self.wages)
-        if preferences.outer_curvature:
+        if preferences.outer_curvature and surplus[0] >= 0:
             # The lowest type's can be lost in the rounding of its consumption. It is taken at its
             # most, and the floor's multiplier makes up the benefit that this leaves out.
             surplus[0] += SURPLUS_ROUNDING * self.consumption[0]

@@ -17,6 +17,8 @@ from mirrlees_models.values import Array, sums_by
 
 # The floor, as a share of the utility of mean income. A bunch's rounding error can reach 1e-12.
 _LEAST_UTILITY = 1e-10
+# A relative change of the typical cost of utility that moves no rate.
+_UNNOTICED = 1e-7
 
 
 def least_utility(planner: Planner) -> float:
@@ -43,30 +45,40 @@ def below_the_floor(
     if not (least and values[0].min() < 2 * least):
         return values
     economy, utilities, disutilities = problem.economy, values[0].copy(), values[1].copy()
-    curvature = economy.preferences.inner_curvature
+    curvature, power = economy.preferences.inner_curvature, economy.preferences.labor_power
     price = abs(point.multipliers[program.blocks["resources"][1]][0])
     cost_at_floor = ((1 - curvature) * least) ** (curvature / (1 - curvature))
     for chain in problem.chains:
         places = np.searchsorted(problem.bundles, chain)
         if economy.wages[chain[0]] == 0 or not utilities[places[0]] < 2 * least:
             continue
-        ties = np.append(_tie_multipliers(chain, planner, program, point), 0.0)
+        ties, indifferent = _links(chain, planner, program, point)
         size = int(np.argmin(ties > 0)) + 1
         masses, costs = sums_by(problem.owners, economy.masses)[chain[1:size]], np.zeros(size)
         if size > 1:
             wanted = cost_at_floor + np.diff(ties[:size]) / (price * masses)
             costs[1:] = np.clip(isotonic_regression(wanted, weights=masses).x, 0, cost_at_floor)
         utilities[places[:size]] = centred_crra(costs ** (1 / curvature), curvature)
-        # They earn a little less too, which keeps the next type indifferent to their bundle.
-        wages, falls = economy.wages[chain[:size]], (values[0] - utilities)[places[:size]]
-        disutilities[places[:size]] -= (
-            falls * (wages[-1] / wages) ** economy.preferences.labor_power
-        )
+        # Everyone above falls with the floor, but for those whose cost would notice it.
+        above = places[size:]
+        shares = utilities[above] * _LEAST_UTILITY / least
+        cost_changes = _LEAST_UTILITY * shares ** (curvature / (1 - curvature) - 1)
+        steady = (cost_changes < _UNNOTICED) & (utilities[above] > 2 * least)
+        utilities[above[steady]] -= least
+        # Efforts make up the difference, so that each wage that was indifferent stays so.
+        falls, wages = (values[0] - utilities)[places], economy.wages[chain]
+        steps = -np.diff(falls, append=falls[-1]) * (indifferent / wages[0]) ** power
+        steps[size:][steady] = 0.0
+        disutilities[places] -= np.cumsum(steps[::-1])[::-1] * (wages[0] / wages) ** power
     return utilities, disutilities
 
 
-def _tie_multipliers(chain: Rows, planner: Planner, program: Program, point: Point) -> Array:
-    """Return the multiplier on utility of consumption not falling, for each pair of neighbours."""
+def _links(chain: Rows, planner: Planner, program: Program, point: Point) -> tuple[Array, Array]:
+    """Return two things about each bundle and the next.
+
+    They are the multiplier that keeps the two together, and the wage that is indifferent between
+    them if they part.
+    """
     economy = planner.economy
 
     def of(name: str, types: Rows) -> Array:
@@ -75,7 +87,9 @@ def _tie_multipliers(chain: Rows, planner: Planner, program: Program, point: Poi
         found[indices] = np.abs(point.multipliers[rows])
         return found[types]
 
-    low, high = chain[:-1], chain[1:]
-    ratio = (economy.wages[low] / economy.wages[high]) ** economy.preferences.labor_power
-    both = np.minimum(of("downward", high), of("upward", low) / ratio) * (1 - ratio)
-    return both + of("monotone", low) * np.sqrt(ratio)
+    low, high = economy.wages[chain[:-1]], economy.wages[chain[1:]]
+    ratio = (low / high) ** economy.preferences.labor_power
+    down, up = of("downward", chain[1:]), of("upward", chain[:-1])
+    ties = np.minimum(down, up / ratio) * (1 - ratio) + of("monotone", chain[:-1]) * np.sqrt(ratio)
+    indifferent = np.select([down + up == 0, down >= up / ratio], [np.sqrt(low * high), high], low)
+    return np.append(ties, 0.0), np.append(indifferent, economy.wages[chain[-1]])

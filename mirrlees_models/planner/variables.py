@@ -28,6 +28,7 @@ from mirrlees_models.values import Array, choice
 
 # A bundle's two variables, and its owner's wage.
 Bundle = tuple[Any, Any, float]
+_LEAST_SURPLUS = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,7 +213,8 @@ class InSurplus(_Convex):
         return consumption - disutility, disutility
 
     def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
-        return first + labor, self._income(labor, wage)
+        # A surplus is worked out again from income, and rounding must not take it below 0.
+        return np.maximum(first, _LEAST_SURPLUS * labor) + labor, self._income(labor, wage)
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         surplus, labor, owner = bundle

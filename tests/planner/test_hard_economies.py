@@ -116,3 +116,44 @@ def test_a_changed_model_records_each_stage_once():
     model.floor = pyo.Constraint(expr=model.consumption[0] >= 0.45)
     stages = run(model).stages
     assert len(set(map(id, stages))) == len(stages) > 3
+
+
+@pytest.mark.parametrize(
+    ("preferences", "nonworkers", "wage_power", "spending"),
+    [
+        (mm.GHH(risk_aversion=0.2), 0, 0, 0.6),
+        (mm.GHH(risk_aversion=0.1), 0, 0, 0.5),
+        (mm.Separable(risk_aversion=0.8), 0.08, 1, 0),
+        (mm.Separable(risk_aversion=0.25, frisch=0.1), 0, 1, 0.5),
+    ],
+)
+def test_the_methods_agree_where_the_lowest_type_is_left_with_nothing(
+    preferences, nonworkers, wage_power, spending
+):
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.6)
+    economy = mm.Economy(
+        types=mm.WageGrid(distribution=wages, count=200, nonworker_share=nonworkers),
+        preferences=preferences,
+        welfare=mm.Welfare(wage_power=wage_power),
+        government=mm.Government(spending=spending),
+    )
+    first, second = (run(economy, method) for method in METHODS)
+    assert (first.certificate.passed, second.certificate.passed) == (True, True)
+    assert np.isfinite(first.welfare)
+    assert first.welfare == pytest.approx(second.welfare, rel=1e-8)
+    assert first.marginal_rate == pytest.approx(second.marginal_rate, abs=1e-5, nan_ok=True)
+
+
+def test_a_surplus_below_zero_is_never_certified():
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.6)
+    economy = mm.Economy(
+        types=mm.WageGrid(distribution=wages, count=200),
+        preferences=mm.GHH(risk_aversion=0.1),
+        government=mm.Government(spending=0.6),
+    )
+    best = run(economy, "fixed-point")
+    consumption = best.consumption.copy()
+    work = economy.preferences.disutility(best.income, economy.wages)[0]
+    assert consumption[0] == pytest.approx(work, rel=1e-13, abs=0)
+    consumption[0] = np.nextafter(work, 0)
+    assert not mm.certify(economy, income=best.income, consumption=consumption).passed
