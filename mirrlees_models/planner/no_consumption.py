@@ -17,8 +17,6 @@ from mirrlees_models.values import Array, sums_by
 
 # The floor, as a share of the utility of mean income. A bunch's rounding error can reach 1e-12.
 _LEAST_UTILITY = 1e-10
-# A relative change of the typical cost of utility that moves no rate.
-_UNNOTICED = 1e-7
 
 
 def least_utility(planner: Planner) -> float:
@@ -59,17 +57,21 @@ def below_the_floor(
             wanted = cost_at_floor + np.diff(ties[:size]) / (price * masses)
             costs[1:] = np.clip(isotonic_regression(wanted, weights=masses).x, 0, cost_at_floor)
         utilities[places[:size]] = centred_crra(costs ** (1 / curvature), curvature)
-        # Everyone above falls with the floor, but for those whose cost would notice it.
-        above = places[size:]
+        # From some type up, everyone falls with the floor, which changes their costs. Below it,
+        # efforts make up the difference. That type is the one which disturbs the least.
+        wages, above = economy.wages[chain], places[size:]
         shares = utilities[above] * _LEAST_UTILITY / least
-        cost_changes = _LEAST_UTILITY * shares ** (curvature / (1 - curvature) - 1)
-        steady = (cost_changes < _UNNOTICED) & (utilities[above] > 2 * least)
-        utilities[above[steady]] -= least
-        # Efforts make up the difference, so that each wage that was indifferent stays so.
-        falls, wages = (values[0] - utilities)[places], economy.wages[chain]
-        steps = -np.diff(falls, append=falls[-1]) * (indifferent / wages[0]) ** power
-        steps[size:][steady] = 0.0
-        disutilities[places] -= np.cumsum(steps[::-1])[::-1] * (wages[0] / wages) ** power
+        of_costs = _LEAST_UTILITY * shares ** (curvature / (1 - curvature) - 1)
+        of_efforts = (
+            least * ((wages[size:] / wages[size - 1]) ** power - 1) / values[1][places[size - 1]]
+        )
+        of_efforts[:1] = 0.0
+        first = size + (np.argmin(np.maximum(of_costs, of_efforts)) if above.size else 0)
+        utilities[places[first:]] -= least
+        falls = np.append((values[0] - utilities)[places[:first]], least)
+        steps = -np.diff(falls) * (indifferent[:first] / wages[0]) ** power
+        lower = np.cumsum(steps[::-1])[::-1] * (wages[0] / wages[:first]) ** power
+        disutilities[places[:first]] -= lower
     return utilities, disutilities
 
 
