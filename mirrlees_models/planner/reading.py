@@ -68,17 +68,29 @@ def no_solution(problem: Problem, found: GenerationResult, last: Solution) -> Mi
     may_be_infeasible = economy.features or _has_revenue_limit(economy)
     if outcome.status == "Infeasible_Problem_Detected" and may_be_infeasible:
         return Infeasible(_why_infeasible(economy, found))
-    advice = "Raise max_iterations, or change warm_start."
-    if not problem.mechanism.sees_wages:
-        advice = "Raise max_iterations, or use the method fixed-point, which has the same optimum."
-    if economy.features:
-        advice = "Raise max_iterations or starts, or use fewer types."
     return NotConverged(
         f"Ipopt stopped with {outcome.status} after {max(len(outcome.history) - 1, 0)} iterations "
-        f"of round {found.rounds}, at a residual of {outcome.residual:.2g}. {advice}",
+        f"of round {found.rounds}, at a residual of {outcome.residual:.2g}. "
+        f"{_advice(problem, outcome.status)}",
         last,
         outcome.history,
     )
+
+
+def _advice(problem: Problem, status: str) -> str:
+    """Return what may help. More iterations cannot, unless Ipopt ran out of them."""
+    features = problem.economy.features
+    if len(features.limits) > 1:
+        other = "solve with one limit at a time, and add another only if the result breaks it"
+    elif features:
+        other = "try more starts, or fewer types"
+    elif problem.mechanism.sees_wages:
+        other = "change warm_start"
+    else:
+        other = "use the method fixed-point, which has the same optimum"
+    if status == "Maximum_Iterations_Exceeded":
+        return f"Raise max_iterations, or {other}."
+    return f"{other[0].upper()}{other[1:]}."
 
 
 def _has_revenue_limit(economy: Economy) -> bool:

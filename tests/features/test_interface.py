@@ -152,5 +152,11 @@ def test_a_bad_extension_is_explained(overrides, words):
 
 def test_too_few_iterations_are_not_a_solution():
     economy = replace(mm.load("two-types"), traits=mm.Traits(independent={"frisch": [0.2, 2]}))
-    with pytest.raises(mm.NotConverged):
+    with pytest.raises(mm.NotConverged, match="Raise max_iterations, or try more starts"):
         mm.solve(economy, max_iterations=0, starts=1)
+
+
+def test_a_failure_under_two_limits_advises_one_at_a_time():
+    limits = mm.Limits(max_marginal_rate=0.1, min_consumption=0.5)
+    with pytest.raises(mm.NotConverged, match="one limit at a time"):
+        mm.solve(replace(mm.load("two-types"), limits=limits), max_iterations=0)
