@@ -142,9 +142,8 @@ def _price_sizes(here: Linearisation) -> Array:
     A linear variable, such as a limit's level, has no size until its rows have multipliers.
     """
     conditions = here.conditions
-    allowed = here.condition_sizes[conditions.columns] / here.gross_slopes
     curved = np.isfinite(here.reach)[conditions.columns]
-    sizes = conditions.by_row(np.where(curved, allowed, np.inf), np.minimum, np.inf)
+    sizes = conditions.by_row(np.where(curved, here.multiplier_reach, np.inf), np.minimum, np.inf)
     return np.where(np.isfinite(sizes), sizes, here.multiplier_sizes)
 
 

@@ -161,10 +161,14 @@ class Linearisation:
         return np.where(self.conditions.is_nonlinear | np.isinf(finest), self.row_sizes, finest)
 
     @cached_property
+    def multiplier_reach(self) -> Array:
+        """For each nonzero slope, the multiplier that makes it as large as its condition."""
+        return self.condition_sizes[self.conditions.columns] / self.gross_slopes
+
+    @cached_property
     def multiplier_sizes(self) -> Array:
         """For each row, the multiplier that makes it as large as some first-order condition."""
-        allowed = self.condition_sizes[self.conditions.columns] / self.gross_slopes
-        return self.conditions.by_row(allowed, np.minimum, np.inf)
+        return self.conditions.by_row(self.multiplier_reach, np.minimum, np.inf)
 
     @cached_property
     def violations(self) -> Array:

@@ -128,8 +128,12 @@ class NewtonSystem:
     ) -> None:
         conditions, binds = here.conditions, sides != 0
         functions, count = conditions.program.functions, conditions.count
-        hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
         pattern, used = functions.hessian_pattern, binds[conditions.rows]
+        if least_squares:
+            hessian, primal_shift = np.zeros(pattern.rows.size), 1.0
+        else:
+            hessian = functions.hessian(here.x, np.append(here.multipliers[:-count], 1.0))
+            primal_shift = _PRIMAL_SHIFT
         rows, columns = conditions.rows[used], conditions.columns[used]
         # Ordinary pivoting would fill in the factors of so many dependent rows.
         crowded = give is None and is_crowded(sides, count)
@@ -149,10 +153,10 @@ class NewtonSystem:
         kept = np.append(np.ones(count, dtype=bool), binds)
         diagonal = np.flatnonzero(kept)
         entries = [
-            (not least_squares) * hessian * scale[pattern.rows] * scale[pattern.columns],
+            hessian * scale[pattern.rows] * scale[pattern.columns],
             _ROW_WEIGHT * slopes,
             slopes,
-            np.full(count, 1.0 if least_squares else _PRIMAL_SHIFT),
+            np.full(count, primal_shift),
             -_ROW_WEIGHT * shifts[binds],
         ]
         self._solve = conditions.solver.factorised(

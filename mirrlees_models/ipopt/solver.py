@@ -223,18 +223,17 @@ class SolveStrategy:
             return self._outcome(run, None)
         multipliers = self._conditions.joined(run.point)
         guesses = [self._conditions.at(run.point.x, multipliers).binding()]
-        attempts = [
-            lambda: self._polish(
-                run.point.x, multipliers, guesses, one_row_at_a_time=one_row_at_a_time
-            )
-        ]
+        point, use_path = None, self._guess is not None and not one_row_at_a_time
         if self._guess is not None:
             guesses.append(self._guess)
-            if not one_row_at_a_time:
-                # A program that is worth a warm start is too large for Ipopt to tell what binds.
-                place = 0 if self._warm_start else 1
-                attempts.insert(place, lambda: self._along_central_path(run.point.x, multipliers))
-        point = next(filter(None, (attempt() for attempt in attempts)), None)
+        # A program that is worth a warm start is too large for Ipopt to tell what binds.
+        if use_path and self._warm_start:
+            point = self._along_central_path(run.point.x, multipliers)
+        point = point or self._polish(
+            run.point.x, multipliers, guesses, one_row_at_a_time=one_row_at_a_time
+        )
+        if use_path and not self._warm_start:
+            point = point or self._along_central_path(run.point.x, multipliers)
         outcome, unpolished = self._outcome(run, point), self._outcome(run, None)
         # Where the problem is not convex, Newton's method can wander to a worse solution.
         worse = point is not None and improves(self._program, run.point, point)
