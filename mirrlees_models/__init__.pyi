@@ -49,11 +49,11 @@ from .results.saving import load_solution as load_solution
 from .results.solution import Solution as Solution
 from .solver.user_models.incentives import add_incentive_constraints as add_incentive_constraints
 from .solver.user_models.result import ModelResult as ModelResult
-from .studies.bootstrap.running import bootstrap as bootstrap
+from .studies.bootstrap import bootstrap as bootstrap
 from .studies.compare import compare as compare
-from .studies.finer_grids import refine as refine
 from .studies.frontiers import plot_pareto_frontiers as plot_pareto_frontiers
 from .studies.invert import invert as invert
+from .studies.refinement import refine as refine
 from .studies.scorecards import scorecards as scorecards
 from .studies.small_reforms import small_reforms as small_reforms
 from .studies.sweeps.running import sweep as sweep

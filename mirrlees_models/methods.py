@@ -23,13 +23,6 @@ if TYPE_CHECKING:
 BACKENDS = ("cyipopt", "casadi")
 
 
-# The properties of the standard problem, by their names in `economy.feature.Property`.
-STANDARD = (
-    *("COMMON_UTILITY", "ADDITIVE_WELFARE", "ONE_SCHEDULE", "NO_FIXED_COST", "FREE_HOURS"),
-    *("FREE_RATES", "FREE_TRANSFERS", "FIXED_WAGES"),
-)
-
-
 @dataclass(frozen=True)
 class Method:
     """A row of the table.
@@ -40,8 +33,8 @@ class Method:
         "module:function". The function takes an economy and options, and returns a `Solution`.
     declared
         Its options, from `method_options`.
-    needs
-        The properties that the economy must have.
+    standard_only
+        Whether it refuses an economy with features.
     comparisons
         The function that makes its result's further solves, if it has any.
     grid_matters
@@ -50,7 +43,7 @@ class Method:
 
     home: str
     declared: type = opt.NoOptions
-    needs: tuple[str, ...] = ()
+    standard_only: bool = False
     comparisons: str | None = None
     grid_matters: bool = False
 
@@ -71,25 +64,35 @@ class Method:
 _VALUES = "planner.comparisons:with_values_of_features"
 METHODS = {
     "mirrlees": Method(
-        "planner.best_allocation:solve_mirrlees", opt.PlannerOptions, (), _VALUES, grid_matters=True
+        "planner.best_allocation:solve_mirrlees",
+        opt.PlannerOptions,
+        comparisons=_VALUES,
+        grid_matters=True,
     ),
     "first-best": Method(
-        "planner.best_allocation:solve_first_best", opt.PlannerOptions, (), _VALUES
+        "planner.best_allocation:solve_first_best", opt.PlannerOptions, comparisons=_VALUES
     ),
     "ramsey": Method(
-        "planner.ramsey.search:solve_ramsey", opt.RamseyOptions, (), "planner.comparisons:with_loss"
+        "planner.ramsey.search:solve_ramsey",
+        opt.RamseyOptions,
+        comparisons="planner.comparisons:with_loss",
     ),
     "status-quo": Method("results.evaluation:solve_status_quo"),
     "fixed-point": Method(
-        "crosschecks.fixed_point:solve_fixed_point", opt.Iterations, STANDARD, grid_matters=True
+        "crosschecks.fixed_point:solve_fixed_point",
+        opt.Iterations,
+        standard_only=True,
+        grid_matters=True,
     ),
-    "mwy": Method("crosschecks.mwy:solve_mwy", opt.Iterations, STANDARD),
+    "mwy": Method("crosschecks.mwy:solve_mwy", opt.Iterations, standard_only=True),
     "tax-formula": Method(
-        "crosschecks.tax_formula:solve_tax_formula", opt.TaxFormulaOptions, STANDARD
+        "crosschecks.tax_formula:solve_tax_formula", opt.TaxFormulaOptions, standard_only=True
     ),
-    "lockwood": Method("crosschecks.lockwood:solve_lockwood", opt.LockwoodOptions, STANDARD),
-    "ode": Method("crosschecks.ode:solve_ode", opt.OdeOptions, STANDARD),
-    "glo": Method("crosschecks.glo:solve_glo", opt.Starts, STANDARD),
+    "lockwood": Method(
+        "crosschecks.lockwood:solve_lockwood", opt.LockwoodOptions, standard_only=True
+    ),
+    "ode": Method("crosschecks.ode:solve_ode", opt.OdeOptions, standard_only=True),
+    "glo": Method("crosschecks.glo:solve_glo", opt.Starts, standard_only=True),
 }
 
 
@@ -231,11 +234,11 @@ def with_grid_error(solution: "Solution") -> "Solution":
 
 def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solution"]]:
     from mirrlees_models.economy.economy import Economy, require_supported
-    from mirrlees_models.economy.feature import Property
+    from mirrlees_models.economy.feature import STANDARD
 
     if isinstance(problem, Economy):
         method = choice("method", "mirrlees" if method is None else method, METHODS)
-        require_supported(problem, method, [Property[name] for name in METHODS[method].needs])
+        require_supported(problem, method, STANDARD if METHODS[method].standard_only else ())
         return method, _function(METHODS[method].home)
     if not _is_pyomo_model(problem):
         raise InvalidEconomy(

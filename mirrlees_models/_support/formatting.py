@@ -1,7 +1,7 @@
 """Numbers as tables and messages print them. A value that does not exist is a dash."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -101,6 +101,12 @@ def abbreviated(value: float) -> str:
 def counted(count: float, noun: str) -> str:
     """Return a count with its noun, such as "1 row" or "1,000 rows"."""
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def first_few(items: Sequence[str], most: int, noun: str = "") -> str:
+    """Return a list for a sentence, as in "a, b and 3 more ranges"."""
+    rest = f" and {len(items) - most:,} more {noun}".rstrip() if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
 
 
 def points_text(points: float, digits: int) -> str:

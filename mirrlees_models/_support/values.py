@@ -131,6 +131,18 @@ def sums_by(labels: Any, amounts: Array, count: int = 0) -> Array:
     return np.bincount(labels, amounts, count).astype(float, copy=False)
 
 
+def runs(chosen: Any) -> list[tuple[int, int]]:
+    """Return the first and the last place of each run of true entries."""
+    edges = np.diff(np.concatenate([[0], chosen, [0]]))
+    firsts, ends = np.flatnonzero(edges == 1), np.flatnonzero(edges == -1)
+    return list(zip(firsts.tolist(), (ends - 1).tolist(), strict=True))
+
+
+def rounded(values: Any, digits: int) -> Array:
+    """Return numbers to so many significant digits, which keeps a file short."""
+    return np.array([float(f"{value:.{digits}g}") for value in values])
+
+
 def choice(name: str, value: Any, known: Iterable[str]) -> str:
     """Return `value` if it is one of `known`."""
     known = list(known)

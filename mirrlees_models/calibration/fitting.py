@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mirrlees_models._support.values import Array
+from mirrlees_models._support.values import Array, rounded
 from mirrlees_models.calibration.budget import law_with_grant, tax_faced, with_closed_budget
 from mirrlees_models.calibration.earners import Earners, earners_curve
 from mirrlees_models.calibration.groups import check_groups, preferences_by_group, split_by_group
@@ -38,7 +38,6 @@ from mirrlees_models.equilibrium.wages.curves import Curve, smoothed
 from mirrlees_models.equilibrium.wages.inversion import (
     choices_at,
     is_invertible,
-    rounded,
     unchosen_share,
     wage_curve,
     wage_distribution,

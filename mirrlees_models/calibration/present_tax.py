@@ -4,6 +4,7 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from mirrlees_models._support.formatting import counted
+from mirrlees_models._support.values import rounded
 from mirrlees_models.calibration.incomes import Groups, Sample, TaxPoints
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.interpolated import Interpolated
@@ -30,7 +31,7 @@ def inferred_tax(data: Sample | Groups, notes: list[str]) -> Interpolated:
         )
     low, high = before.min(), before.max()
     knots = np.geomspace(low, high, int(np.clip(np.log(high / low) / _KNOT_SPACING, 2, 30)) + 1)
-    knots = np.array([float(f"{knot:.6g}") for knot in knots])
+    knots = rounded(knots, 6)
     # The tax is linear in the grant and the rates.
     columns = [Interpolated(incomes=knots, rates=unit)(before) for unit in np.eye(knots.size)]
     design = np.column_stack([-after.mean() * np.ones(before.size), *columns])

@@ -4,12 +4,20 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from mirrlees_models._support.disk import PathLike, write_text
+from mirrlees_models._support.figures import (
+    Axes,
+    axes_or_new,
+    escape_math,
+    percentile_ticks,
+    style_axes,
+)
 from mirrlees_models._support.formatting import counted, figure, readable, with_currency
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.fitting import Fitted
@@ -25,9 +33,7 @@ from mirrlees_models.equilibrium.baseline import baseline, spending
 from mirrlees_models.files.economy_file import economy_document
 from mirrlees_models.files.toml_text import economy_text
 from mirrlees_models.results import study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 _LABELS = {
     "mean": "Mean",
@@ -104,14 +110,24 @@ class Calibration(study.Study):
         ]
         return pd.DataFrame(rows, columns=["figure", "data", "fit", "estimated"])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the data's incomes and the economy's against the percentile."""
-        from mirrlees_models._support.figures.fit import plot_fit
-
+        # Against the log odds of the rank, the log of a Pareto tail is a straight line.
+        ax, currency = axes_or_new(ax), escape_math(self.economy.units.currency)
         income, masses = implied_incomes(self.economy, self._fitted.added)
-        fitted = np.cumsum(masses) - masses / 2, income
-        currency, tail = self.economy.units.currency, self.tail_percentile / 100
-        return plot_fit(self.points, fitted, tail, ax=ax, currency=currency, title=self.source)
+        places, given = _by_log_odds(*self.points)
+        odds, fitted = _by_log_odds(np.cumsum(masses) - masses / 2, income)
+        low, high = places.min(initial=-2) - 0.7, places.max(initial=4) + 1
+        shown, tail = (odds >= low) & (odds <= high), logit(self.tail_percentile / 100)
+        ax.plot(places, given, "o", ms=4, color="C1", label="Data")
+        ax.plot(odds[shown], fitted[shown], color="C0", label="Economy, under the present tax")
+        ax.axvspan(min(tail, high), high, color="0.93", zorder=0, label="Pareto tail")
+        percentile_ticks(ax, np.array([0.1, 1, 10, 50, 90, 99, 99.9, 99.99, 99.999]))
+        ax.set(xlim=(low, high), yscale="log", xlabel="Percentile", ylabel="Income (log scale)")
+        ax.yaxis.set_major_formatter(lambda value, _: f"{currency}{value:,.12g}")
+        ax.yaxis.set_minor_formatter("")
+        ax.set_title(escape_math(self.source))
+        return style_axes(ax)
 
     def save(self, path: PathLike) -> None:
         """Write the economy to a .toml file, or this report to .json, .csv, .tex or .txt."""
@@ -150,23 +166,20 @@ class Calibration(study.Study):
         )
         return with_currency(digits, self.economy.units.currency)
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         rows = []
         for name, data, fit, estimated in self.table.itertuples(index=False):
             mark = "~" if estimated else ""
             rows.append((_LABELS[name], mark + self._cell(name, data), self._cell(name, fit)))
-        return pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])
-
-    def _tables(self, percentiles: Any = None) -> list[pd.DataFrame]:
-        found = [self._cells()]
-        for rows in (rows for rows in (self.groups, self.employment) if rows is not None):
+        found: list[Columns] = [pd.DataFrame(rows, columns=["Figure", "Data", "Economy"])]
+        for table in (table for table in (self.groups, self.employment) if table is not None):
             cells = {
                 name.replace("fit_", "economy_").replace("_", " ").capitalize(): [
-                    self._cell(name, value) for value in rows[name]
+                    self._cell(name, value) for value in table[name]
                 ]
-                for name in rows
+                for name in table
             }
-            found.append(pd.DataFrame(cells))
+            found.append(cells)
         return found
 
     def _findings(self) -> list[str]:
@@ -185,3 +198,9 @@ class Calibration(study.Study):
             lines.append(f"Wages are smooth, so {bunched:.2%} of people bunch at kinks.")
         share = spending(economy) / baseline(economy).output
         return [*lines, f"The economy has {income.size:,} types, and spends {share:.1%} of output."]
+
+
+def _by_log_odds(ranks: Array, incomes: Array) -> tuple[Array, Array]:
+    """Return the log odds of the ranks, and the incomes, of the points that can be drawn."""
+    kept = (incomes > 0) & (ranks > 0) & (ranks < 1)
+    return logit(ranks[kept]), incomes[kept]

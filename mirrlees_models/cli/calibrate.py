@@ -171,9 +171,9 @@ def calibrate(
     result = calibration.calibrate(file, **passed)
     bands = None
     if bootstrap is not None:
-        from mirrlees_models.studies.bootstrap import running
+        from mirrlees_models.studies import bootstrap as study
 
-        bands = running.bootstrap(
+        bands = study.bootstrap(
             result, draws=bootstrap, seed=seed or 0, workers=workers, progress=progress
         )
     if economy_file:

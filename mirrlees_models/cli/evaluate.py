@@ -1,12 +1,15 @@
 """`mirrlees evaluate`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mirrlees_models import methods
+from mirrlees_models._support.figures import Axes, escape_math, percent_ticks, style_axes
+from mirrlees_models._support.formatting import percent
 from mirrlees_models.cli import options, output
 from mirrlees_models.cli.options import option, switch
 from mirrlees_models.errors import InvalidEconomy
@@ -97,17 +100,13 @@ def _names(paths: list[Path]) -> list[str]:
 def _deliver_curve(
     target: output.Destination, economy: "Economy", tax: "Tax", bracket: int | None
 ) -> None:
-    import pandas as pd
-
-    from mirrlees_models._support.formatting import percent
-    from mirrlees_models.equilibrium.baseline import money_per_unit
     from mirrlees_models.equilibrium.revenue import revenue_curve
     from mirrlees_models.results import tables
     from mirrlees_models.results.display import money_column
 
     curve = revenue_curve(economy, tax, bracket=bracket)
     if target.style == "json":
-        target.write(tables.json_text({name: curve[name].to_numpy() for name in curve}))
+        target.write(tables.json_text(curve))
     elif target.style == "csv":
         target.write(tables.csv_table(curve))
     else:
@@ -116,12 +115,20 @@ def _deliver_curve(
         for name in ("revenue", "output"):
             cells[name.capitalize()] = money_column(economy, shown[name])
         render = tables.latex_table if target.style == "latex" else tables.text_table
-        target.write(render(pd.DataFrame(cells)))
-    if target.plot is not None:
-        from mirrlees_models._support.figures.schedules import plot_revenue
+        target.write(render(tables.data_frame(cells)))
+    target.draw(partial(_plot_curve, economy, curve))
 
-        rates, revenue = (
-            curve["rate"].to_numpy(),
-            curve["revenue"].to_numpy() * money_per_unit(economy),
-        )
-        target.draw(lambda ax: plot_revenue(rates, revenue, ax=ax, currency=economy.units.currency))
+
+def _plot_curve(economy: "Economy", curve: Any, ax: Axes) -> None:
+    """Draw revenue against the rate, and mark the highest point."""
+    from mirrlees_models.equilibrium.baseline import money_per_unit
+
+    rates, revenue = curve["rate"], curve["revenue"] * money_per_unit(economy)
+    peak, currency = revenue.idxmax(), escape_math(economy.units.currency)
+    ax.plot(rates, revenue)
+    ax.plot(rates[peak], revenue[peak], "o", color="C0")
+    ax.set_title(f"Revenue is highest at a rate of {100 * rates[peak]:.4g}%")
+    percent_ticks(ax.xaxis)
+    ax.set_xlabel("Tax rate")
+    ax.set_ylabel("Revenue for each person" + (f" ({currency})" if currency else ""))
+    style_axes(ax)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mirrlees_models._support.disk import check_suffix, write_text
-from mirrlees_models._support.figures.canvas import FIGURE_SUFFIXES, new_figure, save_figure
+from mirrlees_models._support.figures import FIGURE_SUFFIXES, new_figure, save_figure
 from mirrlees_models._support.values import choice
 from mirrlees_models.cli.options import option, switch
 from mirrlees_models.errors import InvalidEconomy

@@ -21,7 +21,7 @@ def refine(
     progress: options.Progress = True,
 ) -> None:
     """Extrapolate to a continuum of wages, and say whether the grid is fine enough."""
-    from mirrlees_models.studies import finer_grids as study
+    from mirrlees_models.studies import refinement as study
 
     found = study.refine(
         source.load(),

@@ -91,7 +91,7 @@ def sweep(
 
 def parse_vary(texts: list[str]) -> dict[str, list[Any]]:
     """Return the values of each --vary."""
-    from mirrlees_models.studies.sweeps.points import MAX_POINTS
+    from mirrlees_models.studies.sweeps.job import MAX_POINTS
 
     axes = {}
     for text in texts:

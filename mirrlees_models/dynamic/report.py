@@ -7,6 +7,7 @@ import tomli_w
 from mirrlees_models._support.disk import PathLike
 from mirrlees_models.dynamic.loading import economy_document
 from mirrlees_models.results.page import Recipe, dotted_keys, write_page
+from mirrlees_models.results.tables import data_frame
 
 if TYPE_CHECKING:
     from mirrlees_models.dynamic.solution import Solution
@@ -36,7 +37,7 @@ def write_report(
         csv_name="nodes.csv",
         verdict=f"{size}. The certificate {'passed' if certificate.passed else 'FAILED'}.",
         certificate=certificate,
-        tables=solution._tables(),
+        tables=map(data_frame, solution._tables()),
         notes=solution._remarks(),
         keys=dict(dotted_keys(document)),
         recipe=Recipe([note], command, tomli_w.dumps(document)),

@@ -3,12 +3,20 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from itertools import cycle
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mirrlees_models._support.disk import PathLike
+from mirrlees_models._support.figures import (
+    Axes,
+    axes_or_new,
+    percent_ticks,
+    style_axes,
+    whole_ticks,
+)
 from mirrlees_models._support.formatting import amounts, figure, percent
 from mirrlees_models._support.stages import Stage
 from mirrlees_models._support.values import Array, read_only, sums_by
@@ -19,9 +27,7 @@ from mirrlees_models.dynamic.loading import FORMAT, economy_document
 from mirrlees_models.dynamic.policies import NAMES, Policy, compare_policies
 from mirrlees_models.dynamic.report import write_report
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 _COLUMNS = ("probability", "consumption", "income", "labor_wedge", "saving_wedge")
 
@@ -119,23 +125,19 @@ class Solution(Study):
         """
         return dict(self._comparison[0])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the mean labour and saving wedges by period, and return the Axes."""
-        from mirrlees_models._support.figures.wedges import plot_wedges
-
         table = self.by_age
         wedges = {"Labour": table["labor_wedge"], "Saving": table["saving_wedge"]}
-        return plot_wedges(wedges, ax=ax, title="Mean wedges by age")
+        return _plot_wedges(wedges, ax, "Mean wedges by age")
 
-    def plot_by_type(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_by_type(self, ax: Axes | None = None) -> Axes:
         """Draw each present type's mean labour wedge by period, and return the Axes."""
-        from mirrlees_models._support.figures.wedges import plot_wedges
-
         tree, (periods, count) = self._allocation.tree, self.economy.types.wages.shape
         means = self._means("labor_wedge", tree.type * periods + tree.period, count * periods)
         shown = np.unique(np.linspace(0, count - 1, min(count, 8)).round().astype(int))
         wedges = {f"Type {i}": means.reshape(count, periods)[i] for i in shown}
-        return plot_wedges(wedges, ax=ax, title="Mean labour wedge, by present type")
+        return _plot_wedges(wedges, ax, "Mean labour wedge, by present type")
 
     def report(
         self, path: PathLike, *, command: str | None = None, name: str | None = None
@@ -169,19 +171,15 @@ class Solution(Study):
         counts = f"{self.economy.size}, {self.probability.size:,} nodes"
         return f"Dynamic Mirrlees by {self.method}: {counts}, {self.seconds:.2f} s"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.by_age
-        return pd.DataFrame(
-            {
-                "Period": table["period"].astype(str),
-                "Mean income": amounts(table["income"], 5),
-                "Mean consumption": amounts(table["consumption"], 5),
-                "Labour wedge": [percent(value, 2) for value in table["labor_wedge"]],
-                "Saving wedge": [percent(value, 2) for value in table["saving_wedge"]],
-            }
-        )
-
-    def _tables(self, percentiles: Any = None) -> list[pd.DataFrame]:
+        by_age = {
+            "Period": table["period"].astype(str),
+            "Mean income": amounts(table["income"], 5),
+            "Mean consumption": amounts(table["consumption"], 5),
+            "Labour wedge": [percent(value, 2) for value in table["labor_wedge"]],
+            "Saving wedge": [percent(value, 2) for value in table["saving_wedge"]],
+        }
         rows = [
             (
                 NAMES[name],
@@ -193,7 +191,7 @@ class Solution(Study):
             if policy.welfare is not None
         ]
         columns = ["Policy", "Welfare", "Gain in consumption", "Share of the gain"]
-        return [self._cells(), pd.DataFrame(rows, columns=columns)] if rows else [self._cells()]
+        return [by_age, pd.DataFrame(rows, columns=columns)] if rows else [by_age]
 
     def _remarks(self) -> list[str]:
         lines = [*self.notes, *self._comparison[1]]
@@ -215,7 +213,7 @@ class Solution(Study):
             "certificate": {"passed": self.certificate.passed, **asdict(self.certificate)},
             "stages": [asdict(stage) for stage in self.stages],
             "policies": {name: asdict(policy) for name, policy in self.policies.items()},
-            "by_age": {name: column.to_numpy() for name, column in self.by_age.items()},
+            "by_age": self.by_age,
             "nodes": {name: getattr(self, name) for name in ("history", *_COLUMNS)},
             "multipliers": {name: _listed(value) for name, value in self.multipliers.items()},
             "values": {name: _listed(value) for name, value in self.values.items()},
@@ -229,3 +227,19 @@ def _listed(value: Any) -> Any:
     if not isinstance(value, pd.Series):
         return value
     return {"index": [str(key) for key in value.index], "values": value.to_numpy()}
+
+
+def _plot_wedges(wedges: Mapping[str, Any], ax: Axes | None, title: str) -> Axes:
+    """Draw labelled fractions against the period. One that exists in no period is left out."""
+    ax = axes_or_new(ax)
+    for (label, values), style in zip(wedges.items(), cycle(("o-", "s--", "^-.", "v:"))):
+        if not np.isnan(values).all():
+            ax.plot(np.arange(len(values)), values, style, ms=4, label=label)
+    ax.axhline(0, color="0.5", linewidth=0.8)
+    low, high = ax.get_ylim()
+    # Wedges that are 0 but for rounding should look flat.
+    ax.set(xlabel="Period", ylabel="Wedge", title=title, ylim=(min(low, -1e-3), max(high, 0.01)))
+    whole_ticks(ax.xaxis)
+    percent_ticks(ax.yaxis)
+    style_axes(ax).legend(frameon=False)
+    return ax

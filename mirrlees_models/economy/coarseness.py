@@ -15,7 +15,7 @@ ACCEPTABLE_ERROR = 0.005
 FEWEST_IN_A_SAMPLE = 20
 
 
-def grid_error(economy: Economy) -> float:
+def rough_rate_error(economy: Economy) -> float:
     """Return the rough mean error of the optimum's marginal rates that is due to the grid."""
     grid = economy.own_grid.types
     atom = isinstance(grid, WageGrid) and grid.nonworker_share > 0
@@ -44,7 +44,7 @@ def coarse_grid_warning(economy: Economy) -> str | None:
     listed = not isinstance(economy.own_grid.types, WageGrid)
     if listed and economy.types.count < FEWEST_IN_A_SAMPLE:
         return None
-    error = grid_error(economy)
+    error = rough_rate_error(economy)
     if error <= ACCEPTABLE_ERROR:
         return None
     size = f"about {points_text(100 * error, 2)}" if error < 0.15 else "15 points or more"

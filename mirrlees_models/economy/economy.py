@@ -342,3 +342,11 @@ def require_supported(economy: object, user: str = "", needs: Iterable[Property]
                 f"the method mirrlees, or remove {'it' if len(keys) == 1 else 'them'} from the "
                 "economy."
             )
+
+
+def require_status_quo(economy: Economy, use: str) -> None:
+    """Refuse an economy with no present tax. `use` says what would be done with that tax."""
+    if economy.status_quo is None:
+        raise NotApplicable(
+            f"{use} the present tax, and this economy has none. Give it a [status_quo]."
+        )

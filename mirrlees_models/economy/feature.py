@@ -42,6 +42,10 @@ class Property(Enum):
     CONVEX = "a convex problem"
 
 
+# The standard problem may have discrete types or a continuum.
+STANDARD = [each for each in Property if each is not Property.DISCRETE_TYPES]
+
+
 @dataclass(frozen=True)
 class Accounts:
     """What types add to welfare and to the budget: NumPy arrays, or one type's Pyomo expressions.
@@ -196,6 +200,11 @@ class Features(tuple[Feature, ...]):
     def are_idle(self) -> bool:
         """Whether the problem is the standard one."""
         return self.keep(*Property)
+
+    @property
+    def are_standard(self) -> bool:
+        """Whether it is the standard one, for discrete types or for a continuum."""
+        return self.keep(*STANDARD)
 
     @property
     def limits(self) -> list[Any]:

@@ -11,9 +11,10 @@ from scipy.optimize import brentq
 
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
+from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.equilibrium.budget import close_budget, lacks_level
 from mirrlees_models.equilibrium.equivalents import OUTWARD
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.dollars import in_dollars_of, year_of
 from mirrlees_models.taxes.hsv import HSV

@@ -14,13 +14,8 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.equilibrium.best_response import (
-    NoEquilibrium,
-    Taxes,
-    best_response,
-    untaxed_incomes,
-)
-from mirrlees_models.equilibrium.hsv import balanced_hsv
+from mirrlees_models.equilibrium.best_response import Taxes, best_response, untaxed_incomes
+from mirrlees_models.equilibrium.hsv import NoEquilibrium, balanced_hsv
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.entries import LARGEST_RATE

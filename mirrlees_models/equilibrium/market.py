@@ -12,13 +12,13 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.labor_market import LaborMarket
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.best_response import (
-    NoEquilibrium,
     Taxes,
     best_response,
     by_group,
     incomes_at_wages,
 )
 from mirrlees_models.equilibrium.budget import close_budget
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.taxes.schedule import Tax
 
 

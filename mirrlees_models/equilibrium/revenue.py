@@ -10,11 +10,8 @@ from numpy.typing import ArrayLike
 from mirrlees_models._support.values import array, whole_number
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.equilibrium.baseline import in_own_units
-from mirrlees_models.equilibrium.best_response import (
-    NoEquilibrium,
-    Taxes,
-    check_taxes,
-)
+from mirrlees_models.equilibrium.best_response import Taxes, check_taxes
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.equilibrium.market import equilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.brackets import Brackets

@@ -2,23 +2,22 @@
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes, plot_series
 from mirrlees_models._support.formatting import figure
 from mirrlees_models._support.values import Array
 from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
 from mirrlees_models.insurance.jacobians import MarketJacobian
 from mirrlees_models.insurance.loading import FORMAT, economy_document
 from mirrlees_models.insurance.status_quo import StatusQuo
-from mirrlees_models.insurance.steady_state import SteadyState, columns_of
+from mirrlees_models.insurance.steady_state import SteadyState
 from mirrlees_models.insurance.transitions import Path, gain_pct
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 _SHOWN_YEARS = (0, 1, 2, 3, 5, 10, 20, 50, 100, 200)
 _DRAWN_YEARS = 80
@@ -84,10 +83,8 @@ class Reform(Study):
         }
         return pd.DataFrame(columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the path of the interest rate, and its first-order approximation."""
-        from mirrlees_models._support.figures.series import plot_series
-
         table = self.table.head(_DRAWN_YEARS)
         rates = {
             "Nonlinear": table["interest_rate"].to_numpy(),
@@ -110,7 +107,7 @@ class Reform(Study):
     def _title(self) -> str:
         return f"The transition after a reform: {self.status_quo._name}"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table[self.table["year"].isin(_SHOWN_YEARS)]
         cells = {
             "Year": table["year"],
@@ -119,7 +116,7 @@ class Reform(Study):
             "Output": table["output"].map(lambda amount: figure(amount, 3)),
             "Constrained": table["constrained_share"].map("{:.1%}".format),
         }
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _overview(self) -> str:
         state = self.steady_state
@@ -147,7 +144,7 @@ class Reform(Study):
             "first_year_interest_rate": self._path.interest[0],
             "output": state.output,
             "constrained_share": state.constrained_share,
-            "types": columns_of(state.table),
+            "types": state.table,
             "diagnostics": asdict(self.diagnostics),
         }
 
@@ -155,7 +152,7 @@ class Reform(Study):
         return {
             "format": FORMAT,
             **self._figures(),
-            "years": columns_of(self.table),
+            "years": self.table,
             "status_quo": self.status_quo._figures(),
             "economy": economy_document(self.status_quo.economy),
         }

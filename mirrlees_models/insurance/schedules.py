@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, astuple, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes, plot_overlay
 from mirrlees_models._support.formatting import amounts, figure, percent
 from mirrlees_models._support.values import Array
 from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
@@ -14,11 +15,9 @@ from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.loading import FORMAT, economy_document
 from mirrlees_models.insurance.reforms import Reform
 from mirrlees_models.insurance.status_quo import StatusQuo
-from mirrlees_models.insurance.steady_state import SteadyState, columns_of
+from mirrlees_models.insurance.steady_state import SteadyState
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 LABELS = {
     "optimal": "Optimal",
@@ -90,10 +89,8 @@ class Schedules(Study):
         rates = {"status_quo": self.status_quo.marginal_rate, **self.marginal_rate}
         return optimum[["type", "wage", "mass"]].assign(**rates).join(optimum[list(TERMS)])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the three schedules and the status quo against the wage."""
-        from mirrlees_models._support.figures.overlays import plot_overlay
-
         table = self.table
         wages = table["wage"].to_numpy()
         curves = {label: (wages, table[name].to_numpy()) for name, label in LABELS.items()}
@@ -105,12 +102,12 @@ class Schedules(Study):
     def _title(self) -> str:
         return f"Taxes with private insurance: {self.status_quo._name}, {self.seconds:.1f} s"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table
         cells = {"Type": table["type"], "Wage": amounts(table["wage"])}
         cells |= {LABELS[name]: table[name].map(percent) for name in reversed(LABELS)}
         cells |= {name.capitalize(): table[name].map(lambda x: figure(x, 3)) for name in TERMS}
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _warnings(self) -> list[str]:
         """Return each kind of warning once, for the schedule where it is worst."""
@@ -143,7 +140,7 @@ class Schedules(Study):
             "interest_rate": self.interest_rate,
             "welfare_gain_pct": self.welfare_gain_pct,
             "marginal_rate": self.marginal_rate,
-            "decomposition": columns_of(self.table[list(TERMS)]),
+            "decomposition": self.table[list(TERMS)],
             "diagnostics": asdict(self.diagnostics),
             "schedules": schedules,
             "status_quo": self.status_quo._figures(),

@@ -1,10 +1,11 @@
 """The calibrated status quo, and what small reforms of it would gain."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes, plot_series
 from mirrlees_models._support.formatting import figure, percent
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy import economy as static
@@ -13,12 +14,10 @@ from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings
 from mirrlees_models.insurance.economy import Economy
 from mirrlees_models.insurance.equilibrium import Model
 from mirrlees_models.insurance.loading import FORMAT, economy_document
-from mirrlees_models.insurance.steady_state import PARTS, SteadyState, columns_of
+from mirrlees_models.insurance.steady_state import PARTS, SteadyState
 from mirrlees_models.insurance.targets import natural_limit
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -93,10 +92,8 @@ class StatusQuo(Study):
         gains = self.steady_state.reform_gains.add_prefix("reform_")
         return self.steady_state.table.drop(columns=list(PARTS)).join(gains)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the gain from raising each rate, and its parts."""
-        from mirrlees_models._support.figures.series import plot_series
-
         gains = self.steady_state.reform_gains.rename(columns={"gain": "total"})
         return plot_series(
             self.table["type"].to_numpy(),
@@ -118,7 +115,7 @@ class StatusQuo(Study):
     def _title(self) -> str:
         return f"The status quo: {self._name}"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table
         cells = {
             "Type": table["type"],
@@ -128,7 +125,7 @@ class StatusQuo(Study):
         }
         for name in ("gain", *PARTS):
             cells[name.capitalize()] = [figure(gain, 4) for gain in table[f"reform_{name}"]]
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _overview(self) -> str:
         state = self.steady_state
@@ -155,7 +152,7 @@ class StatusQuo(Study):
         return {
             **{name: getattr(self, name) for name in own},
             **{name: getattr(self.steady_state, name) for name in state},
-            "types": columns_of(self.table),
+            "types": self.table,
             "wage_transition": self.wage_transition,
             "diagnostics": asdict(self.diagnostics),
         }

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -108,11 +107,6 @@ class SteadyState:
     @cached_property
     def _terms(self) -> Terms:
         return terms(self._state)
-
-
-def columns_of(table: pd.DataFrame) -> dict[str, Any]:
-    """Return a table as JSON holds it: one list for each column."""
-    return {str(name): table[name].to_numpy() for name in table}
 
 
 def _propensity(households: Households, size: float) -> float:

@@ -1,19 +1,18 @@
 """A household's solved life, with its bound and its measures."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import IN_FULL, Axes, axes_or_new, style_axes, whole_ticks
 from mirrlees_models._support.formatting import amounts, fixed, small
 from mirrlees_models._support.values import Array, read_only
 from mirrlees_models.lifecycle.household import Household
 from mirrlees_models.lifecycle.loading import FORMAT, household_document
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 MEASURES = (
     "utility",
@@ -103,14 +102,33 @@ class Plan(Study):
         columns = {name: getattr(self, name) for name in _YEARLY} | self._spouse()
         return pd.DataFrame({"year": np.arange(1, self.assets.size + 1), **columns})
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw earnings, consumption and assets over the life, and return the Axes."""
-        from mirrlees_models._support.figures.lives import plot_life
-
-        working = self.household.wages.shape[1]
-        names = ["Earnings", "Spouse's earnings"]
-        earnings = dict(zip(names, self.earnings[:, :working], strict=False))
-        return plot_life(earnings, self.consumption, self.assets, ax=ax, title=self._subject())
+        ax, years = axes_or_new(ax), np.arange(1, self.assets.size + 1)
+        working = slice(self.household.wages.shape[1])
+        for label, values in zip(["Earnings", "Spouse's earnings"], self.earnings, strict=False):
+            ax.plot(years[working], values[working], ".-", drawstyle="steps-mid", label=label)
+        marker = "." if years.size < 3 else ""
+        ax.plot(years, self.consumption, "--", marker=marker, label="Consumption")
+        stock = ax.twinx()
+        shade = stock.fill_between(years, self.assets, color="0.88", label="Assets (right scale)")
+        stock.set(ylabel="Assets at the end of the year", ylim=(0, None))
+        stock.spines["top"].set_visible(False)
+        ax.set(xlabel="Year", ylabel="A year's earnings and consumption", ylim=(0, None))
+        ax.set(title=self._subject(), zorder=stock.get_zorder() + 1, facecolor="none")
+        whole_ticks(ax.xaxis)
+        for axes in (ax, stock):
+            axes.yaxis.set_major_formatter(IN_FULL)
+        handles = [*ax.get_legend_handles_labels()[0], shade]
+        style_axes(ax).legend(
+            handles=handles,
+            frameon=False,
+            ncols=len(handles),
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.14),
+            fontsize="small",
+        )
+        return ax
 
     def __repr__(self) -> str:
         bound = "no bound" if self.gap is None else f"gap {small(self.gap)}"
@@ -136,13 +154,13 @@ class Plan(Study):
         counts = f"{years} year{'s' * (years > 1)}, {starts} start{'s' * (starts != 1)}"
         return f"{self._subject()}: {counts}, {self.seconds:.2f} s"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         cells = {}
         for name, column in self.table.items():
             places = 0 if name == "year" else 3 if "labor" in name else None
             texts = amounts(column) if places is None else [fixed(v, places) for v in column]
             cells[name.replace("_", " ").capitalize()] = texts
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         facts = {"Utility": f"{self.utility:.11g}"}

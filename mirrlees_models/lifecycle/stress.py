@@ -1,17 +1,18 @@
 """Whether a static solution survives when its households live many years, and can save."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mirrlees_models._support.formatting import amounts, fixed, small
+from mirrlees_models._support.figures import IN_FULL, Axes, axes_or_new, style_axes
+from mirrlees_models._support.formatting import amounts, counted, fixed, small
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import Array, shown
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
-from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.feature import STANDARD
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.lifecycle.household import Household
@@ -19,12 +20,10 @@ from mirrlees_models.lifecycle.loading import FORMAT
 from mirrlees_models.lifecycle.model import PRICE, model_of
 from mirrlees_models.lifecycle.paths import equivalent_rise, path_of
 from mirrlees_models.lifecycle.solving import solve
-from mirrlees_models.results.display import rows_at
+from mirrlees_models.results.display import PERCENTILES, rows_at
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 _MOST_TYPES = 100
 # A household keeps its own bundle unless it gains this share of consumption.
@@ -58,16 +57,18 @@ class StressTest(Study):
         """One row for each type that was solved, with the mass that it stands for."""
         return self._table.copy()
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the gain and the revenue lost against the wage, and return the Axes."""
-        from mirrlees_models._support.figures.lives import plot_gains
-
-        table = self._table[self._table["income"] > 0]
-        curves = {
-            "Gain, % of consumption": table["gain_pct"].to_numpy(),
-            "Revenue lost, % of income": (100 * table["revenue_lost"] / table["income"]).to_numpy(),
-        }
-        return plot_gains(table["wage"].to_numpy(), curves, ax=ax, title=self._title())
+        ax, table = axes_or_new(ax), self._table[self._table["income"] > 0]
+        wages, lost_pct = table["wage"], 100 * table["revenue_lost"] / table["income"]
+        ax.plot(wages, table["gain_pct"], ".-", label="Gain, % of consumption")
+        ax.plot(wages, lost_pct, ".--", label="Revenue lost, % of income")
+        if wages.max() > 20 * wages.min():
+            ax.set_xscale("log")
+            ax.xaxis.set_major_formatter(IN_FULL)
+            ax.xaxis.set_minor_formatter("")
+        ax.set(xlabel="Wage", ylabel="Percent", title=self._title())
+        return style_axes(ax)
 
     def __repr__(self) -> str:
         return (
@@ -76,25 +77,22 @@ class StressTest(Study):
         )
 
     def _title(self) -> str:
-        life = f"{self.years} year{'s' * (self.years > 1)}"
-        return f"The schedule from {self.solution.method}, over {life}"
+        return f"The schedule from {self.solution.method}, over {counted(self.years, 'year')}"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self._table
         if len(table) > 12:
-            shares = [1, 5, 10, 25, 50, 75, 90, 95, 99, 99.9]
-            table = table.iloc[np.unique(rows_at(table["mass"].to_numpy(), shares))]
-        return pd.DataFrame(
-            {
-                "Wage": [f"{wage:,.5g}" for wage in table["wage"]],
-                "Static income": amounts(table["income"]),
-                "Lowest": amounts(table["lowest_income"]),
-                "Highest": amounts(table["highest_income"]),
-                "Gain, %": [fixed(gain, 4) for gain in table["gain_pct"]],
-                "Revenue lost": amounts(table["revenue_lost"]),
-                "Gap": [small(gap) for gap in table["gap"]],
-            }
-        )
+            table = table.iloc[np.unique(rows_at(table["mass"].to_numpy(), PERCENTILES))]
+        cells = {
+            "Wage": [f"{wage:,.5g}" for wage in table["wage"]],
+            "Static income": amounts(table["income"]),
+            "Lowest": amounts(table["lowest_income"]),
+            "Highest": amounts(table["highest_income"]),
+            "Gain, %": [fixed(gain, 4) for gain in table["gain_pct"]],
+            "Revenue lost": amounts(table["revenue_lost"]),
+            "Gap": [small(gap) for gap in table["gap"]],
+        }
+        return [cells]
 
     def _findings(self) -> list[str]:
         if self.gain_pct == 0:
@@ -114,8 +112,8 @@ class StressTest(Study):
         return lines
 
     def _document(self) -> dict[str, Any]:
-        types = {name: column.to_numpy() for name, column in self._table.items()}
-        return {"format": FORMAT, **{name: getattr(self, name) for name in _TOTALS}, "types": types}
+        totals = {name: getattr(self, name) for name in _TOTALS}
+        return {"format": FORMAT, **totals, "types": self._table}
 
 
 def stress_test(
@@ -148,8 +146,7 @@ def stress_test(
     if not isinstance(solution, Solution):
         raise InvalidEconomy(f"solution is {shown(solution)}. Give a result of mm.solve.")
     economy, tastes = solution.economy, solution.economy.preferences
-    needs = [wanted for wanted in Property if wanted is not Property.DISCRETE_TYPES]
-    require_supported(economy, "The stress test", needs)
+    require_supported(economy, "The stress test", STANDARD)
     # In a continuum the table's bundles are a little off the best ones on the smooth schedule.
     # Moving to those is no gain from saving.
     static = best_response(economy, solution.schedule) if economy.is_continuum else solution

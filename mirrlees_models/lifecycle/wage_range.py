@@ -1,12 +1,13 @@
 """One household at many wages."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from mirrlees_models._support.figures import IN_FULL, Axes, axes_or_new, style_axes
 from mirrlees_models._support.formatting import amounts, fixed, small
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import array
@@ -15,9 +16,7 @@ from mirrlees_models.lifecycle.loading import FORMAT
 from mirrlees_models.lifecycle.plan import MEASURES, Plan
 from mirrlees_models.lifecycle.solving import solve
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,12 +39,25 @@ class WageRange(Study):
             )
         return pd.DataFrame(rows)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the lowest and highest yearly earnings against the wage, and return the Axes."""
-        from mirrlees_models._support.figures.lives import plot_earnings_by_wage
+        from matplotlib.ticker import MaxNLocator
 
-        columns = self.table.sort_values("wage")[["wage", "lowest_income", "highest_income"]]
-        return plot_earnings_by_wage(*columns.to_numpy().T, ax=ax)
+        table = self.table.sort_values("wage")
+        wages, lowest, highest = table[["wage", "lowest_income", "highest_income"]].to_numpy().T
+        ax, varies = axes_or_new(ax), highest > lowest * (1 + 1e-6)
+        for label, rows, values, marker in (
+            ("The same in every year", ~varies, lowest, "o"),
+            ("Highest year", varies, highest, "^"),
+            ("Lowest year", varies, lowest, "v"),
+        ):
+            if rows.any():
+                ax.plot(wages[rows], values[rows], marker, ms=4, label=label)
+        ax.set(xlabel="Wage", ylabel="Yearly earnings", title="Earnings over the working life")
+        ax.xaxis.set_major_locator(MaxNLocator(6))
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_formatter(IN_FULL)
+        return style_axes(ax)
 
     def __repr__(self) -> str:
         return f"<WageRange: {len(self.plans):,} wages>"
@@ -53,22 +65,21 @@ class WageRange(Study):
     def _title(self) -> str:
         return f"The life cycle by wage: {sum(plan.seconds for plan in self.plans):.2f} s"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table, bounded = self.table, self.plans[0].gap is not None
         evidence = "gap" if bounded else "spread"
-        return pd.DataFrame(
-            {
-                "Wage": amounts(table["wage"]),
-                "Lowest": amounts(table["lowest_income"]),
-                "Highest": amounts(table["highest_income"]),
-                "Bunching": table["bunching_years"],
-                "Flipping": table["flipping_years"],
-                "Labour, %": [fixed(value, 2) for value in table["labor_change_pct"]],
-                "Wealth, %": [fixed(value, 2) for value in table["wealth_change_pct"]],
-                "Burden, %": [fixed(value, 2) for value in table["excess_burden_pct"]],
-                evidence.capitalize(): [small(value) for value in table[evidence]],
-            }
-        )
+        cells = {
+            "Wage": amounts(table["wage"]),
+            "Lowest": amounts(table["lowest_income"]),
+            "Highest": amounts(table["highest_income"]),
+            "Bunching": table["bunching_years"],
+            "Flipping": table["flipping_years"],
+            "Labour, %": [fixed(value, 2) for value in table["labor_change_pct"]],
+            "Wealth, %": [fixed(value, 2) for value in table["wealth_change_pct"]],
+            "Burden, %": [fixed(value, 2) for value in table["excess_burden_pct"]],
+            evidence.capitalize(): [small(value) for value in table[evidence]],
+        }
+        return [cells]
 
     def _findings(self) -> list[str]:
         key = (

@@ -9,9 +9,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mirrlees_models.planner.problem import problem_of
-from mirrlees_models.results.remarks import on_the_gain
+from mirrlees_models.results.remarks import on_the_gain, why_withheld
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.results.withholding import why_withheld
 from mirrlees_models.solver.ipopt.options import LEAST_SIZE
 from mirrlees_models.solver.ipopt.program import Program
 from mirrlees_models.solver.ipopt.rounds import Round

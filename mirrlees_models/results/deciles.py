@@ -5,22 +5,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models._support.figures import Axes, axes_or_new, style_axes
 from mirrlees_models._support.formatting import figure, percent
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.economy import Economy, require_status_quo
 from mirrlees_models.equilibrium.baseline import present_equilibrium
-from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results.display import label_of, money_column
 from mirrlees_models.results.gains import gains_pct, winners_and_losers
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import data_frame
+from mirrlees_models.results.tables import Columns, data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
     from mirrlees_models.results.solution import Solution
+
+
+DECILE_NUMBERS = np.arange(1, 11)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,13 +35,14 @@ class Deciles(Study):
     @property
     def table(self) -> "pd.DataFrame":
         """Each decile's means, in the economy's own units. Taxes are net of transfers."""
-        return data_frame({"decile": np.arange(1, 11), **self._columns})
+        return data_frame({"decile": DECILE_NUMBERS, **self._columns})
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each decile's gain, and return the Axes."""
-        from mirrlees_models._support.figures.deciles import plot_gains
-
-        return plot_gains(self._columns["gain_pct"], ax=ax)
+        ax, gains = axes_or_new(ax), self._columns["gain_pct"]
+        bars = ax.bar(DECILE_NUMBERS, np.where(np.isfinite(gains), gains, np.nan), zorder=2)
+        ax.bar_label(bars, fmt="%.1f", padding=2, fontsize="small")
+        return decile_axes(ax, "Mean gain, % of consumption")
 
     def __repr__(self) -> str:
         return f"<Deciles: {percent(self._columns['winner_share'].mean())} of people win>"
@@ -47,8 +50,8 @@ class Deciles(Study):
     def _title(self) -> str:
         return "Means by decile, under the present tax and after"
 
-    def _cells(self) -> "pd.DataFrame":
-        cells = {"Decile": [str(decile) for decile in range(1, 11)]}
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
+        cells = {"Decile": [str(decile) for decile in DECILE_NUMBERS]}
         for name, values in self._columns.items():
             if name == "gain_pct":
                 cells[label_of(name)] = [figure(gain, 2) for gain in values]
@@ -56,7 +59,7 @@ class Deciles(Study):
                 cells["Winners"] = [percent(share) for share in values]
             else:
                 cells[label_of(name)] = money_column(self._economy, values)
-        return data_frame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         return [
@@ -64,17 +67,17 @@ class Deciles(Study):
             "as much as the change."
         ]
 
-    def _document(self) -> dict[str, Any]:
-        return {name: column.to_numpy() for name, column in self.table.items()}
+
+def decile_axes(ax: Axes, ylabel: str) -> Axes:
+    """Label and style Axes that have bars by decile."""
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    ax.set(xticks=DECILE_NUMBERS, xlabel="Decile of income under the present tax", ylabel=ylabel)
+    return style_axes(ax)
 
 
 def check_deciles(economy: Economy) -> None:
     """Refuse deciles that have nothing to be compared with."""
-    if economy.status_quo is None:
-        raise NotApplicable(
-            "Deciles compare a result with the present tax, and this economy has none. Give it a "
-            "[status_quo]."
-        )
+    require_status_quo(economy, "Deciles compare a result with")
 
 
 def deciles_of(solution: "Solution") -> Deciles:

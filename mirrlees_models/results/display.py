@@ -10,6 +10,7 @@ from mirrlees_models._support.formatting import (
     amounts,
     as_given,
     brief,
+    first_few,
     fixed,
     percent,
     rate_text,
@@ -41,11 +42,6 @@ _SHARES = (
 _TOTALS = ("employment", "emigration", "second_earner_employment")
 # Parameters that are amounts of income, and so are printed in money.
 _AMOUNTS = ("grant", "jump_at_zero", "revenue", "surplus")
-
-
-def printed_tables(solution: "Solution", percentiles: Any = None) -> list[dict[str, list[str]]]:
-    """Return the table of types, and those of any brackets."""
-    return [printed_table(solution, percentiles), *bracket_tables(solution)]
 
 
 def bracket_tables(solution: "Solution") -> list[dict[str, list[str]]]:
@@ -172,8 +168,7 @@ def labelled_figures(solution: "Solution") -> dict[str, str]:
             f"({(groups[a : b + 1] == groups[a]).sum():,} types)"
             for a, b in bunches
         ]
-        more = f" and {len(ranges) - 2:,} more ranges" if len(ranges) > 2 else ""
-        found["Bunching"] = f"wages {', '.join(ranges[:2])}{more}"
+        found["Bunching"] = f"wages {first_few(ranges, 2, 'ranges')}"
     tiny = 1e-12 * output
     named = [(name, label_of(name), value) for name, value in solution.parameters.items()]
     for group, entries in solution.parameters.get("groups", {}).items():

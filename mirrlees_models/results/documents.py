@@ -25,7 +25,7 @@ def solution_document(solution: "Solution") -> Table:
         "notes": solution.notes,
         "changed": solution.changed,
         "replaced": solution.replaced,
-        "types": {name: column.to_numpy() for name, column in solution.table.items()},
+        "types": solution.table,
         "multipliers": {name: _listed(value) for name, value in solution.multipliers.items()},
         "history": solution.history,
         "stages": [asdict(stage) for stage in solution.stages],

@@ -166,7 +166,7 @@ class Limit:
     def _small_grids(self) -> list[int]:
         economy = self._economy
         if self.allows_continuum:
-            step = 0.08 if _is_standard(economy) else 0.25
+            step = 0.08 if economy.features.are_standard else 0.25
             first, grids = int(np.clip(log_range(economy) / step, 40, 150)), 5
         elif economy.features.keep(Property.CONVEX):
             # An error of the first order needs finer grids, which a convex problem can afford.
@@ -190,7 +190,7 @@ class Limit:
 
     def _certified(self, economy: Economy, method: str) -> Solution | None:
         runs: list[tuple[str, dict[str, int]]] = [(method, {"starts": 1})]
-        if method == "mirrlees" and _is_standard(economy):
+        if method == "mirrlees" and economy.features.are_standard:
             runs.insert(0, ("fixed-point", {}))
         for name, options in runs:
             try:
@@ -249,7 +249,3 @@ class Limit:
 
 def _under_a_flat_tax(economy: Economy) -> Allocation:
     return equilibrium(economy, balanced_tax(economy, Linear(rate=0.4), "grant"))
-
-
-def _is_standard(economy: Economy) -> bool:
-    return economy.features.keep(*set(Property) - {Property.DISCRETE_TYPES})

@@ -1,19 +1,18 @@
 """Each type's indifference curve through its own bundle."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mirrlees_models._support.bisection import bisect
-from mirrlees_models._support.figures.indifference import Diagram, plot_diagram
-from mirrlees_models._support.formatting import amount_text
+from mirrlees_models._support.figures import Axes, axes_or_new, escape_math, style_axes
+from mirrlees_models._support.formatting import abbreviated, amount_text
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from mirrlees_models.results.solution import Solution
 
 MOST_CURVES = 12
@@ -22,14 +21,44 @@ _POINTS = 400
 _MARGIN = 1.3
 
 
-def draw(solution: "Solution", ax: "Axes | None") -> "Axes":
-    """Draw the diagram of every type that has mass."""
-    economy = solution.economy
-    rows = np.flatnonzero(economy.masses)
-    title = "Indifference curves"
-    return plot_diagram(
-        diagram(solution, rows), ax=ax, title=title, currency=economy.units.currency
-    )
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Diagram:
+    """The numbers of a diagram, with one label, bundle and row of `curves` for each type.
+
+    `curves` and `budget` hold consumption at each of `incomes`, or NaN where there is none.
+    """
+
+    labels: list[str]
+    income: Array
+    consumption: Array
+    incomes: Array
+    curves: Array
+    highest_consumption: float
+    budget: Array | None = None
+
+
+def draw(solution: "Solution", ax: Axes | None) -> Axes:
+    """Draw the curve and bundle of every type with mass, and the line on which no tax is paid."""
+    from matplotlib import colormaps
+
+    ax, currency = axes_or_new(ax), solution.economy.units.currency
+    drawn = diagram(solution, np.flatnonzero(solution.economy.masses))
+    incomes, count = drawn.incomes, len(drawn.labels)
+    for index, label in enumerate(drawn.labels):
+        color = f"C{index}" if count <= 4 else colormaps["viridis"](0.9 * index / (count - 1))
+        ax.plot(incomes, drawn.curves[index], color=color, label=escape_math(label))
+        bundle = drawn.income[index], drawn.consumption[index]
+        ax.plot(*bundle, "o", color=color, markeredgecolor="white", ms=8, zorder=3, clip_on=False)
+    if drawn.budget is not None:
+        ax.plot(incomes, drawn.budget, color="0.15", linewidth=1, label="Income after tax")
+    ax.plot(incomes, incomes, ":", color="0.5", label="No tax")
+    unit = escape_math(f" ({currency})") if currency else ""
+    ax.set(xlim=(0, incomes[-1]), ylim=(0, drawn.highest_consumption), title="Indifference curves")
+    ax.set(xlabel=f"Income{unit}", ylabel=f"Consumption{unit}")
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.set_major_formatter(lambda value, _: abbreviated(value))
+    style_axes(ax).legend(frameon=False, loc="lower right", fontsize="small", ncols=1 + (count > 5))
+    return ax
 
 
 def why_no_diagram(economy: Economy) -> str | None:

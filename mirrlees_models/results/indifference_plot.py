@@ -1,17 +1,13 @@
 """`plot_indifference_curves`, for users."""
 
-from typing import TYPE_CHECKING
-
+from mirrlees_models._support.figures import Axes
 from mirrlees_models._support.values import shown
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.results.indifference import draw, why_no_diagram
 from mirrlees_models.results.solution import Solution
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
-
-def plot_indifference_curves(solution: Solution, *, ax: "Axes | None" = None) -> "Axes":
+def plot_indifference_curves(solution: Solution, *, ax: Axes | None = None) -> Axes:
     """Draw each type's bundle and its indifference curve through it, and return the Axes.
 
     A type prefers whatever lies above its curve. So an incentive constraint binds where one

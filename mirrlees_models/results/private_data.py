@@ -5,13 +5,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.economy.types import Types
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from mirrlees_models.results.solution import Solution
 
 # Up to this many wages are taken to be an example that was typed in, and not data.
@@ -56,7 +55,7 @@ def _mean_row(band: pd.DataFrame) -> dict[str, Any]:
     return row | {"mass": band["mass"].sum(), "average_rate": known_rate}
 
 
-def average_lines(ax: "Axes", people: int) -> None:
+def average_lines(ax: Axes, people: int) -> None:
     """Replace each curve by its means over bands, since a figure's file holds every point."""
     for line in ax.lines:
         if line.get_transform() == ax.transData:

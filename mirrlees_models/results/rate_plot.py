@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models._support.figures import Axes, plot_rates
 from mirrlees_models._support.values import Array, flag
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import baseline, money_per_unit
@@ -12,7 +13,6 @@ from mirrlees_models.taxes.schedule import Tax
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
     from mirrlees_models.results.solution import Solution
 
@@ -36,7 +36,7 @@ _FAMILIES = {
 }
 
 
-def plot(solution: "Solution", ax: "Axes | None", whole_grid: bool) -> "Axes":
+def plot(solution: "Solution", ax: Axes | None, whole_grid: bool) -> Axes:
     """Draw a solution's rates, in the economy's money."""
     table, counted = solution.table, solution.economy.masses > 0
     table = table[np.repeat(counted, len(table) // counted.size)]
@@ -50,10 +50,8 @@ def has_fine_grid(economy: Economy) -> bool:
     return np.unique(economy.wages[economy.masses > 0]).size >= _FEWEST_ON_A_FINE_GRID
 
 
-def plot_rows(solution: "Solution", table: "pd.DataFrame", ax: "Axes | None") -> "Axes":
+def plot_rows(solution: "Solution", table: "pd.DataFrame", ax: Axes | None) -> Axes:
     """Draw the rates in some rows that have the columns of a solution's table."""
-    from mirrlees_models._support.figures.rates import plot_rates
-
     economy, unit = solution.economy, money_per_unit(solution.economy)
     income = table["income"].to_numpy()
     rates = [name for name in table if name.endswith(("_rate", "emigration"))]

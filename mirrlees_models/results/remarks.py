@@ -1,7 +1,7 @@
 """Notes on results that are right, but would mislead if left bare."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,15 @@ GRID_WARNING = "Part of this result comes from its grid:"
 _VISIBLE_RATE = 0.005
 # An amount that is this many times the highest income was probably typed in money.
 _FAR_BEYOND = 10
+_REASONS = {
+    "utility": "No tax rates, wages or schedule are given. They rest on the economy's utility and "
+    "wages, and the model no longer has the constraints that show them to be its own. Work out "
+    "rates from the variables' values.",
+    "welfare": "No welfare, gain or value of public funds is given, since the model's objective is "
+    "not the economy's welfare. The objective's own value is shown.",
+    "budget": "No spending, gain or value of public funds is given, since the model does not have "
+    "the economy's budget.",
+}
 
 
 def why_no_gain(economy: Economy, *, by_planner: bool) -> tuple[str, ...]:
@@ -142,3 +151,13 @@ def on_the_tax(economy: Economy, tax: Tax, income: Array) -> tuple[str, ...]:
     if unit > _FAR_BEYOND and largest > _FAR_BEYOND * top:
         notes.append(f"The tax has an amount of {largest:,.6g}. {_in_own_units(economy)}")
     return tuple(notes)
+
+
+def why_withheld(replaced: Collection[str]) -> tuple[str, ...]:
+    """Return a note for each part of the economy that the model has replaced."""
+    return tuple(reason for part, reason in _REASONS.items() if part in replaced)
+
+
+def why_no_rates(replaced: Collection[str]) -> str | None:
+    """Return the reason why nothing that rests on utility can be shown, if there is one."""
+    return _REASONS["utility"] if "utility" in replaced else None

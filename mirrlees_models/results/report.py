@@ -1,27 +1,25 @@
-"""A result as one web page, with all that is needed to check it and make it again."""
+"""A solution as one web page, which opens with a few headline figures."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from mirrlees_models._support.disk import PathLike
-from mirrlees_models._support.formatting import amounts, counted
-from mirrlees_models._support.values import flag
+from mirrlees_models._support.formatting import amounts, figure, percent
+from mirrlees_models._support.tolerances import OPTIMUM_LIMITS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
-from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.baseline import money_per_unit
 from mirrlees_models.errors import NotApplicable
-from mirrlees_models.files.economy_file import economy_document
 from mirrlees_models.results import display, indifference, private_data, rate_plot
-from mirrlees_models.results.certificate_table import certificate_remarks, certificate_table
-from mirrlees_models.results.findings import explain, other_multipliers
-from mirrlees_models.results.headline import ends_at_zero, headlines
-from mirrlees_models.results.page import dotted_keys, write_page
-from mirrlees_models.results.recipe import recipe
+from mirrlees_models.results.display import money
+from mirrlees_models.results.explanation import explain, other_multipliers
+from mirrlees_models.results.incidence import grants, top_rate
 from mirrlees_models.results.scorecard import Scorecard
+from mirrlees_models.results.static_page import (
+    is_withheld,
+    write_report,
+)
 from mirrlees_models.results.tables import data_frame, latex_table
 
 if TYPE_CHECKING:
@@ -45,11 +43,11 @@ def report_solution(
     """Write the report of one solution."""
     economy, figures = solution.economy, display.labelled_figures(solution)
     explained = explain(solution)
-    terms = explained._cells(percentiles)
+    terms = data_frame(explained._tables(percentiles)[0])
     if "Percentile" in terms:
         terms.insert(0, "Percentile", terms.pop("Percentile"))
     plots: dict[str, Callable[[Any], object]] = {"Tax rates": solution.plot}
-    if _is_withheld(economy, attach_data):
+    if is_withheld(economy, attach_data):
         rows = private_data.band_means(solution)
         cells = {"Mass": amounts(rows["mass"], 3)}
         cells |= display.formatted_columns(economy, rows.to_dict("list"))
@@ -84,8 +82,8 @@ def report_solution(
         arguments=[] if changed or solution.method in _GIVEN else arguments,
         attach_data=attach_data,
         warnings=[caveat, coarse, *solution._grid_warnings],
-        headlines=headlines(solution),
-        ends_at_zero=ends_at_zero(solution) and not rate_plot.has_fine_grid(solution.economy),
+        headlines=_headlines(solution),
+        ends_at_zero=_ends_at_zero(solution) and not rate_plot.has_fine_grid(solution.economy),
         tables=tables,
         labelled_figures=figures,
         notes=[note for note in solution.notes if note not in solution._grid_warnings],
@@ -106,83 +104,55 @@ def _scorecard(solution: "Solution") -> Scorecard | None:
         return None
 
 
-def fit_to_share(study: Any, attach_data: bool) -> Callable[[Any], object]:
-    """Return the study's plot of rates against wages, averaged if those wages are private."""
-    if not _is_withheld(study.economy, attach_data):
-        return study.plot
-    return lambda ax: private_data.average_lines(study.plot(ax), study.economy.types.count)
+class Headline(NamedTuple):
+    """A figure at the top of a page."""
+
+    name: str
+    value: str
+    meaning: str
 
 
-def _is_withheld(economy: Economy, attach_data: bool) -> bool:
-    return not flag("attach_data", attach_data) and private_data.has_private_wages(economy)
-
-
-def write_report(
-    economy: Economy,
-    path: PathLike,
-    template: str,
-    *,
-    rows: pd.DataFrame,
-    solutions: Mapping[str, "Solution"],
-    command: str | None,
-    arguments: Sequence[str],
-    attach_data: bool,
-    **context: Any,
-) -> None:
-    """Write a page that extends static.html. `arguments` stand in for an unknown `command`."""
-    withheld = _is_withheld(economy, attach_data)
-    passed = sum(solution.certificate.passed for solution in solutions.values())
-    verdict = f"{passed} of {len(solutions)} certificates passed."
-    if len(solutions) == 1:
-        verdict = "The certificate passed." if passed else "The certificate FAILED."
-    document, regridded = economy_document(economy)
-    keys = dict(dotted_keys(document, hide_lists=withheld))
-    if regridded is not None:
-        keys["--types"] = str(regridded)
-    write_page(
-        path,
-        template,
-        rows=rows,
-        csv_note=_csv_units(economy, rows),
-        verdict=f"{counted(economy.wages.size, 'type')}. {verdict}",
-        all_passed=0 < passed == len(solutions),
-        withheld=withheld,
-        certificates=certificate_table(solutions),
-        on_certificates=certificate_remarks(solutions),
-        stages=_stages(solutions),
-        keys=keys,
-        recipe=recipe(economy, regridded, command, arguments, withheld=withheld),
-        **context,
+def _headlines(solution: "Solution") -> list[Headline]:
+    """Return the gain, the grant, the top rate and the verdict."""
+    certificate = solution.certificate
+    verdict = Headline(
+        "Certificate", "passed" if certificate.passed else "FAILED", f"claim: {certificate.claim}"
     )
-
-
-def _csv_units(economy: Economy, table: pd.DataFrame) -> str:
-    if "income" not in table:
-        return "In the CSV, rates are fractions, and columns that end in _pct are percentages."
-    if money_per_unit(economy) == 1:
-        return "The CSV is in model units. Its rates are fractions."
-    unit = display.money(economy, 1.0)
-    return f"The CSV is in model units, in which 1 stands for {unit}. Its rates are fractions."
-
-
-def _ending(status: str, passed: bool) -> str:
-    """Return an engine's own word on a run, unless it would read as a fault of a sound result."""
-    return "set aside" if passed and "failed" in status.lower() else status
-
-
-def _stages(solutions: Mapping[str, "Solution"]) -> pd.DataFrame:
-    """Return the runs behind each result. Those that differ only in iterations share a row."""
-    alike = ["Result", "purpose", "engine", "size", "status"]
-    runs = [
-        asdict(stage)
-        | {
-            "Result": name,
-            "purpose": stage.purpose or "the result",
-            "status": _ending(stage.status, each.certificate.passed),
-        }
-        for name, each in solutions.items()
-        for stage in each.stages
+    if "utility" in solution.replaced:
+        return [verdict]
+    return [
+        _gain(solution),
+        _grant(solution),
+        Headline("Top rate", percent(top_rate(solution)), "mean marginal rate of the top 1%"),
+        verdict,
     ]
-    groups = pd.DataFrame(runs, columns=[*alike, "iterations"]).groupby(alike, sort=False)
-    totals = groups["iterations"].agg(Runs="size", Iterations="sum")
-    return totals.reset_index().rename(columns=str.capitalize)
+
+
+def _ends_at_zero(solution: "Solution") -> bool:
+    """Return whether the highest earner's marginal rate is zero, and others' are not."""
+    if solution._taxes or "utility" in solution.replaced:
+        return False
+    economy, zero = solution.economy, OPTIMUM_LIMITS["rate_error"]
+    rows = np.flatnonzero(economy.masses)
+    rows = rows[np.argsort(solution.income[rows], kind="stable")]
+    rates = np.abs(np.nan_to_num(solution.marginal_rate[rows]))
+    # The highest type of a continuum stands for wages just below the top, so its rate is not 0.
+    free = not (economy.features.limits or economy.production)
+    nearly = economy.is_continuum and free and rates[-1] < rates.max() / 2
+    return rates.max() > zero and (rates[-1] <= zero or nearly)
+
+
+def _gain(solution: "Solution") -> Headline:
+    if (gain := solution.welfare_gain_pct) is not None:
+        return Headline("Gain", f"{figure(gain, 2)}%", "of consumption, over the status quo")
+    lacking = solution.economy.status_quo is None
+    return Headline("Gain", "-", "there is no status quo to beat" if lacking else "see the notes")
+
+
+def _grant(solution: "Solution") -> Headline:
+    """Return the grant, or its range over groups."""
+    if not (paid := grants(solution).values()):
+        return Headline("Grant", "-", "this result is not a tax on income")
+    ends = dict.fromkeys(money(solution.economy, grant) for grant in (min(paid), max(paid)))
+    by_group = ", by group" if len(ends) > 1 else ""
+    return Headline("Grant", " to ".join(ends), f"paid to someone with no income{by_group}")

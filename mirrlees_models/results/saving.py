@@ -1,4 +1,4 @@
-"""Opening a saved result."""
+"""Opening a saved result, and checking that its numbers still meet its certificate."""
 
 import json
 import math
@@ -9,18 +9,26 @@ import numpy as np
 
 from mirrlees_models._support.disk import PathLike, read_text
 from mirrlees_models._support.stages import Stage
+from mirrlees_models._support.tolerances import OPTIMUM_LIMITS
 from mirrlees_models._support.values import parse_data
 from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
+from mirrlees_models.certificate.checks import certify_optimum
+from mirrlees_models.certificate.feasibility import (
+    budget_gap,
+    incentive_violation,
+    largest_deviation_gain,
+)
 from mirrlees_models.errors import CertificateWarning, InvalidEconomy
 from mirrlees_models.files.economy_file import FORMAT, check_format, read_economy
-from mirrlees_models.files.migrations import migrated_result
+from mirrlees_models.files.migrations import OLDER_SCHEME, migrated_result
 from mirrlees_models.files.sections import Table
 from mirrlees_models.files.tax_sections import read_tax
 from mirrlees_models.results.documents import SCALARS
-from mirrlees_models.results.rechecking import discrepancy
 from mirrlees_models.results.solution import Solution
 
 _COLUMNS = ("wage", "mass", "income", "consumption", "marginal_rate", "average_rate")
+# These report the rates at which households would choose their bundles.
+_OWN_RATES = ("mirrlees", "fixed-point", "first-best", "ramsey", "status-quo", "evaluate")
 
 
 def load_solution(path: PathLike) -> Solution:
@@ -41,7 +49,7 @@ def load_solution(path: PathLike) -> Solution:
             f"{path} is not a whole saved result ({cause}). "
             "Give a .json file that a solution's save, or solve --output, wrote."
         ) from None
-    if found := discrepancy(solution):
+    if found := _discrepancy(solution):
         message = f"{path} no longer meets its stored certificate: {found} Solve its economy again."
         warnings.warn(message, CertificateWarning, stacklevel=2)
     return solution
@@ -96,3 +104,43 @@ def _unlisted(multiplier: Any) -> Any:
 
     index = pd.Index([tuple(key) if isinstance(key, list) else key for key in multiplier["index"]])
     return pd.Series(multiplier["values"], index=index, dtype=float)
+
+
+@np.errstate(all="ignore")
+def _discrepancy(solution: Solution) -> str | None:
+    """Return a sentence on what fails now, although the stored certificate passed."""
+    stored, found = solution.certificate, solution._allocation
+    if not stored.passed or solution.changed:
+        # A changed model's own constraints are not in the file.
+        return None
+    measured = {"budget_gap": budget_gap(found)}
+    if OLDER_SCHEME in solution.parameters:
+        measured = {"incentive_violation": incentive_violation(found)}
+    elif solution._taxes and solution.method != "lockwood":
+        measured["incentive_violation"] = largest_deviation_gain(found, solution._taxes)
+    elif solution.method in ("mirrlees", "fixed-point", "first-best"):
+        again = certify_optimum(found, sees_wages=solution.method == "first-best")
+        if not again.passed:
+            return again.failures[0]
+    else:
+        measured["incentive_violation"] = incentive_violation(found)
+    if solution.method in ("ode", "lockwood"):
+        # Their figures are of a continuum, or of weights of their own.
+        return None
+    for name, now in measured.items():
+        if (
+            before := getattr(stored, name)
+        ) is not None and not now <= 1.01 * before + OPTIMUM_LIMITS[name]:
+            return f"{name} is {now:.2g}, and was {before:.2g}."
+    chosen = not solution.economy.population.hours
+    if (
+        chosen
+        and not np.allclose(solution.marginal_rate, found.marginal_rate, 1e-6, 1e-6, True)
+        and solution.method in _OWN_RATES
+    ):
+        return "its marginal rates are not those of its allocation."
+    if not math.isclose(found.welfare(), solution.welfare, rel_tol=1e-9, abs_tol=1e-12):
+        return (
+            f"its allocation gives a welfare of {found.welfare():.8g}, not {solution.welfare:.8g}."
+        )
+    return None

@@ -1,23 +1,29 @@
 """One reform's scorecard."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from scipy.optimize import brentq
 
+from mirrlees_models._support.figures import Axes, axes_or_new, escape_math, money_ticks
 from mirrlees_models._support.formatting import figure, fixed, percent, with_currency
 from mirrlees_models._support.values import Array, number
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.economy import Economy, require_status_quo
 from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
 from mirrlees_models.equilibrium.best_response import best_response, by_group
 from mirrlees_models.equilibrium.lump_sums import equivalent_variations
 from mirrlees_models.equilibrium.market import equilibrium, labor_market
-from mirrlees_models.errors import NotApplicable
-from mirrlees_models.results.deciles import means_by_decile
+from mirrlees_models.results.deciles import (
+    DECILE_NUMBERS,
+    decile_axes,
+    masses_between,
+    means_by_decile,
+)
 from mirrlees_models.results.display import money
-from mirrlees_models.results.indicators import indicators, median_consumption
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns, data_frame
 from mirrlees_models.taxes.linear import Linear
@@ -25,7 +31,6 @@ from mirrlees_models.taxes.schedule import Tax
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
     from mirrlees_models.results.solution import Solution
 
@@ -113,14 +118,11 @@ class Scorecard(Study):
     @property
     def deciles(self) -> "pd.DataFrame":
         """The mean willingness to pay of each tenth of people, by their income at work today."""
-        return data_frame({"decile": np.arange(1, 11), "willingness_to_pay": self._by_decile})
+        return data_frame({"decile": DECILE_NUMBERS, "willingness_to_pay": self._by_decile})
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each decile's willingness to pay, and return the Axes."""
-        from mirrlees_models._support.figures.deciles import plot_willingness
-
-        bars = {"": money_per_unit(self.economy) * self._by_decile}
-        return plot_willingness(bars, ax=ax, currency=self.economy.units.currency)
+        return plot_willingness({"": self}, ax)
 
     @property
     def _decimals(self) -> int:
@@ -135,13 +137,10 @@ class Scorecard(Study):
     def _title(self) -> str:
         return "The reform's scorecard, for each person"
 
-    def _cells(self) -> "pd.DataFrame":
-        return data_frame(score_cells({"Reform": self}))
-
     def _tables(self, percentiles: Any = None) -> list[Columns]:
         sides = {"Before": self._before, "After": self._after}
         by_decile = decile_cells({"Willingness to pay": self})
-        return [self._cells(), indicator_cells(self, sides), by_decile]
+        return [score_cells({"Reform": self}), indicator_cells(self, sides), by_decile]
 
     def _table_for_both(self) -> "pd.DataFrame":
         """Every figure, with the changes in revenue and willingness to pay under `after`."""
@@ -195,16 +194,24 @@ def decile_cells(cards: dict[str, Scorecard]) -> dict[str, list[str]]:
     """Return each decile's willingness to pay, with a column for each card."""
     first = next(iter(cards.values()))
     columns = {name: list(map(first._amount, card._by_decile)) for name, card in cards.items()}
-    return {"Decile": [str(decile) for decile in range(1, 11)], **columns}
+    return {"Decile": [str(decile) for decile in DECILE_NUMBERS], **columns}
+
+
+def plot_willingness(cards: Mapping[str, Scorecard], ax: Axes | None) -> Axes:
+    """Draw a bar for each decile and each card."""
+    ax, width, economy = axes_or_new(ax), 0.8 / len(cards), next(iter(cards.values())).economy
+    for place, (name, card) in enumerate(cards.items()):
+        places = DECILE_NUMBERS + (place + 0.5) * width - 0.4
+        # matplotlib would leave a label that starts with an underscore out of the legend.
+        label = escape_math(f" {name}") if name else None
+        ax.bar(places, money_per_unit(economy) * card._by_decile, width, label=label, zorder=2)
+    money_ticks(ax.yaxis, economy.units.currency)
+    return decile_axes(ax, "Mean willingness to pay")
 
 
 def check_scorecard(economy: Economy, poverty_line: float | None = None) -> None:
     """Refuse a scorecard that has nothing to be compared with, or a line that is no amount."""
-    if economy.status_quo is None:
-        raise NotApplicable(
-            "A scorecard compares a reform with the present tax, and this economy has none. Give "
-            "it a [status_quo]."
-        )
+    require_status_quo(economy, "A scorecard compares a reform with")
     if poverty_line is not None:
         number("poverty_line", poverty_line, at_least=0)
 
@@ -215,7 +222,7 @@ def scorecard_of(solution: "Solution", poverty_line: float | None) -> Scorecard:
     check_scorecard(economy, poverty_line)
     taxes, before = solution.schedules, present_equilibrium(economy)
     if poverty_line is None:
-        poverty_line = _OF_THE_MEDIAN * median_consumption(before)
+        poverty_line = _OF_THE_MEDIAN * _median_consumption(before)
     due = _due(economy, taxes, before.row_income)
     mechanical = float(before.row_masses @ due) - before.revenue
     margin = float((after.row_masses - before.row_masses) @ due)
@@ -235,7 +242,7 @@ def scorecard_of(solution: "Solution", poverty_line: float | None) -> Scorecard:
     elif willing is not None:
         mvpf = _marginal_value(willing, cost, _NOTHING * before.output, notes)
     sides = [
-        indicators(side, poverty_line) | {"excess_burden": _excess_burden(side)}
+        _indicators(side, poverty_line) | {"excess_burden": _excess_burden(side)}
         for side in (before, after)
     ]
     if np.isnan([side["excess_burden"] for side in sides]).any():
@@ -293,3 +300,61 @@ def _excess_burden(allocation: Allocation) -> float:
         untaxed = equilibrium(economy, no_tax)
     worth = _mean(economy, equivalent_variations(untaxed, by_group(economy, no_tax), allocation))
     return np.nan if worth is None else -worth - allocation.revenue
+
+
+def _indicators(allocation: Allocation, poverty_line: float) -> dict[str, float]:
+    """Return each figure by its name. Residents are counted in the option that they take."""
+    masses, income = allocation.resident_masses, allocation.row_income.copy()
+    if option := allocation.economy.features.second_schedule:
+        income[allocation.income.size :] += option.other_income()
+    order = np.argsort(-income, kind="stable")
+    top = masses_between(masses[order], np.array([0, 0.01]))[0] @ income[order]
+    return {
+        "output": allocation.output,
+        "employment": float(masses @ (income > 0)),
+        "earnings_gini": gini(income, masses),
+        "consumption_gini": gini(allocation.row_consumption, masses),
+        "top_1_share": float(top / (masses @ income)) if allocation.output else np.nan,
+        "poverty_rate": share_below(allocation, poverty_line),
+    }
+
+
+def gini(amounts: Array, masses: Array) -> float:
+    """Return half the mean difference between two people, as a share of the mean."""
+    order = np.argsort(amounts)
+    amounts, masses = amounts[order], masses[order] / masses.sum()
+    mean, ranks = masses @ amounts, np.cumsum(masses) - masses / 2
+    return float(2 * (masses * amounts) @ ranks / mean - 1) if mean > 0 else np.nan
+
+
+def share_below(allocation: Allocation, level: float) -> float:
+    """Return the share of people who consume less than this."""
+    low, high = _ranges(allocation)
+    with np.errstate(all="ignore"):
+        below = np.where(high > low, np.clip((level - low) / (high - low), 0, 1), low < level)
+    return float(allocation.resident_masses @ below)
+
+
+def _median_consumption(allocation: Allocation) -> float:
+    """Return the consumption below which half of people lie."""
+    highest = 2 * float(allocation.row_consumption.max())
+    found = brentq(lambda level: share_below(allocation, level) - 0.5, 0, highest, rtol=1e-14)
+    # Where the median is a type's own consumption, the search ends a rounding error beside it.
+    own = allocation.row_consumption[np.isclose(allocation.row_consumption, found, rtol=1e-11)]
+    return float(own[0] if own.size else found)
+
+
+def _ranges(allocation: Allocation) -> tuple[Array, Array]:
+    """Return the least and the most that each row's people consume.
+
+    A continuum's cell reaches halfway to its neighbours. Otherwise a poverty rate would move in
+    steps of a whole cell.
+    """
+    consumption = allocation.row_consumption
+    low, high = consumption.copy(), consumption.copy()
+    economy = allocation.economy
+    for lower, higher in zip(
+        *map(economy.choices.rows_of, economy.population.cell_pairs), strict=True
+    ):
+        high[lower] = low[higher] = (consumption[lower] + consumption[higher]) / 2
+    return low, high

@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mirrlees_models._support.disk import PathLike
+from mirrlees_models._support.figures import Axes
 from mirrlees_models._support.formatting import counted
 from mirrlees_models._support.stages import Stage
 from mirrlees_models._support.tolerances import SAME_INCOME
-from mirrlees_models._support.values import Array, read_only
+from mirrlees_models._support.values import Array, read_only, runs
 from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.economy.accounting import welfare_offset
 from mirrlees_models.economy.allocation import Allocation
@@ -30,15 +31,14 @@ from mirrlees_models.results.remarks import (
     on_the_consumption_tax,
     on_the_gain,
     why_no_gain,
+    why_no_rates,
 )
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns, data_frame
-from mirrlees_models.results.withholding import why_no_rates
 from mirrlees_models.taxes.schedule import Tax, as_effective
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
     from mirrlees_models.results.explanation import Explanation
     from mirrlees_models.results.scorecard import Scorecard
@@ -205,9 +205,8 @@ class Solution(Study):
             rows = members[self.economy.masses[members] > 0]
             income, wages = self.income[rows], self.economy.wages[rows]
             same = np.abs(np.diff(income)) <= SAME_INCOME * income[1:]
-            edges = np.diff(np.concatenate([[0], same, [0]]))
-            runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
-            found += [(int(rows[a]), int(rows[b])) for a, b in runs if wages[a] < wages[b]]
+            ends = [(first, last + 1) for first, last in runs(same)]
+            found += [(int(rows[a]), int(rows[b])) for a, b in ends if wages[a] < wages[b]]
         return found
 
     def explain(self) -> "Explanation":
@@ -223,7 +222,7 @@ class Solution(Study):
         >>> mm.solve(mm.load("two-types")).explain().table["downward"].tolist()
         ['', 'binds']
         """
-        from mirrlees_models.results.findings import explain
+        from mirrlees_models.results.explanation import explain
 
         return explain(self)
 
@@ -242,7 +241,7 @@ class Solution(Study):
 
         return scorecard_of(self, poverty_line)
 
-    def plot(self, ax: "Axes | None" = None, *, whole_grid: bool = False) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, whole_grid: bool = False) -> Axes:
         """Draw the tax rates against income, beside the present tax's, and return the Axes.
 
         A fine grid is drawn from percentile 1 to 99.9 of earners, unless `whole_grid` is true.
@@ -281,11 +280,8 @@ class Solution(Study):
         state, size = "" if self.converged else ", NOT CONVERGED", counted(self.income.size, "type")
         return f"{self.method}: {size}, {self._solved_by}, {self.seconds:.2f} s{state}"
 
-    def _cells(self) -> "pd.DataFrame":
-        return data_frame(display.printed_table(self))
-
     def _tables(self, percentiles: Any = None) -> list[Columns]:
-        return [*display.printed_tables(self, percentiles)]
+        return [display.printed_table(self, percentiles), *display.bracket_tables(self)]
 
     def _findings(self) -> list[str]:
         return list(self.notes)

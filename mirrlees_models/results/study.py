@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from mirrlees_models._support.disk import PathLike, write_text
+from mirrlees_models._support.figures import Axes
 from mirrlees_models.results.tables import (
     Columns,
     csv_table,
@@ -18,7 +19,6 @@ from mirrlees_models.results.tables import (
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 _WIDTH = 100
 
@@ -32,24 +32,22 @@ class Study(ABC):
         """The figures, at full precision. Rates are fractions."""
 
     @abstractmethod
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the result, and return the Axes."""
 
     @abstractmethod
     def _title(self) -> str: ...
 
     @abstractmethod
-    def _cells(self) -> "pd.DataFrame": ...
-
-    @abstractmethod
     def _findings(self) -> list[str]: ...
 
-    @abstractmethod
-    def _document(self) -> dict[str, Any]: ...
+    def _document(self) -> dict[str, Any]:
+        """Return what the JSON holds."""
+        return {str(name): column for name, column in self.table.items()}
 
+    @abstractmethod
     def _tables(self, percentiles: Any = None) -> list[Columns]:
         """Return the printed tables. A result with a row for each type shows some percentiles."""
-        return [self._cells()]
 
     def _table_for_both(self) -> "pd.DataFrame":
         """Return the one table that stands for this result and the one that it is shown beside."""
@@ -78,7 +76,7 @@ class Study(ABC):
         return render(self, "table").rstrip()
 
     def _repr_html_(self) -> str:
-        from mirrlees_models.results.markup import filled
+        from mirrlees_models.results.page import filled
 
         (findings, text), tables = self._in_a_notebook(), map(data_frame, self._tables())
         return filled(

@@ -1,11 +1,12 @@
 """The verdict of `compare`, on an allocation that was computed elsewhere."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes
 from mirrlees_models._support.formatting import figure
 from mirrlees_models._support.tolerances import OPTIMUM_LIMITS
 from mirrlees_models._support.values import Array
@@ -14,11 +15,9 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.results.study import Study
+from mirrlees_models.results.tables import Columns
 from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
 from mirrlees_models.studies.compare import Comparison, find_optimum
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +38,7 @@ class Audit(Study):
             table = table[table["check"] != "duality_gap"]
         return table.assign(passed=table["value"] <= table["limit"])
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the allocation's marginal rates over the optimum's, and return the Axes."""
         rows = {"given": self.assessment}
         if self.optimum is not None:
@@ -50,7 +49,7 @@ class Audit(Study):
         certificate = self.solution.certificate
         return f"Certificate: {'passed' if certificate.passed else 'FAILED'} ({certificate.claim})"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table
         cells = {
             "Check": table["check"].str.replace("_", " "),
@@ -58,7 +57,7 @@ class Audit(Study):
             "Limit": [f"{limit:.0e}" for limit in table["limit"]],
             "Verdict": np.where(table["passed"], "passed", "FAILED"),
         }
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         found, gain = self.assessment, self.solution.welfare_gain_pct

@@ -4,33 +4,64 @@ import logging
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mirrlees_models import methods as table_of
 from mirrlees_models._support.disk import PathLike
-from mirrlees_models._support.formatting import amounts, figure
+from mirrlees_models._support.figures import (
+    Axes,
+    axes_or_new,
+    escape_math,
+    plot_overlay,
+    style_axes,
+    whole_ticks,
+    with_legend,
+)
+from mirrlees_models._support.formatting import amounts, counted, figure
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import choice, shown
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.errors import GridWarning, InvalidEconomy, MirrleesError, NotApplicable
 from mirrlees_models.results.solution import Solution
+from mirrlees_models.results.static_page import fit_to_share, looser_limits, write_report
 from mirrlees_models.results.study import Study
-from mirrlees_models.studies.assessment import Assessment, assess, assessment_document
-from mirrlees_models.studies.comparison_summary import summary, verdicts
-from mirrlees_models.studies.diagnosis import common_earners
+from mirrlees_models.results.tables import Columns, data_frame
+from mirrlees_models.studies.assessment import (
+    Assessment,
+    assess,
+    assessment_document,
+    common_earners,
+)
 from mirrlees_models.studies.grid_losses import against_the_continuum
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _LOGGER = logging.getLogger(__name__)
 # The optimum is the first of these that was run and passed its certificate.
 _EXACT = ("mirrlees", "fixed-point")
 _FIGURES = ("loss_pct", "rate_distance", "mean_rate_distance")
 _GRID_FIGURES = ("grid_loss_pct", "loss_error_pct")
+# A smaller loss is printed as 0.
+_VISIBLE_PCT = 5e-5
+_LOOSER = "passed*"
+# Each is shown if the table has a heading or a cell that starts with its key.
+_TERMS = {
+    "Gain": "Gain: the rise in everyone's consumption under the status quo that would be worth as "
+    "much as the result.",
+    "Welfare": "Welfare: the planner's objective. There is no status quo to measure a gain from.",
+    "Loss": "Loss: the rise in everyone's consumption that would bring the result up to the "
+    "optimum. It is negative if a result is not held to the optimum's constraints.",
+    "within": "Within: the loss is smaller than the error of the optimum itself, which is shown.",
+    "Of which": "Of which the grid's: the part of the loss that a continuum of wages would not "
+    "have.",
+    "Largest gap": "Gap: the distance between the result's marginal rate and the optimum's, in "
+    "percentage points. The table has the largest at the incomes that people have, and the mean "
+    "over all people.",
+    _LOOSER: "* This certificate has looser limits than the optimum's, because the method is "
+    "approximate or solves another problem. The section Certificate says which limits.",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -76,25 +107,28 @@ class Comparison(Study):
         numbers = ["welfare", "welfare_gain_pct", *_FIGURES, "seconds", *_GRID_FIGURES]
         return pd.DataFrame(records).astype(dict.fromkeys(numbers, float))
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Overlay the methods' marginal rates against the wage, and return the Axes."""
-        from mirrlees_models._support.figures.overlays import plot_overlay
-
         shown_rows = common_earners(self.optimum) if self.optimum else self.economy.masses > 0
         curves = {
             name: (self.economy.wages[shown_rows], solution.marginal_rate[shown_rows])
             for name, solution in self.solutions.items()
         }
         bold = self.optimum.method if self.optimum else None
-        return plot_overlay(
-            curves, ax=ax, title="Marginal rates by each method", against="Wage", bold=bold
-        )
+        return plot_overlay(curves, ax=ax, title="Marginal rates by each method", bold=bold)
 
-    def plot_history(self, ax: "Axes | None" = None) -> "Axes":
+    def plot_history(self, ax: Axes | None = None) -> Axes:
         """Draw each method's residual against its iterations, and return the Axes."""
-        from mirrlees_models._support.figures.overlays import plot_histories
-
-        return plot_histories({name: s.history for name, s in self.solutions.items()}, ax=ax)
+        ax = axes_or_new(ax)
+        for index, (name, solution) in enumerate(self.solutions.items()):
+            if solution.history:
+                residuals = np.maximum(solution.history, 1e-17)
+                steps = np.arange(1, residuals.size + 1)
+                # The colour that `plot` gives the same method.
+                ax.semilogy(steps, residuals, ".-", color=f"C{index}", label=escape_math(name))
+        whole_ticks(ax.xaxis)
+        ax.set(xlabel="Iteration", ylabel="Residual", title="Convergence of each method")
+        return with_legend(style_axes(ax))
 
     def report(
         self,
@@ -105,8 +139,6 @@ class Comparison(Study):
         attach_data: bool = False,
     ) -> None:
         """Write one self-contained .html page, as `Solution.report` does."""
-        from mirrlees_models.results.report import fit_to_share, write_report
-
         plots: dict[str, Any] = {"Marginal rates": fit_to_share(self, attach_data)}
         if any(solution.history for solution in self.solutions.values()):
             plots["Convergence"] = self.plot_history
@@ -119,7 +151,7 @@ class Comparison(Study):
             rows=self.table,
             name=name,
             title="methods compared",
-            summary=summary(self._cells(), self.rows, self.optimum),
+            summary=_summary(data_frame(self._tables()[0]), self.rows, self.optimum),
             latex=self.to_latex(),
             plots=plots,
             solutions=self.solutions,
@@ -143,11 +175,10 @@ class Comparison(Study):
         return f"<Comparison: {solved} of {len(self.rows)} methods solved {count:,} types>"
 
     def _title(self) -> str:
-        count = self.economy.wages.size
         against = f", against the optimum by {self.optimum.method}" if self.optimum else ""
-        return f"{count:,} type{'s' * (count > 1)}{against}"
+        return counted(self.economy.wages.size, "type") + against
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table
         score = {"Gain, %": [figure(gain, 4) for gain in table["welfare_gain_pct"]]}
         if self.economy.status_quo is None:
@@ -166,10 +197,10 @@ class Comparison(Study):
             ),
             "Largest gap, points": [figure(gap, 2, scale=100) for gap in table["rate_distance"]],
             "Mean gap, points": [figure(gap, 2, scale=100) for gap in table["mean_rate_distance"]],
-            **verdicts(self.rows),
+            **_verdicts(self.rows),
             "Seconds": [figure(seconds, 2) for seconds in table["seconds"]],
         }
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         return [f"{name}: {row.diagnosis or row.reason}" for name, row in self.rows.items()] + list(
@@ -306,3 +337,48 @@ def checked_options(options: Any, names: list[str]) -> Mapping[str, Mapping[str,
     for name in options:
         choice("a method in options", name, names)
     return options
+
+
+def _verdicts(rows: Mapping[str, Assessment]) -> dict[str, list[str]]:
+    """Return the column of certificates. Its heading explains the star, for a table on its own."""
+    cells = [_verdict(row.solution) for row in rows.values()]
+    return {"Certificate (* looser limits)" if _LOOSER in cells else "Certificate": cells}
+
+
+def _verdict(solution: Solution | None) -> str:
+    if solution is None:
+        return "no result"
+    if not solution.certificate.passed:
+        return "FAILED"
+    return _LOOSER if looser_limits(solution.certificate) else "passed"
+
+
+def _summary(
+    cells: pd.DataFrame, rows: Mapping[str, Assessment], optimum: Solution | None
+) -> dict[str, Any]:
+    """Return those four. `cells` is the printed table, with a line for each of `rows`."""
+    losses = pd.Series([row.loss_pct for row in rows.values()], dtype=float)
+    cells = cells.loc[losses.sort_values(kind="stable").index]
+    shown = [*cells.columns, *cells.to_numpy().ravel()]
+    terms = [text for key, text in _TERMS.items() if any(cell.startswith(key) for cell in shown)]
+    reasons = {name: rows[name].diagnosis or rows[name].reason for name in cells["Method"]}
+    sentence = _sentence(rows, optimum)
+    return {"sentence": sentence, "cells": cells, "reasons": reasons, "terms": terms}
+
+
+def _sentence(rows: Mapping[str, Assessment], optimum: Solution | None) -> str:
+    if optimum is None:
+        return "No method found a certified optimum, so there is nothing to measure a loss against."
+    losses = {
+        name: row.loss_pct
+        for name, row in rows.items()
+        if row.loss_pct is not None
+        and abs(row.loss_pct) > max(_VISIBLE_PCT, row.loss_error_pct or 0)
+    }
+    finding = "no result has a measurable loss"
+    if lower := sorted((loss, name) for name, loss in losses.items() if loss > 0):
+        loss, name = lower[-1]
+        finding = f"the largest loss is that of {name}, at {figure(loss, 4)}% of consumption"
+    if higher := [name for name, loss in losses.items() if loss < 0]:
+        finding += f", and welfare is above the optimum's for {', '.join(higher)}"
+    return f"Against the optimum, found by {optimum.method}, {finding}."

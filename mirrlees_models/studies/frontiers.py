@@ -1,13 +1,14 @@
 """The first- and second-best Pareto frontiers between low and high wages."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mirrlees_models import methods
-from mirrlees_models._support.figures.frontiers import plot_frontiers
+from mirrlees_models._support.figures import Axes, axes_or_new, style_axes
 from mirrlees_models._support.formatting import amount_text
 from mirrlees_models._support.values import Array, number, whole_number
 from mirrlees_models.economy.economy import Economy, require_supported
@@ -17,17 +18,15 @@ from mirrlees_models.errors import Infeasible, InvalidEconomy, NotApplicable, No
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.taxes.linear import Linear
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 MOST_TYPES = 100
 # The low wages' share of all weight stays this far from 0 and 1, where there may be no optimum.
 _LEAST_SHARE = 0.01
+_MARGIN = 0.15
 
 
 def plot_pareto_frontiers(
-    economy: Economy, *, split: float | None = None, points: int = 25, ax: "Axes | None" = None
-) -> "Axes":
+    economy: Economy, *, split: float | None = None, points: int = 25, ax: Axes | None = None
+) -> Axes:
     """Draw the utilities that two groups can have together, and return the Axes.
 
     The axes are the mean utility of the low wages and of the high wages. Each frontier is traced
@@ -92,8 +91,26 @@ def plot_pareto_frontiers(
     with suppress(NotApplicable):
         marks["Second-best optimum"] = point(_solve(economy, "mirrlees"))
     marks = {label: mark for label, mark in marks.items() if np.isfinite(mark).all()}
-    xlabel, ylabel = (_label(economy.wages[group]) for group in groups)
-    return plot_frontiers(first_best, second_best, marks, ax=ax, xlabel=xlabel, ylabel=ylabel)
+    ax = axes_or_new(ax)
+    ax.set(xlabel=_label(economy.wages[groups[0]]), ylabel=_label(economy.wages[groups[1]]))
+    return _draw(ax, first_best, second_best, marks)
+
+
+def _draw(ax: Axes, first_best: Array, second_best: Array, marks: Mapping[str, Array]) -> Axes:
+    """Draw two frontiers, each a row of two utilities for each point, and the labelled marks."""
+    ax.plot(*first_best.T, "--", label="First best")
+    ax.plot(*second_best.T, linewidth=2.5, label="Second best")
+    styles = {"No redistribution": "ks", "First-best optimum": "C0D", "Second-best optimum": "C1o"}
+    for label, point in marks.items():
+        ax.plot(*point, styles[label], markeredgecolor="white", ms=8, label=label)
+    # The first best runs off toward minus infinity, so the rest sets the frame.
+    framed = np.vstack([second_best, *marks.values()])
+    low, high = framed.min(axis=0), framed.max(axis=0)
+    room = _MARGIN * np.where(high > low, high - low, 1.0)
+    across, up = zip(low - room, high + room, strict=True)
+    ax.set(xlim=across, ylim=up, title="Pareto frontiers")
+    style_axes(ax).legend(frameon=False, loc="lower left")
+    return ax
 
 
 def _split(economy: Economy, split: float | None) -> float:

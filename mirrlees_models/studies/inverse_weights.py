@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import isotonic_regression
 
-from mirrlees_models._support.values import Array
+from mirrlees_models._support.tolerances import SAME_INCOME
+from mirrlees_models._support.values import Array, runs
 from mirrlees_models.certificate.feasibility import local_slacks
 from mirrlees_models.economy.preferences import Preferences
-
-_SAME_INCOME = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,7 +89,7 @@ def continuum_weights(
         np.expm1(np.append(np.nan, half_steps)),
         -np.expm1(-np.append(half_steps, np.nan)),
     )
-    rises = np.diff(income) > _SAME_INCOME * income[1:]
+    rises = np.diff(income) > SAME_INCOME * income[1:]
     free = np.append(False, rises) & np.append(rises, False) & np.isfinite(lower)
     known = free[:-1] & free[1:]
     sharing = np.append(0, np.cumsum(known))
@@ -129,11 +128,8 @@ def _margins(
 
 def _bunches(income: Array) -> list[tuple[int, int]]:
     """Return the first and last type of each run with one income. The idle join the next type."""
-    same = (np.diff(income) <= _SAME_INCOME * income[1:]) | (income[:-1] == 0)
-    edges = np.diff(np.concatenate([[0], same, [0]]))
-    return list(
-        zip(np.flatnonzero(edges == 1).tolist(), np.flatnonzero(edges == -1).tolist(), strict=True)
-    )
+    same = (np.diff(income) <= SAME_INCOME * income[1:]) | (income[:-1] == 0)
+    return [(first, last + 1) for first, last in runs(same)]
 
 
 def _common_weight(

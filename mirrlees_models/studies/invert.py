@@ -1,33 +1,31 @@
 """The inverse optimum: the welfare weights that make a tax optimal."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mirrlees_models._support.formatting import amounts, figure, percent, rate_text
-from mirrlees_models._support.values import Array
+from mirrlees_models._support.figures import Axes, axes_or_new, income_axis, is_wide, style_axes
+from mirrlees_models._support.formatting import figure, first_few, percent, rate_text
+from mirrlees_models._support.values import Array, runs
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, Government, require_supported
-from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.feature import STANDARD
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
 from mirrlees_models.equilibrium.fixed_weights import with_weights
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
-from mirrlees_models.results.display import PERCENTILES, money, money_column, rows_at
+from mirrlees_models.results.display import money, money_column, printed_rows
 from mirrlees_models.results.evaluation import evaluate_tax
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study
+from mirrlees_models.results.tables import Columns
 from mirrlees_models.studies.inverse_weights import continuum_weights, inverse_weights
 from mirrlees_models.taxes.schedule import Tax
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 # A marginal weight this near 0 is rounding error.
 _ROUNDING = 1e-6
-_FEW_TYPES = 12
 _VISIBLE_FALL = 0.01
 
 
@@ -74,18 +72,28 @@ class Inversion(Study):
             }
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the marginal weights against income, and return the Axes."""
-        from mirrlees_models._support.figures.weights import plot_weights
-
-        shown, unit = self.economy.masses > 0, money_per_unit(self.economy)
+        ax, shown, unit = axes_or_new(ax), self.economy.masses > 0, money_per_unit(self.economy)
         if _is_sample(self.economy):
             ranks = np.cumsum(self.economy.masses) - self.economy.masses / 2
             shown &= (ranks > 0.002) & (ranks < 1 - 1e-5)
             shown[[0, -1]] = False
-        ranges = unit * np.array(self.inefficient_ranges)
-        curve = unit * self.income[shown], self.marginal_weights[shown]
-        return plot_weights(*curve, ranges, ax=ax, currency=self.economy.units.currency)
+        income, weights = unit * self.income[shown], self.marginal_weights[shown]
+        drawn = income > 0 if is_wide(income) else slice(None)
+        marker = "o" if income.size <= 30 else ""
+        ax.plot(income[drawn], weights[drawn], marker=marker, label="Marginal weight")
+        income_axis(ax, income, self.economy.units.currency)
+        ax.set_xlim(ax.get_xlim())
+        for i, (low, high) in enumerate(unit * np.array(self.inefficient_ranges)):
+            ax.axvspan(low, high, color="C3", alpha=0.2, label="" if i else "Pareto inefficient")
+        if income.size > 30:
+            # The spike at a kink would flatten the rest.
+            low, high = np.percentile(weights, [2, 98])
+            ax.set_ylim(min(low, 0) - 0.25, max(high, 1) + 0.25)
+        ax.set_title("The inverse optimum")
+        ax.set_ylabel("Value of a unit of consumption, in public funds")
+        return style_axes(ax)
 
     def __repr__(self) -> str:
         count = len(self.inefficient_ranges)
@@ -94,18 +102,14 @@ class Inversion(Study):
     def _title(self) -> str:
         return f"The welfare weights that make this tax optimal, {self.income.size:,} types"
 
-    def _cells(self) -> pd.DataFrame:
-        table = self.table
-        if len(table) <= _FEW_TYPES:
-            cells = {"Mass": amounts(table["mass"], 3)}
-        else:
-            table = table.iloc[rows_at(self.economy.masses, PERCENTILES)]
-            cells = {"Percentile": [f"{percentile:g}" for percentile in PERCENTILES]}
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
+        rows, cells = printed_rows(self.economy, None)
+        table = self.table.iloc[rows]
         cells["Income"] = money_column(self.economy, table["income"])
         cells["Marginal rate"] = [rate_text(rate) for rate in table["marginal_rate"]]
         cells["Weight"] = [figure(weight, 4) for weight in table["weight"]]
         cells["Marginal weight"] = [figure(weight, 4) for weight in table["marginal_weight"]]
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         ranges = [
@@ -114,7 +118,6 @@ class Inversion(Study):
         ]
         if not ranges:
             return ["No range of incomes has a negative weight.", *self.notes]
-        more = f" and {len(ranges) - 10:,} more ranges" if len(ranges) > 10 else ""
         verdict = "The tax is Pareto inefficient: weights are negative"
         meaning = "A cut in the tax owed at those incomes alone would raise revenue."
         if coarse_grid_warning(self.economy):
@@ -123,18 +126,11 @@ class Inversion(Study):
                 "The grid is coarse, and a real population can bear higher rates than its types "
                 "do. Check with more types before you conclude that a cut would raise revenue."
             )
-        return [
-            f"{verdict} from {', '.join(ranges[:10])}{more}. {meaning}",
-            *self.notes,
-        ]
+        return [f"{verdict} from {first_few(ranges, 10, 'ranges')}. {meaning}", *self.notes]
 
     def _document(self) -> dict[str, Any]:
-        table = self.table
-        return {
-            "types": {name: table[name].to_numpy() for name in table},
-            "inefficient_ranges": self.inefficient_ranges,
-            "notes": self.notes,
-        }
+        ranges = self.inefficient_ranges
+        return {"types": self.table, "inefficient_ranges": ranges, "notes": self.notes}
 
 
 def invert(economy: Economy | Solution, tax: Tax | None = None) -> Inversion:
@@ -200,7 +196,7 @@ def _allocation(
     given: Economy | Solution, tax: Tax | None
 ) -> tuple[Economy, Array, Array, Tax | None]:
     economy = given.economy if isinstance(given, Solution) else given
-    require_supported(economy, "invert", [p for p in Property if p is not Property.DISCRETE_TYPES])
+    require_supported(economy, "invert", STANDARD)
     if isinstance(given, Solution) and tax is None:
         if given.certificate.claim == "first best":
             raise NotApplicable("A first best has no tax on income to invert. Solve by mirrlees.")
@@ -237,9 +233,7 @@ def _at_the_ends(identified: Any) -> Any:
 
 def _ranges(negative: Any, income: Array) -> list[tuple[float, float]]:
     """A weight follows from the rates at a type's income and the one below, so both count."""
-    edges = np.diff(np.concatenate([[0], negative, [0]]))
-    runs = zip(np.flatnonzero(edges == 1), np.flatnonzero(edges == -1), strict=True)
-    return [(float(income[a - 1]) if a else 0.0, float(income[b - 1])) for a, b in runs]
+    return [(float(income[a - 1]) if a else 0.0, float(income[b])) for a, b in runs(negative)]
 
 
 def _notes(economy: Economy, negative: Any, rates: Array, identified: Any) -> tuple[str, ...]:

@@ -6,15 +6,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models._support.figures import Axes
 from mirrlees_models._support.values import shown
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
+from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.results.scorecard import (
     AMOUNTS,
     Scorecard,
     decile_cells,
     indicator_cells,
+    plot_willingness,
     score_cells,
 )
 from mirrlees_models.results.solution import Solution
@@ -23,7 +25,6 @@ from mirrlees_models.results.tables import Columns, data_frame
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 # A reform cannot have the name of one of the table's own columns.
 _TODAY = "Present tax"
@@ -46,14 +47,9 @@ class Scorecards(Study):
         numbers = {name: np.array(column, dtype=float) for name, column in columns.items()}
         return data_frame({"figure": [*changes, *before], **numbers})
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each decile's willingness to pay for each reform, and return the Axes."""
-        from mirrlees_models._support.figures.deciles import plot_willingness
-
-        economy = self._first.economy
-        unit = money_per_unit(economy)
-        bars = {name: unit * card._by_decile for name, card in self.cards.items()}
-        return plot_willingness(bars, ax=ax, currency=economy.units.currency)
+        return plot_willingness(self.cards, ax)
 
     @property
     def _first(self) -> Scorecard:
@@ -62,14 +58,12 @@ class Scorecards(Study):
     def _title(self) -> str:
         return "The reforms side by side, for each person"
 
-    def _cells(self) -> "pd.DataFrame":
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         sides = {_TODAY: self._first._before} | {n: card._after for n, card in self.cards.items()}
         levels, changes = indicator_cells(self._first, sides), score_cells({**self.cards})
         blank = ["-"] * len(changes["Figure"])
-        return data_frame({name: changes.get(name, blank) + levels[name] for name in levels})
-
-    def _tables(self, percentiles: Any = None) -> list[Columns]:
-        return [self._cells(), decile_cells({**self.cards})]
+        cells = {name: changes.get(name, blank) + levels[name] for name in levels}
+        return [cells, decile_cells({**self.cards})]
 
     def _findings(self) -> list[str]:
         notes = [f"{name}: {note}" for name, card in self.cards.items() for note in card.notes]

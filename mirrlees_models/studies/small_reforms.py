@@ -11,24 +11,30 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models._support.figures import (
+    Axes,
+    axes_or_new,
+    income_axis,
+    percent_ticks,
+    style_axes,
+)
 from mirrlees_models._support.formatting import figure, rate_text
-from mirrlees_models._support.values import Array
+from mirrlees_models._support.values import Array, runs
 from mirrlees_models.economy.coarseness import FEWEST_IN_A_SAMPLE
-from mirrlees_models.economy.economy import Economy, require_supported
+from mirrlees_models.economy.economy import Economy, require_status_quo, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import Baseline, money_per_unit, present_equilibrium
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results.display import money, money_column, rows_at
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import data_frame
+from mirrlees_models.results.tables import Columns, data_frame
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 # Of earners.
 _PERCENTILES = np.append(np.arange(1, 100), [99.5, 99.9])
@@ -54,19 +60,26 @@ class SmallReforms(Study):
         """
         return data_frame(self._columns)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the share of a rise's mechanical revenue that is collected, and return the Axes."""
-        from mirrlees_models._support.figures.small_reforms import plot_collected
-
-        columns, unit = self._columns, money_per_unit(self.economy)
-        collected = columns["revenue"] / columns["mechanical_revenue"]
-        currency = self.economy.units.currency
-        return plot_collected(unit * columns["income"], collected, ax=ax, currency=currency)
+        ax, incomes = axes_or_new(ax), money_per_unit(self.economy) * self._columns["income"]
+        collected = self._columns["revenue"] / self._columns["mechanical_revenue"]
+        ax.plot(incomes, collected)
+        if (collected < 0).any():
+            looks = {"color": "C3", "alpha": 0.3, "linewidth": 0, "label": "A cut pays for itself"}
+            ax.fill_between(incomes, collected, where=collected < 0, interpolate=True, **looks)  # type: ignore[arg-type]
+            ax.legend(frameon=False)
+        income_axis(ax, incomes, self.economy.units.currency)
+        percent_ticks(ax.yaxis)
+        ax.set(
+            ylabel="Share of the mechanical revenue", title="What a higher marginal rate collects"
+        )
+        return style_axes(ax)
 
     def _title(self) -> str:
         return "A small change in the marginal rate, by income"
 
-    def _cells(self) -> "pd.DataFrame":
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         rows = self.table[self.table["percentile"].isin(_PRINTED)]
         values = zip(rows["mvpf"], rows["pays_for_itself"], strict=True)
         cells = {
@@ -78,14 +91,13 @@ class SmallReforms(Study):
             "Revenue": [figure(amount, 4) for amount in rows["revenue"]],
             "Value of a cut": ["infinite" if free else figure(v, 2) for v, free in values],
         }
-        return data_frame(cells)
+        return [cells]
 
     def _findings(self) -> list[str]:
         free, income = self._columns["pays_for_itself"], self._columns["income"]
-        edges = np.diff(np.concatenate([[0], free, [0]]))
         ranges = [
-            " to ".join(dict.fromkeys(money(self.economy, y) for y in income[[first, end - 1]]))
-            for first, end in zip(np.flatnonzero(edges > 0), np.flatnonzero(edges < 0), strict=True)
+            " to ".join(dict.fromkeys(money(self.economy, y) for y in income[[first, last]]))
+            for first, last in runs(free)
         ]
         where = f"at incomes of {', '.join(ranges)}" if ranges else "at none of these incomes"
         return [
@@ -94,9 +106,6 @@ class SmallReforms(Study):
             "marginal value of public funds.",
             f"A cut would pay for itself {where}.",
         ]
-
-    def _document(self) -> dict[str, Any]:
-        return dict(self._columns)
 
 
 def small_reforms(economy: Economy) -> SmallReforms:
@@ -150,11 +159,7 @@ def _check(economy: Economy) -> None:
     require_supported(economy, "small_reforms", [Property.FREE_HOURS, Property.FIXED_WAGES])
     if economy.features.second_schedule:
         require_supported(economy, "small_reforms", [Property.NO_FIXED_COST])
-    if economy.status_quo is None:
-        raise NotApplicable(
-            "Small reforms change the present tax, and this economy has none. Give it a "
-            "[status_quo]."
-        )
+    require_status_quo(economy, "Small reforms change")
     few = min(rows.size for rows in economy.population.chains) < FEWEST_IN_A_SAMPLE
     if few or (economy.traits and economy.traits.by_type):
         raise NotApplicable(

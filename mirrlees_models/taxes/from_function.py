@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from mirrlees_models._support.values import Array, flag, number, shown
+from mirrlees_models._support.values import Array, flag, number, rounded, shown
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.brackets import Brackets
@@ -23,6 +23,8 @@ _MOST_POINTS = 200_000
 # Where the tax still bends within this share of income, it jumps.
 _NARROWEST = 1e-12
 _STEPS_ALLOWED = 4
+# Amounts lose their rounding error at this many digits, so a file shows the law's own figures.
+_DIGITS = 10
 
 
 def tax_from_function(
@@ -80,10 +82,10 @@ def tax_from_function(
         errors = [np.abs(np.interp(incomes, *each) - smooth).max() for each in (sharp, through)]
         through = sharp if errors[0] <= errors[1] + tolerance / 1000 + step else through
     # A benefit that ends is a rise in the tax, so the other part must take it back.
-    jumps = _tidy(jumps)
+    jumps = rounded(jumps, _DIGITS)
     ended = jumps[jumps > 0].sum()
     tax = _schedule(*with_curves(*through, incomes, smooth, tolerance), ended)
-    for limit, jump in zip(_tidy(limits), jumps, strict=True):
+    for limit, jump in zip(rounded(limits, _DIGITS), jumps, strict=True):
         tax += _notch(limit if limit > _NARROWEST * highest else 0.0, jump, highest)
     return tax
 
@@ -191,7 +193,7 @@ def _schedule(incomes: Array, taxes: Array, bends: Array, more: float) -> Tax:
     taxes = taxes + more
     means = np.diff(taxes) / np.diff(incomes)
     rates, end_rates = ((means + side * bends / 2).round(10) + 0.0 for side in (-1, 1))
-    thresholds, grant = _tidy(incomes[:-1]), 0.0 - _tidy(taxes[:1])[0]
+    thresholds, grant = rounded(incomes[:-1], _DIGITS), 0.0 - rounded(taxes[:1], _DIGITS)[0]
     every = np.append(rates, end_rates)
     if not (every.min() > -LARGEST_RATE and every.max() <= 1 and (np.diff(thresholds) > 0).all()):
         return Tabulated(incomes=incomes, taxes=taxes)
@@ -210,8 +212,3 @@ def _notch(limit: float, jump: float, highest: float) -> Tax:
     end = limit + 1e-9 * max(limit, 1e-3 * highest)
     incomes = np.unique([0, limit, end, 2 * end])
     return Tabulated(incomes=incomes, taxes=np.where(incomes > limit, jump, 0.0))
-
-
-def _tidy(amounts: Array) -> Array:
-    """Return amounts without their rounding error, so that a file shows the law's own figures."""
-    return np.array([float(f"{amount:.10g}") for amount in amounts])

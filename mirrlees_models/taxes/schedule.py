@@ -5,16 +5,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mirrlees_models._support.figures import Axes, plot_rates
 from mirrlees_models._support.values import Array, Value, number, read_only, shown
 from mirrlees_models.errors import InvalidEconomy
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,10 +68,8 @@ class Tax(Value, ABC):
 
         return with_consumption_tax(self, rate) if checked_consumption_tax(rate) else self
 
-    def plot(self, ax: "Axes | None" = None, *, incomes: ArrayLike | None = None) -> "Axes":
+    def plot(self, ax: Axes | None = None, *, incomes: ArrayLike | None = None) -> Axes:
         """Draw the marginal and average rates, by default to beyond the last breakpoint."""
-        from mirrlees_models._support.figures.schedules import plot_schedule
-
         if incomes is None:
             top = 1.5 * self.breakpoints.max(initial=0) or 5 * self._typical_income()
             first = self.breakpoints[self.breakpoints > 0].min(initial=top)
@@ -83,7 +79,16 @@ class Tax(Value, ABC):
         kinks = self.breakpoints
         kinks = kinks[(kinks > incomes.min()) & (kinks < incomes.max())]
         incomes = np.unique(np.concatenate([incomes, kinks * (1 - 1e-9), kinks * (1 + 1e-9)]))
-        return plot_schedule(incomes, self(incomes), self.marginal_rate(incomes), ax=ax)
+        earned = incomes[incomes > 0]
+        rates = self.marginal_rate(incomes)[incomes > 0]
+        curves = {"Marginal rate": (earned, rates), "Average rate": (earned, self(earned) / earned)}
+        ax = plot_rates(curves, ax=ax)
+        # Evenly spaced incomes keep an even scale.
+        if ax.get_xscale() == "log" and np.median(incomes) > incomes.max() / 4:
+            labels = ax.xaxis.get_major_formatter()
+            ax.set(xscale="linear", xlabel="Income", xlim=(0, incomes.max()))
+            ax.xaxis.set_major_formatter(labels)
+        return ax
 
     def __add__(self, other: "Tax") -> "Tax":
         return Sum(self.parts + other.parts) if isinstance(other, Tax) else NotImplemented

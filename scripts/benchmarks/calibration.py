@@ -18,7 +18,7 @@ import mirrlees_models as mm
 from mirrlees_models.crosschecks.lockwood import SPECIFICATIONS, fixed_point
 from mirrlees_models.equilibrium.baseline import baseline
 from mirrlees_models.files.tabular.sources import MAX_BYTES
-from mirrlees_models.studies.replications.lockwood_calibration import authors_status_quo
+from mirrlees_models.studies.replications.lockwood import authors_status_quo
 
 FLAT = mm.Linear(rate=0.2, grant=0.1)
 BRACKETS = mm.Brackets(thresholds=[0, 0.5, 1.2, 3], rates=[0.1, 0.25, 0.2, 0.4], grant=0.1)

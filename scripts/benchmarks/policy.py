@@ -7,7 +7,7 @@ import pandas as pd
 from timing import side_by_side, size
 
 import mirrlees_models as mm
-from mirrlees_models.studies.bootstrap.draws import figures_of
+from mirrlees_models.studies.bootstrap import figures_of
 
 TAX = mm.Linear(rate=0.3, grant=0.1)
 # The share of people above the highest wage is about 1e-8.

@@ -8,7 +8,7 @@ import mirrlees_models as mm
 from mirrlees_models.crosschecks.lockwood import SPECIFICATIONS, fixed_point
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.methods import run
-from mirrlees_models.studies.replications.lockwood_calibration import authors_status_quo
+from mirrlees_models.studies.replications.lockwood import authors_status_quo
 
 
 def test_the_published_steps_are_those_of_plain_numpy():

@@ -64,7 +64,7 @@ def test_all_extensions_combine_in_one_file_and_are_saved_whole(tmp_path):
 @pytest.mark.parametrize("key", EXTENSIONS)
 def test_cross_checks_and_invert_name_the_feature_and_the_property_that_they_need(key):
     economy = mm.load("two-types", overrides=EXTENSIONS[key])
-    standard_only = [name for name, method in METHODS.items() if method.needs]
+    standard_only = [name for name, method in METHODS.items() if method.standard_only]
     assert standard_only == ["fixed-point", "mwy", "tax-formula", "lockwood", "ode", "glo"]
     calls = [lambda name=name: mm.solve(economy, name) for name in standard_only]
     calls.append(lambda: mm.invert(economy, mm.Linear()))

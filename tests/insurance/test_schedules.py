@@ -140,7 +140,7 @@ def test_high_risk_aversion_converges():
 
 
 def test_results_print_plot_and_pickle():
-    from mirrlees_models._support.figures.canvas import new_figure
+    from mirrlees_models._support.figures import new_figure
 
     result = solved("huggett")
     for study in (result, result.status_quo, result.reforms["optimal"]):

@@ -7,8 +7,7 @@ import pandas as pd
 import pytest
 
 import mirrlees_models as mm
-from mirrlees_models.results.latex import latex_text
-from mirrlees_models.results.tables import latex_table
+from mirrlees_models.results.tables import latex_table, latex_text
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import pytest
 from in_process import mirrlees
 
 import mirrlees_models as mm
-from mirrlees_models._support.figures.canvas import new_figure
+from mirrlees_models._support.figures import new_figure
 
 
 @pytest.fixture(scope="module")

@@ -7,8 +7,8 @@ import pytest
 from in_process import mirrlees
 
 import mirrlees_models as mm
-from mirrlees_models._support.figures.canvas import new_figure
-from mirrlees_models.studies.bootstrap import draws
+from mirrlees_models._support.figures import new_figure
+from mirrlees_models.studies.bootstrap import Resampler
 
 TAX = mm.Linear(rate=0.3, grant=0.1)
 
@@ -62,14 +62,14 @@ def test_the_seed_alone_decides_the_draws(found):
 
 
 def test_a_few_failed_draws_are_reported_and_many_give_no_bands(found, monkeypatch):
-    resample, failing = draws.Resampler._resample, {3}
+    resample, failing = Resampler._resample, {3}
 
     def some_fail(self, draw):
         if draw in failing:
             raise mm.NotConverged("It stopped short.")
         return resample(self, draw)
 
-    monkeypatch.setattr(draws.Resampler, "_resample", some_fail)
+    monkeypatch.setattr(Resampler, "_resample", some_fail)
     bands = mm.bootstrap(found, draws=10, workers=1)
     assert len(bands.draws) == 9 and "Left out 1 of the draws" in str(bands)
     failing.add(0)

@@ -65,7 +65,7 @@ def test_the_folder_has_every_table_and_figure(cells, tmp_path, monkeypatch):
     monkeypatch.setattr(glo, "distortion_cells", lambda: cells)
     monkeypatch.setattr(glo, "_DIMENSIONS", (2, 5))
     monkeypatch.setattr(glo, "_SCANNED", 12)
-    monkeypatch.setattr(folder, "draw_panels", lambda *_: None)
+    monkeypatch.setattr(folder, "_draw_panels", lambda *_: None)
     monkeypatch.setattr(folder, "save_figure", lambda _, path: path.touch())
     summary = replicate("glo", tmp_path, starts=2, runs=2)
     assert all((tmp_path / f"table-{n}.csv").exists() for n in (1, 3, 4, 5, 6, 7))

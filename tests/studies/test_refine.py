@@ -5,7 +5,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import mirrlees_models as mm
-from mirrlees_models.economy.coarseness import coarse_grid_warning, grid_error
+from mirrlees_models.economy.coarseness import coarse_grid_warning, rough_rate_error
 from mirrlees_models.studies.replications.mwy import on_their_grid
 from mirrlees_models.studies.subdivision import subdivided
 
@@ -75,7 +75,7 @@ def test_it_is_shown_in_every_way(refinement):
     ],
 )
 def test_the_cheap_rule_is_near_the_measured_error(economy):
-    assert 0.7 < mm.refine(economy).mean_rate_error / grid_error(economy) < 1.6
+    assert 0.7 < mm.refine(economy).mean_rate_error / rough_rate_error(economy) < 1.6
 
 
 def test_only_a_coarse_sample_of_a_continuum_is_warned_of():

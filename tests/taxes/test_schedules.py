@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import mirrlees_models as mm
-from mirrlees_models._support.figures.canvas import new_figure
+from mirrlees_models._support.figures import new_figure
 from mirrlees_models.equilibrium.decentralisation import decentralise
 from mirrlees_models.files.tax_sections import read_tax, tax_section
 from mirrlees_models.taxes.pieces import TERMS, rate_at, tax_at

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import expit
 
 from mirrlees_models._support.bisection import bisect
-from mirrlees_models._support.values import Array
+from mirrlees_models._support.values import Array, rounded
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import NUMPY
 from mirrlees_models.economy.economy import Economy
@@ -22,7 +22,8 @@ from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.economy.percentiles import WagePercentiles
 from mirrlees_models.economy.preferences import CustomUtility, Preferences
 from mirrlees_models.economy.types import Types
-from mirrlees_models.equilibrium.best_response import NoEquilibrium, best_response
+from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.equilibrium.wages import curves
 from mirrlees_models.equilibrium.wages.curves import ODDS, STEP, Curve
 from mirrlees_models.errors import InvalidEconomy
@@ -218,8 +219,3 @@ def _enough_types(preferences: Preferences, log_range: float, continuum: bool) -
     power = _USUAL_LABOR_POWER if custom else preferences.labor_power
     needed = power * log_range / (8 * _GRID_ERROR)
     return int(np.clip(500 * math.ceil(needed / 500), 1000, 10_000))
-
-
-def rounded(values: Any, digits: int) -> Array:
-    """Return numbers to so many significant digits, which keeps a file short."""
-    return np.array([float(f"{value:.{digits}g}") for value in values])

@@ -9,7 +9,7 @@ import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.accounting import welfare_offset
-from mirrlees_models.equilibrium.best_response import NoEquilibrium
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate
 from mirrlees_models.planner.ramsey.family import GroupTaxes, Segments, start, values_of

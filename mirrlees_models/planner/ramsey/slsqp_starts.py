@@ -21,7 +21,7 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
-from mirrlees_models.equilibrium.best_response import NoEquilibrium
+from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.equilibrium.market import balanced_tax
 from mirrlees_models.errors import Infeasible, NotConverged
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate, distinct

@@ -2,19 +2,18 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mirrlees_models._support.figures import Axes, escape_math, plot_series
 from mirrlees_models._support.stages import Stage, summary
 from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.results.documents import certificate_document
 from mirrlees_models.results.study import Study
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from mirrlees_models.results.tables import Columns
 
 # A printed table shows this many entries of a longer variable or constraint, evenly spread.
 _MOST_SHOWN = 6
@@ -75,11 +74,8 @@ class ModelResult(Study):
             {"value": float}
         )
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each indexed variable against the position of its index, and return the Axes."""
-        from mirrlees_models._support.figures.canvas import escape_math
-        from mirrlees_models._support.figures.series import plot_series
-
         indexed = {escape_math(k): v for k, v in self.values.items() if isinstance(v, pd.Series)}
         if not indexed:
             raise InvalidEconomy("The model has no indexed variable to draw. Print the result.")
@@ -108,7 +104,7 @@ class ModelResult(Study):
     def _title(self) -> str:
         return f"Objective: {self.objective_name} = {self.objective:.8g}"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         rows = []
         for kind, name, entries in self._entries():
             spread = np.linspace(0, len(entries) - 1, min(len(entries), _MOST_SHOWN)).round()
@@ -118,7 +114,7 @@ class ModelResult(Study):
                 parts = index if isinstance(index, tuple) else (index,)
                 label = name if index is None else f"{name}[{','.join(map(str, parts))}]"
                 rows.append((label, kind, "-" if np.isnan(value) else f"{value + 0.0:.6g}"))
-        return pd.DataFrame(rows, columns=["name", "kind", "number"])
+        return [pd.DataFrame(rows, columns=["name", "kind", "number"])]
 
     def _findings(self) -> list[str]:
         lines = [*str(self.certificate).splitlines(), *self.notes]

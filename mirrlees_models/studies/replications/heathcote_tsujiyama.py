@@ -1,17 +1,25 @@
-"""Heathcote and Tsujiyama (2025): the tables, and the solves that the figures need."""
+"""Heathcote and Tsujiyama (2025): the tables and figures. Figures show thousands of dollars."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mirrlees_models import methods
-from mirrlees_models.equilibrium.baseline import money_per_unit
+from mirrlees_models._support.values import Array
+from mirrlees_models.equilibrium.baseline import baseline, money_per_unit
 from mirrlees_models.files.loading import load
+from mirrlees_models.results.display import rows_at
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.studies.replications import heathcote_tsujiyama_figures as figures
-from mirrlees_models.studies.replications.folder import Folder, certified, published
+from mirrlees_models.studies.replications.folder import (
+    Folder,
+    Panel,
+    certified,
+    published,
+    rate_panel,
+)
 from mirrlees_models.studies.replications.mwy import on_their_grid
 from mirrlees_models.studies.subdivision import subdivided
 
@@ -21,6 +29,11 @@ _COLUMNS = ("status-quo", "first-best", "mirrlees", "tax-formula", "ramsey")
 _FEWEST_FOR_ODE = 50
 
 Solved = dict[str, dict[int, Solution]]
+Curve = tuple[Array, Array]
+_INCOME, _CONSUMPTION = "Income ($1,000)", "Consumption ($1,000)"
+_INCOMES = (1.0, 10_000.0)
+# Mean hours of a household in 2007, which set the unit of hours (appendix C.1).
+_MEAN_HOURS = 3075
 
 
 def replicate_heathcote_tsujiyama(
@@ -47,7 +60,7 @@ def replicate_heathcote_tsujiyama(
     _table_1(folder, paper["table_1"], solved)
     _text(folder, paper["text"], solved)
     _other_gains(folder, solved)
-    figures.add_figures(folder, solved)
+    add_figures(folder, solved)
     _figure_4(folder)
     _footnote_12(folder, solved["mirrlees"][max(economies)], backend)
 
@@ -132,7 +145,7 @@ def _figure_4(folder: Folder) -> None:
         pd.DataFrame(table).assign(fall=rates[0] - rates[1]),
         {"wage": 2, "coarse_grid": 4, "fine_grid": 4, "fall": 4},
     )
-    figures.add_figure_4(folder, coarse, fine)
+    add_figure_4(folder, coarse, fine)
 
 
 def _footnote_12(folder: Folder, finest: Solution, backend: str | None) -> None:
@@ -157,4 +170,182 @@ def _footnote_12(folder: Folder, finest: Solution, backend: str | None) -> None:
         pd.DataFrame(rows, columns=["spacing", "gain", "mean_rate_error"]),
         {"gain": 4, "mean_rate_error": 4},
     )
-    figures.add_footnote_12(folder, finest, grids)
+    add_footnote_12(folder, finest, grids)
+
+
+def add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) -> None:
+    """Add Figures 1 to 3, 5, 6 and A1 to A3."""
+    fewest, most = min(solved["mirrlees"]), max(solved["mirrlees"])
+    finest, coarse, stepped = (
+        solved["mirrlees"][most],
+        solved["mirrlees"][fewest],
+        solved["tax-formula"][fewest],
+    )
+
+    def grids(name: str) -> dict[str, Solution]:
+        return {f"{n:,} types": solution for n, solution in solved[name].items()}
+
+    def formula_panel(title: str, name: str, curve: Callable[[Solution], Curve]) -> Panel:
+        return _rate_panel(title, {k: curve(s) for k, s in grids(name).items()}, finest)
+
+    folder.figure(
+        "figure-1", "Figure 1: the Mirrlees optimum", *_rate_panels(grids("mirrlees"), finest)
+    )
+    unit, incomes = _unit(coarse), np.geomspace(coarse.income[0] / 2, coarse.income[-1], 3000)
+    folder.figure(
+        "figure-2",
+        f"Figure 2: the optimum with {fewest} types, and the tax between them",
+        _menu_panel("A. The menu", coarse, (incomes, incomes - coarse.schedule(incomes))),
+        rate_panel(
+            "B. Marginal rates",
+            _INCOME,
+            {"Tax schedule": (incomes * unit, coarse.schedule.marginal_rate(incomes))},
+            dots={"Types' own rates": _marginal(coarse)},
+            ylim=(-0.02, 1.15),
+            log_x=True,
+        ),
+    )
+    # The top type's rate is 0, and holds beyond its income.
+    kinks = (
+        np.r_[0, stepped.income, 2 * stepped.income[-1]],
+        np.r_[
+            stepped.parameters["transfer"],
+            stepped.consumption,
+            stepped.consumption[-1] + stepped.income[-1],
+        ],
+    )
+    folder.figure(
+        "figure-3",
+        "Figure 3: the tax formula",
+        formula_panel("A. Marginal rates", "tax-formula", _steps),
+        _menu_panel(
+            f"B. The menu with {fewest} types", stepped, (incomes, np.interp(incomes, *kinks))
+        ),
+    )
+    steps = {f"{n:,} points": solution for n, solution in solved["ode"].items()}
+    folder.figure("figure-5", "Figure 5: differential equations", *_rate_panels(steps, finest))
+    ramsey = {f"Mirrlees, {most:,} types": finest}
+    ramsey |= {f"Ramsey, {n:,} types": solved["ramsey"][n] for n in (most, fewest)}
+    folder.figure("figure-6", "Figure 6: the best cubic Ramsey tax", *_rate_panels(ramsey, finest))
+    folder.figure(
+        "figure-a1",
+        "Figure A1: allocations by the tax formula",
+        *_allocation_panels(grids("tax-formula")),
+    )
+    folder.figure(
+        "figure-a2",
+        "Figure A2: variants of the tax formula",
+        formula_panel("A. The continuous formula", "continuous", _steps),
+        formula_panel("B. A piecewise quadratic tax", "quadratic", _marginal),
+    )
+    folder.figure(
+        "figure-a3", "Figure A3: allocations under the Ramsey tax", *_allocation_panels(ramsey)
+    )
+
+
+def add_figure_4(folder: Folder, coarse: Solution, fine: Solution) -> None:
+    """Add Mankiw, Weinzierl and Yagan's rates on their grid, and on one 100 times as fine."""
+    rates = [
+        {f"{s.income.size:,} points": (s.economy.wages, s.extra_columns["formula_rate"])}
+        for s in (fine, coarse)
+    ]
+    whole = rate_panel("A. All wages", "Wage (dollars an hour)", rates[0], dots=rates[1])
+    low = replace(whole, title="B. Wages up to $100", xlim=(0, 100), ylim=(0.3, 1.02))
+    folder.figure("figure-4", "Figure 4: Mankiw, Weinzierl and Yagan on a finer grid", whole, low)
+
+
+def add_footnote_12(folder: Folder, finest: Solution, grids: Mapping[str, Solution]) -> None:
+    """Add the optimum on a level grid and on a log grid."""
+    named = {f"Log grid, {finest.income.size:,} types": finest}
+    named |= {f"{name.capitalize()} grid, 1,000 types": s for name, s in grids.items()}
+    folder.figure(
+        "footnote-12", "Footnote 12: the spacing of the grid", *_rate_panels(named, finest)
+    )
+
+
+def _unit(solution: Solution) -> float:
+    return money_per_unit(solution.economy) / 1000
+
+
+def _marginal(solution: Solution) -> Curve:
+    earners = solution.income > 0
+    return solution.income[earners] * _unit(solution), solution.marginal_rate[earners]
+
+
+def _average(solution: Solution) -> Curve:
+    earners = solution.income > 0
+    income = solution.income[earners]
+    return income * _unit(solution), 1 - solution.consumption[earners] / income
+
+
+def _steps(solution: Solution) -> Curve:
+    """Return a piecewise linear tax's rates: each holds from the income below up to its type's."""
+    edges = np.append(solution.income[0] / 2, solution.income) * _unit(solution)
+    return np.repeat(edges, 2)[1:-1], np.repeat(solution.extra_columns["formula_rate"], 2)
+
+
+def _rate_panel(title: str, curves: Mapping[str, Curve], finest: Solution) -> Panel:
+    low, high = finest.income[rows_at(finest.economy.masses, [5, 95])] * _unit(finest)
+    limits = {"band": (low, high), "xlim": _INCOMES, "ylim": (0, 1.15)}
+    return rate_panel(title, _INCOME, curves, log_x=True, **limits)
+
+
+def _rate_panels(solutions: Mapping[str, Solution], finest: Solution) -> tuple[Panel, Panel]:
+    marginal = _rate_panel(
+        "A. Marginal rates", {k: _marginal(s) for k, s in solutions.items()}, finest
+    )
+    average = replace(
+        marginal,
+        title="B. Average rates",
+        ylabel="Average tax rate",
+        curves={label: _average(solution) for label, solution in solutions.items()},
+        ylim=(-1, 0.8),
+    )
+    widths = np.gradient(np.log(finest.income))
+    apart = widths > 0
+    density = finest.income[apart] * _unit(finest), finest.economy.masses[apart] / widths[apart]
+    return replace(marginal, density=density), average
+
+
+def _menu_panel(title: str, solution: Solution, line: Curve) -> Panel:
+    economy, unit, income = solution.economy, _unit(solution), solution.income
+    surplus = economy.preferences.surplus(solution.consumption, income, economy.wages)
+    curves = {}
+    for i, wage in enumerate(economy.wages):
+        incomes = np.geomspace(income[max(i - 1, 0)] / 1.5, income[i] * 1.5, 100)
+        consumption = np.exp(surplus[i] + economy.preferences.disutility(incomes, wage))
+        curves[f"Indifference curve {i + 1}"] = incomes * unit, consumption * unit
+    return Panel(
+        title=title,
+        xlabel=_INCOME,
+        ylabel=_CONSUMPTION,
+        curves={"Budget line": (line[0] * unit, line[1] * unit)},
+        dots={"Types' bundles": (income * unit, solution.consumption * unit)},
+        guides=curves,
+        guide_label="Indifference curves",
+        xlim=(_INCOMES[0], 1.5 * income[-1] * unit),
+        log_x=True,
+        log_y=True,
+    )
+
+
+def _allocation_panels(solutions: Mapping[str, Solution]) -> tuple[Panel, Panel]:
+    own = next(iter(solutions.values())).economy.own_grid
+    hour = _MEAN_HOURS / float(own.masses @ (baseline(own).income / own.wages))
+    wage = money_per_unit(own) / hour
+    consumption = Panel(
+        title="A. Consumption",
+        xlabel="Wage (dollars an hour)",
+        ylabel=_CONSUMPTION,
+        curves={
+            k: (s.economy.wages * wage, s.consumption * _unit(s)) for k, s in solutions.items()
+        },
+        log_x=True,
+        log_y=True,
+    )
+    hours = {
+        k: (s.economy.wages * wage, s.income / s.economy.wages * hour) for k, s in solutions.items()
+    }
+    return consumption, replace(
+        consumption, title="B. Hours", ylabel="Hours a year", curves=hours, log_y=False
+    )

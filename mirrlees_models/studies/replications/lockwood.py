@@ -1,20 +1,40 @@
-"""Lockwood and Sial's optimal US taxes, in their four specifications."""
+"""Lockwood and Sial's optimal US taxes, and their own calibration with its known defects."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from mirrlees_models._support.disk import PathLike
-from mirrlees_models._support.figures.panels import Panel
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.columns import income_column
 from mirrlees_models.calibration.rank_columns import rank_column
-from mirrlees_models.crosschecks.lockwood import SPECIFICATIONS, fixed_point, specified
+from mirrlees_models.crosschecks.lockwood import (
+    CONSUMPTION_POWERS,
+    SPECIFICATIONS,
+    fixed_point,
+    rationalising_weights,
+    specified,
+)
+from mirrlees_models.crosschecks.lockwood_operators import (
+    extended,
+    kernel_regression,
+    running_integral,
+)
+from mirrlees_models.economy.economy import Economy, Units
+from mirrlees_models.economy.preferences import GHH
+from mirrlees_models.economy.types import Types
+from mirrlees_models.economy.welfare import Welfare
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.loading import load
 from mirrlees_models.files.tabular.sources import open_table
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.studies.replications.folder import Folder, certified, published
-from mirrlees_models.studies.replications.lockwood_calibration import INFLATION, authors_status_quo
+from mirrlees_models.studies.replications.folder import (
+    Folder,
+    certified,
+    published,
+    rate_panel,
+)
 
 _LABELS = {
     "baseline": "Baseline",
@@ -23,8 +43,12 @@ _LABELS = {
     "status-quo": "Weights that rationalise the present tax",
 }
 _INCOME = "Income (thousands of 2020 dollars)"
-_HIGHEST_SHOWN = 300
+_SHOWN = (0, 300)
 _DISCRETE_GRID = {"types.count": 1100, "types.continuum": False}
+ELASTICITY = 0.33
+# The CPI-U of July 2020 over that of July 2014.
+_INFLATION = 259.101 / 238.250
+_LEAST_INCOME = 500
 
 
 def replicate_lockwood(
@@ -32,7 +56,7 @@ def replicate_lockwood(
 ) -> None:
     """Solve each specification, on the authors' calibration of `data` or else on the preset."""
     if data is None:
-        economy, dollars = load("us", overrides=_DISCRETE_GRID), INFLATION
+        economy, dollars = load("us", overrides=_DISCRETE_GRID), _INFLATION
         theirs = {
             s: fixed_point(specified(economy, s), None, accelerate=True, close_budget=False)
             for s in SPECIFICATIONS
@@ -58,7 +82,7 @@ def replicate_lockwood(
     folder.figure(
         "marginal-rates",
         "Optimal marginal tax rates for the US",
-        _panel("", {**curves, "Present tax": _curve(*today)}),
+        rate_panel("", _INCOME, {**curves, "Present tax": _curve(*today)}, xlim=_SHOWN),
         pdf=True,
     )
     pair = {"Fixed point": theirs["baseline"], "Constrained-efficient": optima["baseline"]}
@@ -66,8 +90,8 @@ def replicate_lockwood(
     folder.figure(
         "against-the-optimum",
         "The baseline fixed point, against the optimum of the same economy",
-        _panel("A. Up to $300,000", curves),
-        _panel("B. All incomes", curves, log_x=True),
+        rate_panel("A. Up to $300,000", _INCOME, curves, xlim=_SHOWN),
+        rate_panel("B. All incomes", _INCOME, curves, log_x=True),
     )
 
 
@@ -130,13 +154,68 @@ def _curve(income: Array, rates: Array) -> tuple[Array, Array]:
     return income[income > 0] / 1000, rates[income > 0]
 
 
-def _panel(title: str, curves: dict[str, tuple[Array, Array]], log_x: bool = False) -> Panel:
-    return Panel(
-        title=title,
-        xlabel=_INCOME,
-        ylabel="Marginal tax rate",
-        curves=curves,
-        xlim=None if log_x else (0, _HIGHEST_SHOWN),
-        log_x=log_x,
-        percent=True,
-    )
+@dataclass(frozen=True, eq=False)
+class StatusQuo:
+    """The authors' types under the present tax, in 2020 dollars."""
+
+    masses: Array
+    income: Array
+    consumption: Array
+    rates: Array
+
+    def economy(self, specification: str) -> Economy:
+        """Return the economy with one specification's weights."""
+        if specification in CONSUMPTION_POWERS:
+            weights = self.consumption ** CONSUMPTION_POWERS[specification]
+        else:
+            weights = rationalising_weights(self.income, self.rates, self.masses, ELASTICITY)
+        wages = (self.income * (1 - self.rates) ** -ELASTICITY) ** (1 / (1 + ELASTICITY))
+        total = running_integral(weights, np.cumsum(self.masses))[-1]
+        return Economy(
+            types=Types(wages=wages, masses=self.masses),
+            preferences=GHH(risk_aversion=0, frisch=ELASTICITY),
+            welfare=Welfare(weights=weights / total),
+            units=Units(currency="$"),
+        )
+
+
+def authors_status_quo(percentiles: Array, before: Array, after: Array) -> StatusQuo:
+    """Calibrate to mean incomes before and after tax, by the percentile at which a group starts."""
+    widths = np.diff(percentiles, prepend=percentiles[0])
+    kept = (widths > 0) & (before > _LEAST_INCOME)
+    widths, before, after = widths[kept], _INFLATION * before[kept], _INFLATION * after[kept]
+    shares = np.cumsum(widths) / widths.sum()
+    tail, top, very_top = np.searchsorted(shares, [0.9, 0.99, 0.999]) if kept.any() else (0, 0, 0)
+    if not (4 < tail < top < very_top and (np.diff(before) > 0).all() and after.min() > 0):
+        raise InvalidEconomy(
+            "The authors' calibration needs rising incomes for each percentile, and finer groups "
+            "in the top 1% and 0.1%. Give such a table, or use calibrate for any other."
+        )
+    merged = np.add.reduceat(widths[very_top:], np.arange(0, widths.size - very_top, 3))
+    split = np.repeat(widths[tail:top] / 3, 3)
+    masses = np.concatenate([widths[:tail], split, widths[top:very_top], merged]) / widths.sum()
+    ranks = np.cumsum(masses)
+
+    ratio = np.average(before[tail:], weights=widths[tail:]) / before[tail]
+    income = _with_pareto_tail(before[:tail], masses, ratio)
+    income[tail : tail + 3] += np.array([3, 2, 1]) / 12 * (before[tail] - income[tail : tail + 3])
+    consumption = extended(before, after, income)
+    consumption *= running_integral(income, ranks)[-1] / running_integral(consumption, ranks)[-1]
+
+    slopes = np.diff(income - consumption) / np.diff(income)
+    bandwidth = np.sqrt(_rule_of_thumb(ranks[1:]) * _rule_of_thumb(slopes))
+    rates = extended(*kernel_regression(ranks[1:], slopes, max(bandwidth, 1e-9), 100), ranks)
+    return StatusQuo(masses, income, consumption, rates)
+
+
+def _with_pareto_tail(body: Array, masses: Array, ratio: float) -> Array:
+    """Continue incomes so that the mean from each type up is `ratio` times that type's."""
+    income, last = np.ones(masses.size), body.size - 1
+    for i in range(masses.size - 2, last - 1, -1):
+        income[i] = masses[i + 1 :] @ income[i + 1 :] / (ratio * masses[i:].sum() - masses[i])
+    return np.append(body, income[last + 1 :] * body[last] / income[last])
+
+
+def _rule_of_thumb(values: Array) -> float:
+    spread = np.median(np.abs(values - np.median(values))) / 0.6745
+    return float(spread * (4 / (3 * values.size)) ** 0.2)

@@ -3,12 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from mirrlees_models._support.figures.panels import Panel
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.files.loading import load
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.studies.replications.folder import Folder, certified, published
+from mirrlees_models.studies.replications.folder import (
+    Folder,
+    Panel,
+    certified,
+    published,
+    rate_panel,
+)
 
 _PRESETS = ("mwy-2007", "mwy-2007-lognormal", "mwy-1979")
 _WAGE = "Wage (2007 dollars an hour)"
@@ -101,12 +106,4 @@ def _rates(solution: Solution) -> tuple[Array, Array]:
 
 
 def _rate_panel(title: str, curves: dict[str, tuple[Array, Array]], log_x: bool = False) -> Panel:
-    return Panel(
-        title=title,
-        xlabel=_WAGE,
-        ylabel="Marginal tax rate",
-        curves=curves,
-        ylim=(0, 1),
-        log_x=log_x,
-        percent=True,
-    )
+    return rate_panel(title, _WAGE, curves, ylim=(0, 1), log_x=log_x)

@@ -11,8 +11,7 @@ from typing import Any
 
 from mirrlees_models._support.disk import PathLike, check_writable, real_path
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.studies.sweeps.job import Row
-from mirrlees_models.studies.sweeps.points import as_text
+from mirrlees_models.studies.sweeps.job import Row, as_text
 
 _TABLES = {"sweep": "setting TEXT PRIMARY KEY, value", "points": "point TEXT PRIMARY KEY, row"}
 

@@ -1,28 +1,60 @@
 """The result of `sweep`."""
 
 import json
+import math
 import warnings
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mirrlees_models._support.disk import PathLike, atomic, check_suffix
+from mirrlees_models._support.figures import (
+    Axes,
+    axes_or_new,
+    escape_math,
+    percent_ticks,
+    style_axes,
+)
 from mirrlees_models._support.formatting import amounts, as_given, figure
 from mirrlees_models._support.values import choice
 from mirrlees_models.results.remarks import GRID_WARNING
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import SUFFIXES
+from mirrlees_models.results.tables import SUFFIXES, Columns
 from mirrlees_models.studies.sweeps.job import Row
-from mirrlees_models.studies.sweeps.labels import in_words
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TEXTS = ["backend", "warning", "notes", "reason"]
 _MOST_REASONS = 5
+_MOST_LABELS = 16
+# Methods often agree, and a line must still show under another.
+_MARKS = ("o-", "x--", "s-.", "+:")
+_WORDS = {
+    "types": "Number of types",
+    "types.count": "Number of types",
+    "preferences.frisch": "Frisch elasticity",
+    "preferences.kind": "Kind of utility",
+    "preferences.labor_weight": "Weight on the cost of work",
+    "government.spending": "Government spending for each person",
+    "government.spending_share": "Government spending, as a share of output",
+    "welfare.wage_power": "Power of the wage in welfare weights",
+    "welfare.consumption_power": "Power of consumption in welfare weights",
+    "limits.max_marginal_rate": "Highest marginal rate allowed",
+    "limits.min_marginal_rate": "Lowest marginal rate allowed",
+    "participation.mean_cost": "Mean cost of working",
+    "participation.elasticity": "Participation elasticity",
+    "migration.elasticity": "Migration elasticity",
+    "couples.elasticity": "Second earners' participation elasticity",
+    "law.smoothing": "Spread of earnings",
+    "welfare_gain_pct": "Gain over the status quo, % of consumption",
+    "mean_marginal_rate": "Mean marginal tax rate",
+    "parameters.top_rate": "Marginal tax rate of the top 1%",
+    "parameters.winner_share": "Share of people who win",
+    "parameters.loser_share": "Share of people who lose",
+}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -59,13 +91,11 @@ class Sweep(Study):
                 table[key] = [_text(row.get(key)) for row in self.rows]
         return table.astype(dict.fromkeys(_TEXTS, "string"))
 
-    def plot(self, ax: "Axes | None" = None, *, column: str = "mean_marginal_rate") -> "Axes":
+    def plot(self, ax: Axes | None = None, *, column: str = "mean_marginal_rate") -> Axes:
         """Draw a column against the first varied key, and return the Axes.
 
         Each method and each value of the other keys has a line. A failed point leaves a gap.
         """
-        from mirrlees_models._support.figures.sweeps import plot_lines
-
         table, (first, *others) = self.table, self.varied
         choice("column", column, table.select_dtypes("number").columns.difference(self.varied))
         values = table[column].where(table["passed"])
@@ -76,14 +106,16 @@ class Sweep(Study):
         lines: dict[str, tuple[list[Any], list[float]]] = {}
         numeric = table[first].dtype.kind in "iuf"
         for row, value in zip(self.rows, values, strict=True):
-            parts = [f"{in_words(key)} = {_brief(row[key])}" for key in others if key in row]
+            parts = [f"{_in_words(key)} = {_brief(row[key])}" for key in others if key in row]
             label = ", ".join([row["method"], *parts] if len(methods) > 1 else parts)
             x, y = lines.setdefault(label, ([], []))
             x.append(row.get(first) if numeric or first not in row else _brief(row[first]))
             y.append(value)
-        percent = "marginal_rate" in column or column.endswith(("_share", "top_rate"))
-        labels = {"xlabel": in_words(first), "ylabel": in_words(column)}
-        return plot_lines(lines, ax=ax, percent=percent, **labels)
+        ax = axes_or_new(ax)
+        ax.set(xlabel=escape_math(_in_words(first)), ylabel=escape_math(_in_words(column)))
+        if "marginal_rate" in column or column.endswith(("_share", "top_rate")):
+            percent_ticks(ax.yaxis)
+        return _draw(ax, lines)
 
     def save(self, path: PathLike) -> None:
         """Write a .csv, .parquet, .json, .tex or .txt file, whole or not at all."""
@@ -98,9 +130,9 @@ class Sweep(Study):
         earlier = f", {self.resumed:,} from the journal" if self.resumed else ""
         return f"{passed:,} of {len(self.rows):,} points passed{earlier}"
 
-    def _cells(self) -> pd.DataFrame:
+    def _tables(self, percentiles: Any = None) -> list[Columns]:
         table = self.table
-        cells = {in_words(key): self._varied_cells(table, key) for key in self.varied}
+        cells = {_in_words(key): self._varied_cells(table, key) for key in self.varied}
         if len(cells) < len(self.varied):
             cells = {key: self._varied_cells(table, key) for key in self.varied}
         cells["Method"] = table["method"].tolist()
@@ -117,7 +149,7 @@ class Sweep(Study):
             "passed" if row["passed"] else "FAILED" if row["converged"] else "no result"
             for row in self.rows
         ]
-        return pd.DataFrame(cells)
+        return [cells]
 
     def _varied_cells(self, table: pd.DataFrame, key: str) -> list[str]:
         if table[key].dtype.kind in "iuf":
@@ -154,6 +186,36 @@ class Sweep(Study):
         return {"varied": self.varied, "points": [blank | row for row in self.rows]}
 
 
+def _draw(ax: Axes, lines: Mapping[str, tuple[list[Any], list[float]]]) -> Axes:
+    """Draw each labelled line.
+
+    Points are not joined if their x values are words. A line without x values is horizontal.
+    """
+    from matplotlib import colormaps
+
+    step = math.ceil(len(lines) / _MOST_LABELS)
+    for index, (label, (x, y)) in enumerate(lines.items()):
+        color = f"C{index}" if len(lines) <= 10 else colormaps["viridis"](index / len(lines))
+        name = escape_math(label if np.isfinite(y).any() else f"{label} (no result)")
+        style: dict[str, Any] = {"color": color, "label": "" if index % step else name}
+        style |= {"fillstyle": "none", "ms": 7 if len(x) <= 40 else 1}
+        mark = _MARKS[index % len(_MARKS)]
+        if isinstance(x[0], str):
+            ax.plot([escape_math(word) for word in x], y, mark[0], **style)
+        elif len(x) == 1 and x[0] is None:
+            ax.axhline(y[0], linestyle="--", **style)
+        else:
+            places = np.array(x, dtype=float)
+            order = np.argsort(places)
+            ax.plot(places[order], np.array(y)[order], mark, **style)
+    if not any(np.isfinite(y).any() for _, y in lines.values()):
+        ax.text(0.5, 0.5, "No point has this figure", ha="center", transform=ax.transAxes)
+    style_axes(ax)
+    if len(lines) > 4:
+        ax.legend(frameon=False, loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+    return ax
+
+
 def is_parquet(path: PathLike) -> bool:
     """Return whether a file's name asks for Parquet."""
     return Path(path).suffix.lower() == ".parquet"
@@ -170,3 +232,14 @@ def _text(value: Any) -> str | None:
 
 def _brief(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) else _text(value) or "-"
+
+
+def _in_words(key: str) -> str:
+    """Return what a varied key or a column stands for."""
+    if key.startswith("marginal_rate_p"):
+        return f"Marginal tax rate at percentile {key.removeprefix('marginal_rate_p')}"
+    *parents, last = key.replace("_", " ").split(".")
+    if last.isdecimal() and parents:
+        last = f"{parents.pop()}, entry {last}"
+    owner = " of the present tax" if key.startswith("status_quo.") else ""
+    return _WORDS.get(key, last.capitalize() + owner)

@@ -14,9 +14,17 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.methods import BACKENDS
 from mirrlees_models.studies.compare import checked_names, checked_options
 from mirrlees_models.studies.sweeps import workers as places
-from mirrlees_models.studies.sweeps.job import PERCENTILES, Job, Row, failure, figure_names
+from mirrlees_models.studies.sweeps.job import (
+    PERCENTILES,
+    Job,
+    Row,
+    base_document,
+    checked_axes,
+    failure,
+    figure_names,
+    grid_points,
+)
 from mirrlees_models.studies.sweeps.journal import open_journal
-from mirrlees_models.studies.sweeps.points import base_document, checked_axes, grid_points
 from mirrlees_models.studies.sweeps.result import Sweep
 
 

@@ -20,8 +20,7 @@ from typing import Any
 from mirrlees_models._support.extras import import_extra
 from mirrlees_models._support.values import at_most_one, shown, whole_number
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.studies.sweeps.job import Row
-from mirrlees_models.studies.sweeps.points import Point
+from mirrlees_models.studies.sweeps.job import Point, Row
 
 Solve = Callable[[Point], Row]
 Points = Mapping[str, Point]
