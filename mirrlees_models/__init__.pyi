@@ -9,6 +9,7 @@ from .certificate.certificate import Certificate as Certificate
 from .certificate.checks import certify as certify
 from .economy.distributions import ExponentiallyModifiedGaussian as ExponentiallyModifiedGaussian
 from .economy.distributions import Lognormal as Lognormal
+from .economy.distributions import WagePercentiles as WagePercentiles
 from .economy.economy import Economy as Economy
 from .economy.economy import Government as Government
 from .economy.economy import Units as Units
@@ -24,7 +25,6 @@ from .economy.features.tagging import Tagging as Tagging
 from .economy.features.traits import Traits as Traits
 from .economy.grid import WageGrid as WageGrid
 from .economy.law import Law as Law
-from .economy.percentiles import WagePercentiles as WagePercentiles
 from .economy.preferences import GHH as GHH
 from .economy.preferences import CustomUtility as CustomUtility
 from .economy.preferences import Separable as Separable
@@ -59,12 +59,12 @@ from .studies.small_reforms import small_reforms as small_reforms
 from .studies.sweeps.running import sweep as sweep
 from .taxes.benefit import Benefit as Benefit
 from .taxes.brackets import Brackets as Brackets
+from .taxes.brackets import SlidingBrackets as SlidingBrackets
 from .taxes.from_function import tax_from_function as tax_from_function
 from .taxes.hsv import HSV as HSV
 from .taxes.interpolated import Interpolated as Interpolated
 from .taxes.linear import Linear as Linear
 from .taxes.polylog import Polylog as Polylog
-from .taxes.sliding import SlidingBrackets as SlidingBrackets
 from .taxes.tabulated import Tabulated as Tabulated
 
 __version__: str

@@ -6,7 +6,7 @@ import pandas as pd
 
 import mirrlees_models as mm
 from mirrlees_models.equilibrium.budget import close_budget
-from mirrlees_models.files.toml_text import economy_text
+from mirrlees_models.files.economy_file import economy_text
 from mirrlees_models.studies.replications.folder import published
 
 COMMENTS = [

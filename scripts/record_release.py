@@ -19,7 +19,7 @@ import numpy as np
 from scipy import stats
 
 import mirrlees_models as mm
-from mirrlees_models.files.toml_text import economy_text
+from mirrlees_models.files.economy_file import economy_text
 
 ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT / "tests"))

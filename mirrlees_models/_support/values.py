@@ -25,6 +25,23 @@ class Value:
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)
 
+    def _check_number(self, name: str, **limits: float) -> None:
+        """Replace a field by its value as a float, if `number` accepts it."""
+        self._set(name, number(name, getattr(self, name), **limits))
+
+    def _check_optional(self, name: str, **limits: float) -> None:
+        """Do the same for a field that may be None."""
+        if getattr(self, name) is not None:
+            self._check_number(name, **limits)
+
+    def _check_sections(self: Any, home: str = "", **examples: str) -> None:
+        """Refuse a field of the wrong class. By default the message names it, after `home`."""
+        for field in dataclasses.fields(self):
+            kind: Any = field.type
+            if not isinstance(value := getattr(self, field.name), kind):
+                example = examples.get(field.name, f"{home}{field.name.capitalize()}(...)")
+                raise InvalidEconomy(f"{field.name} is {shown(value)}. Give {example}.")
+
     def _content(self: Any) -> tuple[object, ...]:
         names = [field.name for field in dataclasses.fields(self) if field.compare]
         return tuple(_hashable(getattr(self, name)) for name in names)

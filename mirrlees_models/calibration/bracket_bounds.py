@@ -12,8 +12,7 @@ from mirrlees_models.calibration.columns import LOWER, UPPER
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.bracket_labels import income_range, income_ranges, is_total
 from mirrlees_models.files.tabular.number_parsing import parse_number
-from mirrlees_models.files.tabular.selection import ask_for_one_table
-from mirrlees_models.files.tabular.table import YEAR, Table
+from mirrlees_models.files.tabular.table import YEAR, Table, ask_for_one_table
 
 
 def label_columns(table: Table) -> list[int]:

@@ -10,16 +10,19 @@ from scipy.special import expit
 from mirrlees_models._support.disk import PathLike
 from mirrlees_models._support.values import array, at_most_one, choice, flag, number, shown
 from mirrlees_models.calibration import eurostat
-from mirrlees_models.calibration.believable import check_reading
-from mirrlees_models.calibration.budget import with_more_grant
+from mirrlees_models.calibration.checks import (
+    check_group_means,
+    check_mean,
+    check_reading,
+    check_tax_unit,
+)
 from mirrlees_models.calibration.columns import Columns, after_tax_hint
-from mirrlees_models.calibration.fit_checks import check_group_means, check_mean, check_tax_unit
 from mirrlees_models.calibration.fitting import Settings, fit
-from mirrlees_models.calibration.implied import revenue_of_the_law
 from mirrlees_models.calibration.incomes import Sample
 from mirrlees_models.calibration.layouts import read_incomes
 from mirrlees_models.calibration.margins import MarginSettings
-from mirrlees_models.calibration.result import Calibration
+from mirrlees_models.calibration.present_tax import with_more_grant
+from mirrlees_models.calibration.result import Calibration, revenue_of_the_law
 from mirrlees_models.calibration.summary import data_figures, data_points, mean_of_earners
 from mirrlees_models.calibration.tax_tables import read_tax_file
 from mirrlees_models.calibration.us_tax import named_us_tax
@@ -28,8 +31,8 @@ from mirrlees_models.economy.law import Law
 from mirrlees_models.economy.preferences import CustomUtility, Preferences, Separable
 from mirrlees_models.equilibrium.budget import lacks_level
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files.tabular.selection import selected
 from mirrlees_models.files.tabular.sources import open_table
+from mirrlees_models.files.tabular.table import selected
 from mirrlees_models.taxes.dollars import in_dollars_of, year_of
 from mirrlees_models.taxes.schedule import Tax, check_tax
 

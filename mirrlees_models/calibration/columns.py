@@ -74,11 +74,7 @@ def income_column(table: Table, wanted: Any, candidates: list[int]) -> int:
             f"{table.heading(column)} was taken as incomes, but seems to count people. Label the "
             "rows like '5,000 to 9,999' if it does, and otherwise name it with --income-column."
         )
-    if rivals:
-        table.warnings.append(
-            f"Incomes were taken from {table.heading(column)}, but could be in "
-            f"{table.listing(rivals)}. Give --income-column to say which."
-        )
+    table.warn_of_rivals("Incomes", column, rivals, "--income-column")
     return column
 
 

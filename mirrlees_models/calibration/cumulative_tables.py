@@ -11,14 +11,13 @@ from mirrlees_models._support.formatting import readable
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration import bracket_tables
 from mirrlees_models.calibration.bracket_bounds import label_columns, row_bounds
-from mirrlees_models.calibration.bracket_columns import count_column
+from mirrlees_models.calibration.bracket_tables import count_column
 from mirrlees_models.calibration.columns import MEAN, RUNNING, UPPER, Columns
 from mirrlees_models.calibration.incomes import Groups
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.bracket_labels import income_range, is_total
 from mirrlees_models.files.tabular.number_parsing import key_of
-from mirrlees_models.files.tabular.selection import ask_for_one_table
-from mirrlees_models.files.tabular.table import YEAR, Table
+from mirrlees_models.files.tabular.table import YEAR, Table, ask_for_one_table
 
 
 def recognise(table: Table, columns: Columns) -> str | None:

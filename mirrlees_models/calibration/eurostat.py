@@ -15,8 +15,7 @@ from mirrlees_models.calibration.incomes import Groups
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.headers import EUROSTAT_HEADING
 from mirrlees_models.files.tabular.number_parsing import is_missing, parse_number, text_of
-from mirrlees_models.files.tabular.selection import ask_for_one_table, rows_with
-from mirrlees_models.files.tabular.table import Table
+from mirrlees_models.files.tabular.table import Table, ask_for_one_table, rows_with
 
 # The percentiles in one step of a decile, a percentile, a quartile and a quintile.
 _STEPS = {"D": 10, "P": 1, "Q": 25, "QU": 20}

@@ -12,13 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mirrlees_models._support.values import Array, rounded
-from mirrlees_models.calibration.budget import law_with_grant, tax_faced, with_closed_budget
 from mirrlees_models.calibration.earners import Earners, earners_curve
 from mirrlees_models.calibration.groups import check_groups, preferences_by_group, split_by_group
 from mirrlees_models.calibration.incomes import Groups, Sample
 from mirrlees_models.calibration.margins import MarginSettings, as_if_alone, couples_of, with_margin
 from mirrlees_models.calibration.matching import matched
-from mirrlees_models.calibration.present_tax import inferred_tax
+from mirrlees_models.calibration.present_tax import (
+    inferred_tax,
+    law_with_grant,
+    tax_faced,
+    with_closed_budget,
+)
 from mirrlees_models.economy.economy import Economy, Government, Units
 from mirrlees_models.economy.features.margins.couples import Couples, TwoEarners
 from mirrlees_models.economy.features.margins.participation import Participation
@@ -28,7 +32,7 @@ from mirrlees_models.economy.law import Law
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.equilibrium.baseline import baseline
 from mirrlees_models.equilibrium.budget import lacks_level
-from mirrlees_models.equilibrium.wages.costs_of_working import (
+from mirrlees_models.equilibrium.wages.costs import (
     ByIncome,
     Wanted,
     margin_at,
@@ -36,14 +40,15 @@ from mirrlees_models.equilibrium.wages.costs_of_working import (
 )
 from mirrlees_models.equilibrium.wages.curves import Curve, smoothed
 from mirrlees_models.equilibrium.wages.inversion import (
+    check_top_rate,
     choices_at,
     is_invertible,
+    needed_spread,
     unchosen_share,
     wage_curve,
     wage_distribution,
     wage_grid,
 )
-from mirrlees_models.equilibrium.wages.spread import check_top_rate, needed_spread
 from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.taxes.schedule import Tax
 

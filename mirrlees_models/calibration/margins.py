@@ -16,9 +16,13 @@ from mirrlees_models.economy.features.margins.participation import Participation
 from mirrlees_models.economy.features.margins.tax_units import FILINGS
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.equilibrium.best_response import best_response
-from mirrlees_models.equilibrium.wages.costs_of_working import ByIncome, checked_by_income
+from mirrlees_models.equilibrium.wages.costs import (
+    UNMATCHED,
+    ByIncome,
+    checked_by_income,
+    with_matched_costs,
+)
 from mirrlees_models.equilibrium.wages.inversion import choices_at, log_wages
-from mirrlees_models.equilibrium.wages.matched_costs import UNMATCHED, with_matched_costs
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax

@@ -1,4 +1,4 @@
-"""One row for each person or household, with or without weights."""
+"""One row for each person or household, with any weights and any of a survey's codes."""
 
 import math
 import re
@@ -9,7 +9,6 @@ import pandas as pd
 
 from mirrlees_models._support.formatting import counted, readable
 from mirrlees_models._support.values import Array
-from mirrlees_models.calibration import survey_codes
 from mirrlees_models.calibration.columns import (
     INCOME,
     NOT_MONEY,
@@ -20,15 +19,25 @@ from mirrlees_models.calibration.columns import (
 )
 from mirrlees_models.calibration.incomes import Groups, Sample
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files.tabular.bracket_labels import is_total
-from mirrlees_models.files.tabular.number_parsing import is_missing, parse_number, same_label
-from mirrlees_models.files.tabular.selection import labelled_rows
-from mirrlees_models.files.tabular.table import YEAR, Table
+from mirrlees_models.files.tabular.bracket_labels import income_range, income_ranges, is_total
+from mirrlees_models.files.tabular.number_parsing import (
+    is_missing,
+    key_of,
+    parse_number,
+    same_label,
+    text_of,
+)
+from mirrlees_models.files.tabular.table import YEAR, Table, labelled_rows
 
 # Totals and notes are looked for this near the ends.
 _MARGIN = 50
 _BODY_WEIGHT = r"(kgs?|lbs?)\b|\b(kilo(gram)?s?|pounds|grams?|oz)\b|body|birth|körper"
 _HEIGHT = r"height|\bbmi\b|^(grösse|größe|taille|altura|estatura)( cm)?$"
+_NO_ANSWER = (
+    r"refus|declin|know|missing|\bn[o ]t (to )?(say|answer|appl|ask|avail|stated|report|in univ)|"
+    r"\bno (answer|resp|data)|non ?resp|inappl|skip|^(dk|na|n a|iap|nap|niu|n i u)\b|"
+    r"keine angabe|weiss nicht|verweiger|trifft nicht|sait pas|no sabe|no contesta"
+)
 
 
 def read(table: Table, columns: Columns) -> Sample | Groups:
@@ -46,21 +55,21 @@ def read(table: Table, columns: Columns) -> Sample | Groups:
     candidates = [c for c in numeric if c not in (weight, other, group)]
     if not table.described(INCOME, candidates):
         worded = [c for c in table.described(INCOME, table.cells) if c not in numeric]
-        candidates += [c for c in worded if survey_codes.holds_bands(table, c)]
+        candidates += [c for c in worded if _holds_bands(table, c)]
     income = income_column(table, columns.income, candidates)
     weighting = "no weights" if weight is None else f"weights from {table.heading(weight)}"
     unused = [c for c in numeric if c not in (income, other)]
     hint = _weight_hint(table, unused) if weight is None and columns.weight is None else ""
     table.notes.append(f"Incomes are from {table.heading(income)}, with {weighting}.{hint}")
     amounts = [income] if other is None else [income, other]
-    survey_codes.check_codes_occur(table, amounts, columns.missing)
+    _check_codes_occur(table, amounts, columns.missing)
     bands = None
-    if survey_codes.holds_bands(table, income):
-        incomes, bands = survey_codes.band_numbers(table, income, columns.missing)
+    if _holds_bands(table, income):
+        incomes, bands = _band_numbers(table, income, columns.missing)
         _check_bands(table, income, other, is_counted=bool(hint) and incomes.size <= 2 * len(bands))
     else:
         table, incomes = _people(_without_totals_and_notes(table, income), income)
-        incomes = survey_codes.without_codes(table, income, incomes, columns.missing)
+        incomes = _without_codes(table, income, incomes, columns.missing)
     for column in table.matching(YEAR):
         if len(years := table.values(column)) > 1:
             table.notes.append(f"Rows of {len(years):,} years are pooled. --year picks one.")
@@ -80,15 +89,14 @@ def read(table: Table, columns: Columns) -> Sample | Groups:
         ("no weight, or a weight of 0", ~(weights > 0)),
         ("no group", np.False_ if codes is None else codes < 0),
     ):
-        if count := int((dropped & kept).sum()):
-            table.notes.append(f"Left out {counted(count, 'row')} with {reason}.")
-            kept &= ~dropped
+        table.note_left_out((dropped & kept).sum(), f"with {reason}")
+        kept &= ~dropped
     if not kept.any():
         raise InvalidEconomy(f"{table.name} has no row with an income and a weight above 0.")
     incomes = incomes if kept.all() else incomes[kept]
     if bands is not None:
         counts = np.bincount(incomes.astype(int), weights[kept], len(bands))
-        return survey_codes.as_brackets(table, income, bands, counts.astype(float))
+        return _as_brackets(table, income, bands, counts.astype(float))
     if weight is None and other is None and group is None:
         incomes, weights = np.sort(incomes), weights[: incomes.size]
     else:
@@ -100,7 +108,7 @@ def read(table: Table, columns: Columns) -> Sample | Groups:
     after = None
     if other is not None:
         after = table.numbers(other, money=True)[rows]
-        after = survey_codes.without_codes(table, other, after, columns.missing)
+        after = _without_codes(table, other, after, columns.missing)
         after = base**after if base and is_headed_as_logs(table, other) else after
         after = after if columns.tax is None else incomes - after
     total = float(weights.sum())
@@ -118,10 +126,7 @@ def _couples(table: Table, sample: Sample) -> Sample:
     known = ~np.isnan(sample.second_incomes)  # type: ignore[arg-type]
     if not known.any():
         raise InvalidEconomy(f"{table.name} has no row with two incomes. Write 0 for no income.")
-    if not known.all():
-        table.notes.append(
-            f"Left out {counted(int((~known).sum()), 'row')} with no second income given."
-        )
+    table.note_left_out((~known).sum(), "with no second income given")
     return sample.take(np.flatnonzero(known))
 
 
@@ -228,8 +233,9 @@ def _without_totals_and_notes(table: Table, income: int) -> Table:
     while last in rows and (last in totals or _is_note(rows[last], income)):
         last -= 1
     dropped = sorted({*totals, *range(last + 1, count)})
-    if filled := sum(not all(map(is_missing, rows[i])) for i in dropped):
-        table.notes.append(f"Left out {counted(filled, 'row')} of totals or notes.")
+    table.note_left_out(
+        sum(not all(map(is_missing, rows[i])) for i in dropped), "of totals or notes"
+    )
     table = table.only(slice(last + 1))
     inner = [i for i in totals if i <= last]
     return table.only(~np.isin(np.arange(last + 1), inner)) if inner else table
@@ -252,7 +258,7 @@ def _people(table: Table, income: int) -> tuple[Table, Array]:
         kept[-1] &= abs(rest / incomes[-1] - 1) >= 1e-6
     if kept.all():
         return table, incomes
-    table.notes.append(f"Left out {counted(int((~kept).sum()), 'row')} of totals or headings.")
+    table.note_left_out((~kept).sum(), "of totals or headings")
     return table.only(kept), incomes[kept]
 
 
@@ -270,3 +276,91 @@ def _check(table: Table, column: int, values: Array, wrong: Any, fix: str) -> No
             f"{table.name}, row {table.cells.index[i]:,}: {table.heading(column)} is "
             f"{readable(values[i])}. {fix}."
         )
+
+
+def _without_codes(table: Table, column: int, values: Array, missing: tuple[float, ...]) -> Array:
+    """Return a column's values, with NaN for the `missing` codes and those labelled no answer."""
+    labels = table.value_labels.get(column, {})
+    codes = [
+        code for code in labels if not isinstance(code, str) and _no_answer(code, labels[code])
+    ]
+    if codes and (count := int(np.isin(values, _as_stored(table, column, codes)).sum())):
+        rows = counted(count, "row")
+        table.notes.append(f"In {rows}, the label of {table.heading(column)} means no answer.")
+    codes = _as_stored(table, column, [*codes, *missing])
+    return np.where(np.isin(values, codes), np.nan, values) if codes else values
+
+
+def _check_codes_occur(table: Table, columns: list[int], missing: tuple[float, ...]) -> None:
+    """Refuse a code that is in none of these columns, since the real code would stay in."""
+    values = {column: table.numbers(column, strict=False) for column in columns if missing}
+    for code in missing:
+        if not any(_as_stored(table, c, [code])[0] in values[c] for c in columns):
+            raise InvalidEconomy(
+                f"{table.name}: no row of {table.listing(columns)} has the code {code:.15g}. The "
+                f"values run from {np.nanmin(values[columns[0]]):.15g} to "
+                f"{np.nanmax(values[columns[0]]):.15g}. Correct --missing, or leave it out."
+            )
+
+
+def _as_stored(table: Table, column: int, codes: list[Any]) -> list[float]:
+    """Return codes in the column's precision. Single precision stores 99999999 as 1e8."""
+    single = re.search(r"(?i)float(32|\[)", str(table.cells[column].dtype))
+    return np.array(codes, dtype=np.float32 if single else float).tolist()
+
+
+def _no_answer(code: float, label: str) -> bool:
+    if income_range(label) or re.search(r"top|bottom|loss|max", key_of(label)):
+        return False
+    # In any language, a labelled code such as -2 or 99998 is no amount.
+    odd = code < 0 or re.fullmatch(r"9{3,}\d", f"{code:.0f}")
+    return bool(odd or re.search(_NO_ANSWER, key_of(label)))
+
+
+def _holds_bands(table: Table, column: int) -> bool:
+    """Return whether most of a column's first answers are ranges, or codes labelled as ranges."""
+    labels = table.value_labels.get(column, {})
+    texts = [text_of(labels.get(cell, cell)) for cell in table.sample(column) if text_of(cell)]
+    answers = [text for text in texts if not re.search(_NO_ANSWER, key_of(text))]
+    ranges = [found for found in map(income_range, answers) if found]
+    return len(set(ranges)) >= 3 and 2 * len(ranges) > len(answers)
+
+
+def _band_numbers(table: Table, column: int, missing: tuple[float, ...]) -> tuple[Array, Array]:
+    """Return each row's place among the ranges, or NaN for no answer, and the sorted ranges."""
+    labels, cells = table.value_labels.get(column, {}), table.cells[column]
+    if labels:
+        cells = pd.Series(_without_codes(table, column, table.numbers(column), missing))
+    places, distinct = pd.factorize(cells)
+    texts = [text_of(labels.get(cell, cell)) for cell in distinct.tolist()]
+    ranges = income_ranges(texts)
+    for place, text in enumerate(texts):
+        if not (ranges[place] or is_missing(text) or re.search(_NO_ANSWER, key_of(text))):
+            fix = f"give --missing {distinct[place]:.15g}" if labels else "empty those cells"
+            raise InvalidEconomy(
+                f"{table.name}, row {table.cells.index[np.argmax(places == place)]:,}: "
+                f"{table.heading(column)} is {text!r}, which is no range like '5,000 to 9,999'. "
+                f"Correct it, or {fix} if it means no answer."
+            )
+    bands = sorted({found for found in ranges if found})
+    numbers = [bands.index(found) if found else np.nan for found in ranges]
+    return np.array([*numbers, np.nan])[places], np.array(bands)
+
+
+def _as_brackets(table: Table, column: int, bands: Array, counts: Array) -> Groups:
+    """Return the brackets that have people, from their bounds and their counts."""
+    (lower, upper), counts = bands[counts > 0].T, counts[counts > 0]
+    # "Under $5,000" may follow "No income".
+    lower[1:] = np.where(np.isinf(lower[1:]) & (upper[:-1] <= 0), 0, lower[1:])
+    if (overlaps := lower[1:] < upper[:-1]).any():
+        raise InvalidEconomy(
+            f"{table.name}: the ranges in {table.heading(column)} overlap at "
+            f"{readable(upper[overlaps.argmax()])}. Pick the rows of one survey with --year or "
+            "--where, or correct the labels."
+        )
+    table.notes.append(f"{table.heading(column)} holds ranges, so people were counted by bracket.")
+    thresholds = np.append(lower, upper[-1])
+    thresholds[1:][upper <= 0] = 0
+    thresholds[np.isinf(thresholds)] = np.nan
+    ranks, means = np.append(0, np.cumsum(counts) / counts.sum()), np.full(counts.size, np.nan)
+    return Groups("brackets", counts.size, ranks, thresholds, means, column, float(counts.sum()))

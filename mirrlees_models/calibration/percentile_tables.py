@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from mirrlees_models._support.formatting import counted
+from mirrlees_models._support.formatting import readable
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.bracket_bounds import label_columns
 from mirrlees_models.calibration.columns import (
@@ -22,9 +23,13 @@ from mirrlees_models.calibration.columns import (
     income_column,
 )
 from mirrlees_models.calibration.incomes import Groups, TaxPoints
-from mirrlees_models.calibration.labels import QUANTILE_WORDS, quantile_word, rank_range
-from mirrlees_models.calibration.rank_columns import rank_column, with_numbered_groups
-from mirrlees_models.calibration.rank_groups import check_rising, covering_groups, partition
+from mirrlees_models.calibration.ranks import (
+    QUANTILE_WORDS,
+    quantile_word,
+    rank_column,
+    rank_range,
+    with_numbered_groups,
+)
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.number_parsing import (
     is_missing,
@@ -33,8 +38,7 @@ from mirrlees_models.files.tabular.number_parsing import (
     same_label,
     text_of,
 )
-from mirrlees_models.files.tabular.selection import ask_for_one_table, rows_with
-from mirrlees_models.files.tabular.table import YEAR, Table, listed
+from mirrlees_models.files.tabular.table import YEAR, Table, ask_for_one_table, listed, rows_with
 
 _MOST_STACKED = 100_000
 _KINDS = {
@@ -95,9 +99,8 @@ def read(table: Table, columns: Columns) -> Groups:
             or (any(ranked[:i]) and any(ranked[i:]))
         ):
             raise table.bad_label(i, rank, "90, P90, p90p95 or Top 10%")
-    if others:
-        names = listed(text_of(table.cells[rank].iloc[i]) for i in others)
-        table.notes.append(f"Left out {counted(len(others), 'row')} of no percentile: {names}.")
+    names = listed(text_of(table.cells[rank].iloc[i]) for i in others)
+    table.note_left_out(len(others), f"of no percentile: {names}")
     table = table.only(np.array(ranked))
     table, rank = _variables_as_columns(table, rank, columns)
     constant = [c for c in table.numeric_columns() if len(table.values(c)) == 1]
@@ -134,10 +137,10 @@ def read(table: Table, columns: Columns) -> Groups:
                 "Give it beside the percentile at which each row starts, and infer no tax from it."
             )
         high, ending = np.ones(low.size), False
-    rows, low, high = partition(table, low, high, upper or ending)
+    rows, low, high = _partition(table, low, high, upper or ending)
     upper = upper or (ending and not lower)
-    groups = covering_groups(low, high, {k: v[rows] for k, v in kinds.items()}, mean, upper)
-    check_rising(table, groups)
+    groups = _covering_groups(low, high, {k: v[rows] for k, v in kinds.items()}, mean, upper)
+    _check_rising(table, groups)
     groups = replace(groups, column=next(iter(chosen.values())), rows=rows.size)
     if after is None:
         return groups
@@ -245,13 +248,10 @@ def _ranks_and_values(
         raise InvalidEconomy(f"{table.name}, row {line}: the percentile is not from 0 to 100.")
     numbers = (table.numbers(column, money=column != shares) for column in chosen)
     frame = pd.DataFrame(np.column_stack([low, high, *numbers]))
-    for reason, rest in (
-        ("with no value", lambda f: f.dropna(subset=[2])),
-        ("given twice", pd.DataFrame.drop_duplicates),
-    ):
-        count, frame = len(frame), rest(frame)
-        if count > len(frame):
-            table.notes.append(f"Left out {counted(count - len(frame), 'row')} {reason}.")
+    valued = frame.dropna(subset=[2])
+    table.note_left_out(len(frame) - len(valued), "with no value")
+    frame = valued.drop_duplicates()
+    table.note_left_out(len(valued) - len(frame), "given twice")
     if frame.duplicated([0, 1]).any():
         raise ask_for_one_table(
             table, "gives a percentile more than once, with different values", [rank, *chosen]
@@ -277,3 +277,57 @@ def _guessed_kind(table: Table, low: Array, high: Array, values: Array) -> str:
         f"--values {other}."
     )
     return "means" if means else "thresholds"
+
+
+def _partition(table: Table, low: Array, high: Array, ending: bool) -> tuple[Any, Array, Array]:
+    """Return the rows that cover everyone once, with the ranks between which each lies."""
+    if (low == high).all():
+        rows = np.arange(low.size)
+        if ending:
+            return rows, np.append(0, low[:-1]), low
+        return rows, low, np.append(low[1:], 1)
+    # The narrowest group at each lower rank comes first.
+    rows = np.unique(low, return_index=True)[1]
+    table.note_left_out(low.size - rows.size, "of groups that overlap these")
+    return rows, low[rows], high[rows]
+
+
+def _covering_groups(
+    low: Array, high: Array, kinds: dict[str, Array], mean: float | None, upper: bool
+) -> Groups:
+    """Return the groups between all the ranks, with each mean that the rows imply."""
+    ranks = np.unique(np.concatenate([[0, 1], low, high]))
+    thresholds, means = np.full(ranks.size, np.nan), np.full(ranks.size - 1, np.nan)
+    starts, ends = np.searchsorted(ranks, low), np.searchsorted(ranks, high)
+    if "thresholds" in kinds:
+        thresholds[ends if upper else starts] = kinds["thresholds"]
+    totals = np.full(low.size, np.nan)
+    if "means" in kinds:
+        totals = kinds["means"] * (high - low)
+    elif "shares" in kinds and mean is not None:
+        shares = kinds["shares"]
+        totals = shares / (100 if np.nansum(shares) > 10 else 1) * mean
+    # From the narrowest up, so that a group such as the top 10% gives what the top 1% leaves.
+    spans = sorted(zip(starts, ends, totals, strict=True), key=lambda span: span[1] - span[0])
+    masses = np.diff(ranks)
+    for start, end, total in [*spans, (0, masses.size, np.nan if mean is None else mean)]:
+        unknown = start + np.flatnonzero(np.isnan(means[start:end]))
+        if unknown.size == 1:
+            means[unknown] = (total - np.nansum(masses[start:end] * means[start:end])) / masses[
+                unknown
+            ]
+    return Groups("percentiles", low.size, ranks, thresholds, means, 0, mean=mean)
+
+
+def _check_rising(table: Table, groups: Groups) -> None:
+    """Refuse incomes that fall with the rank, beyond what rounding explains."""
+    for values, ranks in ((groups.thresholds, groups.ranks), (groups.means, groups.ranks[:-1])):
+        known = ~np.isnan(values)
+        values, ranks = values[known], ranks[known]
+        if (falls := np.diff(values) < -0.02 * np.abs(values[:-1])).any():
+            i = int(falls.argmax())
+            raise InvalidEconomy(
+                f"{table.name}: income falls from {readable(values[i])} to "
+                f"{readable(values[i + 1])} at percentile {100 * ranks[i + 1]:g}. "
+                "Check --income-column, --values and --decimal."
+            )

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.special import expit
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.incomes import Groups, Sample
@@ -88,7 +89,7 @@ def data_points(data: Sample | Groups, curve: Curve) -> tuple[Array, Array]:
     if isinstance(data, Sample):
         # An oversample of the rich reaches further up than its number of rows suggests.
         reach = min(max(np.log(data.rows), -np.log(data.masses[-5:].mean())), 11)
-        ranks = 1 / (1 + np.exp(-np.linspace(-min(reach, 5), reach, 60)))
+        ranks = expit(np.linspace(-min(reach, 5), reach, 60))
         rows = np.searchsorted(data.ranks, ranks)
         return ranks, data.incomes[np.minimum(rows, data.rows - 1)]
     inner = (data.thresholds > 0) & (data.ranks > 0) & (data.ranks < 1)
@@ -98,7 +99,7 @@ def data_points(data: Sample | Groups, curve: Curve) -> tuple[Array, Array]:
     idle = data.without_income
     share = data.ranks[idle]
     among = (data.ranks[idle:] - share) / (1 - share)
-    fine = 1 / (1 + np.exp(-np.linspace(-12, 20, 700)))
+    fine = expit(np.linspace(-12, 20, 700))
     places = np.interp(-np.diff(curve.income_above(among)) / np.diff(among), curve.at(fine), fine)
     stated = data.means[idle:] > 0
     return (share + (1 - share) * places)[stated], data.means[idle:][stated]

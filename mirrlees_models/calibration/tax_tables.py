@@ -5,12 +5,13 @@ first is 0, and ends if the last is empty or over 100 times the one before. A lo
 that is out of order is refused, unless sorting gives rates that never fall.
 """
 
+import math
 import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,14 +20,25 @@ from mirrlees_models._support.formatting import counted, readable
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.bracket_bounds import label_columns
 from mirrlees_models.calibration.columns import LOWER, UPPER
-from mirrlees_models.calibration.tax_rates import as_fractions, find_rates, rate_columns
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files.loading import load_tax
 from mirrlees_models.files.tabular.bracket_labels import income_range, income_ranges
-from mirrlees_models.files.tabular.number_parsing import key_of, text_of
-from mirrlees_models.files.tabular.selection import ask_for_one_table, rows_with, selected
+from mirrlees_models.files.tabular.number_parsing import (
+    DIGITS,
+    is_percentage,
+    key_of,
+    parse_number,
+    text_of,
+)
 from mirrlees_models.files.tabular.sources import open_table
-from mirrlees_models.files.tabular.table import YEAR, Table, listed
-from mirrlees_models.files.tax_files import load_tax
+from mirrlees_models.files.tabular.table import (
+    YEAR,
+    Table,
+    ask_for_one_table,
+    listed,
+    rows_with,
+    selected,
+)
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.brackets import Brackets
 from mirrlees_models.taxes.schedule import Tax
@@ -39,6 +51,16 @@ _BASE = (
 _TOTAL = r"(grand |sub ?)?totals?|sum|summe|gesamt"
 # Programs write a bound such as 9e99 for a bracket that has no end.
 _NO_LIMIT = 1e15
+_OPTION = "--tax-rate-column"
+_ABOVE_100 = "For a rate above 100%, give the tax due at each income in a TOML file's [tabulated]."
+_AVERAGE = r"^(?!.*marginal).*(average|\bavg|effective|durchschnitt|moyen)"
+_NO_TAX = re.compile(r"(nil|none|zero|no tax|exempt|tax.free|[$£€]?0)\b\W*(payable)?")
+_AMOUNT = rf"[$£€]?\s?(?P<base>{DIGITS})\s?[$£€]?"
+_WORDED = re.compile(
+    rf"(?:{_AMOUNT},?\s*(?:plus|\+|and)\s*)?(?P<rate>\d+(?:[.,]\d+)?)\s?"
+    r"(?:%|per ?cent\b|(?:c|¢|cents?|p|pence) (?:for|in|on|per) (?:each |every |the )?"
+    r"(?:[$£€] ?1(?![\d,]|\.\d*[1-9])|dollar|pound|euro|[$£€](?!\s?\d)))(?P<rest>.*)"
+)
 
 
 def read_tax_file(
@@ -58,7 +80,7 @@ def read_tax_file(
     table = open_table(path, sheet=sheet, decimal=decimal, prefix="--tax-")
     table = selected(table, rows, where or {}, None)
     _refuse_widths(table)
-    rate, rates, bases = find_rates(table, rate_column)
+    rate, rates, bases = _find_rates(table, rate_column)
     lines, table = table.cells.index, table.only(_rows_of_brackets(table, rate, rates))
     table = _picked(table, _TAX_YEAR, year, "--tax-year")
     if len(labelled := label_columns(table)) > 1:
@@ -73,15 +95,13 @@ def read_tax_file(
     rates, bases = rates[picked], bases[picked]
     if np.isnan(rates).any():
         raise table.bad_label(int(np.isnan(rates).argmax()), rate, "0.25, 25% or $900 plus 25% of")
-    rates = as_fractions(table, rate, rates)
-    base_columns = table.matching(_BASE, set(table.numeric_columns()) - set(rate_columns(table)))
+    rates = _as_fractions(table, rate, rates)
+    base_columns = table.matching(_BASE, set(table.numeric_columns()) - set(_rate_columns(table)))
     if base_columns:
         bases = table.numbers(base_columns[0], money=True)
     lower, upper, used = _bounds(table, labelled, rate, rates)
-    if unreached := int((lower >= _NO_LIMIT).sum()):
-        table.notes.append(
-            f"Left out {counted(unreached, 'row')} above a tax bracket with no limit."
-        )
+    unreached = int((lower >= _NO_LIMIT).sum())
+    table.note_left_out(unreached, "above a tax bracket with no limit")
     kept = np.argsort(lower, kind="stable")[: lower.size - unreached]
     upper = np.where(upper < _NO_LIMIT, upper, np.inf)
     table, lower, upper = table.only(kept), lower[kept], upper[kept]
@@ -157,7 +177,7 @@ def _bounds(
         follows = np.isinf(lower[1:]) & (upper[1:] > upper[:-1])
         lower[1:] = np.where(follows, upper[:-1], lower[1:])
         return np.maximum(lower, 0), upper, labelled
-    no_bounds = [rate, *rate_columns(table), *table.matching(f"{_TAX_YEAR}|status|{_BASE}")]
+    no_bounds = [rate, *_rate_columns(table), *table.matching(f"{_TAX_YEAR}|status|{_BASE}")]
     others = [c for c in table.cells if c not in no_bounds]
     highs = [
         c for c in table.matching(f"{UPPER}|not more", others) if "not less" not in table.key(c)
@@ -270,3 +290,82 @@ def _brackets(table: Table, lower: Array, upper: Array, rates: Array) -> Bracket
         )
         lower, rates = np.append(0, lower), np.append(0, rates)
     return Brackets(thresholds=np.append(0, lower[1:]), rates=rates)
+
+
+class Rates(NamedTuple):
+    """Each row's marginal rate, and the tax at its bracket's start. NaN where a row gives none."""
+
+    column: int
+    rates: Array
+    base_amounts: Array
+
+
+def _find_rates(table: Table, wanted: Any) -> Rates:
+    """Return the rates in the column that is named, or headed as rates, or that has words."""
+    worded = [c for c in table.cells if _is_worded(table.sample(c))]
+    column = _rate_column(table, worded) if wanted is None else table.column(wanted, _OPTION)
+    if table.matching(_AVERAGE, [column]):
+        raise InvalidEconomy(
+            f"{table.name}: {table.heading(column)} holds average rates, and brackets need "
+            "marginal ones. Give those, or the tax due at each income in a TOML file's [tabulated]."
+        )
+    if column not in worded:
+        rates = table.numbers(column, strict=False)
+        return Rates(column, rates, np.full(rates.size, np.nan))
+    parsed = [_worded_rate(cell) or (np.nan, np.nan) for cell in table.cells[column]]
+    return Rates(column, *np.array(parsed).T)
+
+
+def _rate_columns(table: Table) -> list[int]:
+    """Return the columns that are headed as rates, and whose numbers are small enough for rates."""
+    headed = table.matching(r"rate|satz|taux|%|percent", table.numeric_columns())
+    return [c for c in headed if np.nanmedian(table.numbers(c, strict=False)) <= 100]
+
+
+def _rate_column(table: Table, worded: list[int]) -> int:
+    headed = _rate_columns(table)
+    for unlikely in (_AVERAGE, r"\b(max(imum)?|top|highest)\b"):
+        headed = [c for c in headed if not table.matching(unlikely, [c])] or headed
+    headed = table.matching("marginal", headed) or headed
+    found = [c for c in headed if c in worded] or headed or worded
+    return table.one_of(found, "marginal rates", _OPTION)
+
+
+def _as_fractions(table: Table, column: int, rates: Array) -> Array:
+    """Return a tax's rates as fractions. Those with no unit of their own may be percentages."""
+    bare = np.array([not (is_percentage(c) or _worded_rate(c)) for c in table.cells[column]])
+    if (rates[~bare] > 1).any():
+        highest = rates[~bare].max()
+        raise InvalidEconomy(f"{table.name} has a rate of {100 * highest:g}%. {_ABOVE_100}")
+    headed = table.matching("%|per ?cent|pct|prozent", [column])
+    positive = rates[bare & (rates > 0)]
+    if not (positive > (0 if headed else 1)).any():
+        return rates
+    # Where benefits are withdrawn, a fraction can be above 1 too.
+    if not headed and positive.min() < 1 and np.median(positive) < 2:
+        highest = positive.max()
+        raise InvalidEconomy(
+            f"{table.name}: {table.heading(column)} has {highest:g} among rates below 1, so it "
+            f"could be {highest:g}% or {100 * highest:g}%. If all are percentages, put % in "
+            f"the heading. {_ABOVE_100}"
+        )
+    table.notes.append("The tax rates were read as percentages.")
+    return np.where(bare, rates / 100, rates)
+
+
+def _is_worded(cells: list[Any]) -> bool:
+    filled = [cell for cell in cells if text_of(cell)]
+    rates = [cell for cell in filled if _worded_rate(cell)]
+    return 2 * len(rates) > len(filled) and not all(map(parse_number, rates))
+
+
+def _worded_rate(cell: Any) -> tuple[float, float] | None:
+    """Return the rate and the base amount in a cell. The base is NaN unless it is stated."""
+    text = text_of(cell).casefold()
+    if _NO_TAX.fullmatch(text):
+        return 0.0, math.nan
+    # A second rate, as in "20% of pay plus 2% levy", would be lost.
+    if not (found := _WORDED.fullmatch(text)) or re.search(r"%|plus|\+", found["rest"]):
+        return None
+    base = parse_number(found["base"].rstrip(".,")) if found["base"] else None
+    return float(found["rate"].replace(",", ".")) / 100, np.nanmax(base) if base else math.nan

@@ -11,12 +11,10 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.calibration import percentile_tables
 from mirrlees_models.calibration.columns import COUNT, INCOME, LOWER, MEAN, SHARE, UPPER, Columns
 from mirrlees_models.calibration.incomes import Groups
-from mirrlees_models.calibration.labels import QUANTILE_WORDS, rank_range
-from mirrlees_models.calibration.rank_columns import rank_column
+from mirrlees_models.calibration.ranks import QUANTILE_WORDS, rank_column, rank_range
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.number_parsing import key_of, parse_number, same_label
-from mirrlees_models.files.tabular.selection import ask_for_value, choices
-from mirrlees_models.files.tabular.table import YEAR, Table, listed
+from mirrlees_models.files.tabular.table import YEAR, Table, ask_for_value, choices, listed
 
 _NUMBER = r"(99 \d{1,3}(?!\d)|\d{1,2}(?:[._,]\d+)?|999+|995|100)"
 _WORD = r"(?:p|pc|pct|pctl|pctile|perc|percentile)"

@@ -30,8 +30,8 @@ from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.equilibrium.best_response import best_response
+from mirrlees_models.equilibrium.decentralisation import group_schedules
 from mirrlees_models.equilibrium.market import earning, labor_market, wage_failures
-from mirrlees_models.equilibrium.menu_schedules import group_schedules
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.linear import Linear
 

@@ -23,7 +23,7 @@ def invert(
     plot: PlotFile = None,
 ) -> None:
     """Find the welfare weights that make a tax optimal, and where it is Pareto inefficient."""
-    from mirrlees_models.files.toml_text import economy_text
+    from mirrlees_models.files.economy_file import economy_text
     from mirrlees_models.studies import invert as study
 
     economy_file = output if output and output.suffix.lower() == ".toml" else None

@@ -86,7 +86,7 @@ class Household:
     def load_tax(self, name: Path | None, *, by_group: bool) -> Any:
         """Return US law, a TOML file's tax or a saved result's, which may differ `by_group`."""
         from mirrlees_models.calibration.us_tax import named_us_tax
-        from mirrlees_models.files.tax_files import load_tax, load_taxes
+        from mirrlees_models.files.loading import load_tax, load_taxes
         from mirrlees_models.results.saving import load_solution
 
         if law := named_us_tax(name, self.filing_status, self.children, self.reform):

@@ -14,7 +14,7 @@ from mirrlees_models.crosschecks.lockwood_operators import (
 )
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
-from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights, with_weights
+from mirrlees_models.equilibrium.derived_economies import with_consumption_weights, with_weights
 from mirrlees_models.errors import InvalidEconomy, NotApplicable, NotConverged
 from mirrlees_models.results.solution import Solution
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models._support.formatting import counted
-from mirrlees_models._support.values import Array, Value, array, number, read_only, shown
+from mirrlees_models._support.values import Array, Value, array, read_only, shown
 from mirrlees_models.economy.economy import Government
 from mirrlees_models.economy.preferences import Preferences, Separable
 from mirrlees_models.economy.types import Types as StaticTypes
@@ -98,8 +98,8 @@ class Time(Value):
     interest_rate: float
 
     def __post_init__(self) -> None:
-        self._set("discount_factor", number("discount_factor", self.discount_factor, above=0))
-        self._set("interest_rate", number("interest_rate", self.interest_rate, above=-1))
+        self._check_number("discount_factor", above=0)
+        self._check_number("interest_rate", above=-1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -131,17 +131,12 @@ class Economy(Value):
     government: Government = field(default_factory=Government)
 
     def __post_init__(self) -> None:
-        for name, kind, example in (
-            ("types", Types, "mm.dynamic.Types"),
-            ("time", Time, "mm.dynamic.Time"),
-            ("preferences", Preferences, "mm.Separable"),
-            ("welfare", Welfare, "mm.Welfare"),
-            ("government", Government, "mm.Government"),
-        ):
-            if not isinstance(getattr(self, name), kind):
-                raise InvalidEconomy(
-                    f"{name} is {shown(getattr(self, name))}. Give {example}(...)."
-                )
+        self._check_sections(
+            "mm.",
+            types="mm.dynamic.Types(...)",
+            time="mm.dynamic.Time(...)",
+            preferences="mm.Separable(...)",
+        )
         self._check_preferences()
         self._check_welfare()
         if self.government.spending_share is not None:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mirrlees_models.economy.arithmetic import NUMPY, Arithmetic
-from mirrlees_models.economy.domain import BUNDLE
 from mirrlees_models.economy.feature import Accounts, People
+from mirrlees_models.economy.utility import BUNDLE
 
 if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy

@@ -12,7 +12,6 @@ from mirrlees_models._support.values import (
     Array,
     Value,
     at_most_one,
-    number,
     read_only,
     shown,
     whole_number,
@@ -58,10 +57,8 @@ class Government(Value):
 
     def __post_init__(self) -> None:
         at_most_one("government", spending=self.spending, spending_share=self.spending_share)
-        if self.spending is not None:
-            self._set("spending", number("spending", self.spending))
-        if self.spending_share is not None:
-            self._set("spending_share", number("spending_share", self.spending_share, below=1))
+        self._check_optional("spending")
+        self._check_optional("spending_share", below=1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -88,8 +85,7 @@ class Units(Value):
     def __post_init__(self) -> None:
         at_most_one("units", money_per_unit=self.money_per_unit, mean_income=self.mean_income)
         for name in ("money_per_unit", "mean_income"):
-            if getattr(self, name) is not None:
-                self._set(name, number(name, getattr(self, name), above=0))
+            self._check_optional(name, above=0)
         if not isinstance(self.currency, str):
             raise InvalidEconomy(f'currency is {shown(self.currency)}. Give text, such as "$".')
         if self.dollar_year is not None:
@@ -147,25 +143,11 @@ class Economy(Value):
     production: Production | None = None
 
     def __post_init__(self) -> None:
-        sections: dict[str, tuple[Any, str]] = {
-            "types": (Types | WageGrid | Regridded, "Types(...) or WageGrid(...)"),
-            "preferences": (Preferences, "Separable(...), GHH(...) or CustomUtility(...)"),
-            "welfare": (Welfare, "Welfare(...)"),
-            "government": (Government, "Government(...)"),
-            "status_quo": (Tax | None, "a tax schedule, such as HSV(...)"),
-            "law": (Law, "Law(...)"),
-            "units": (Units, "Units(...)"),
-            "limits": (Limits, "Limits(...)"),
-            "tagging": (Tagging | None, "Tagging(...)"),
-            "participation": (Participation | None, "Participation(...)"),
-            "migration": (Migration | None, "Migration(...)"),
-            "couples": (Couples | None, "Couples(...)"),
-            "traits": (Traits | None, "Traits(...)"),
-            "production": (Production | None, "Production(...)"),
-        }
-        for name, (kind, example) in sections.items():
-            if not isinstance(getattr(self, name), kind):
-                raise InvalidEconomy(f"{name} is {shown(getattr(self, name))}. Give {example}.")
+        self._check_sections(
+            types="Types(...) or WageGrid(...)",
+            preferences="Separable(...), GHH(...) or CustomUtility(...)",
+            status_quo="a tax schedule, such as HSV(...)",
+        )
         if self.status_quo is not None and (year := year_of(self.status_quo)):
             # A present tax that is US law dates the economy, unless that has a year of its own.
             year, unit = self.units.dollar_year or year, self.units.money_per_unit or 1.0

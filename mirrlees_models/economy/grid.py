@@ -89,7 +89,7 @@ class WageGrid(Value):
             )
         share = number("nonworker_share", self.nonworker_share, at_least=0, below=1)
         self._set("nonworker_share", share)
-        self._set("nonworker_wage", number("nonworker_wage", self.nonworker_wage, at_least=0))
+        self._check_number("nonworker_wage", at_least=0)
         self._set("continuum", flag("continuum", self.continuum))
         if self.count is None:
             self._set("count", CONTINUUM_TYPES if self.continuum else _DISCRETE_TYPES)
@@ -99,8 +99,7 @@ class WageGrid(Value):
         choice("masses_from", self.masses_from, ["bins", "density"])
         self._set("match_moments", flag("match_moments", self.match_moments))
         for name in ("lowest", "highest", "pareto_above", "pareto_index", "truncate_below"):
-            if getattr(self, name) is not None:
-                self._set(name, number(name, getattr(self, name), above=0))
+            self._check_optional(name, above=0)
         if (self.pareto_above is None) != (self.pareto_index is None):
             raise InvalidEconomy("pareto_above and pareto_index go together. Give both or neither.")
         self._set("_types", self._tabulate())

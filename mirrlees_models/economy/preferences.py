@@ -57,7 +57,7 @@ class Preferences(Value, ABC):
 
     def __post_init__(self) -> None:
         for name in ("risk_aversion", "frisch", "labor_weight"):
-            self._set(name, number(name, getattr(self, name), **PARAMETER_RANGES[name]))
+            self._check_number(name, **PARAMETER_RANGES[name])
 
     @property
     @abstractmethod

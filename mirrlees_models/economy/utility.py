@@ -1,7 +1,7 @@
 """Each type's utility, as NumPy arrays or as Pyomo expressions."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -10,8 +10,7 @@ import numpy as np
 from mirrlees_models._support.values import Array, number, suggestion
 from mirrlees_models.economy.arithmetic import NUMPY, Arithmetic, crra_constant
 from mirrlees_models.economy.derivatives import derivative
-from mirrlees_models.economy.domain import BUNDLE, within_domain
-from mirrlees_models.economy.expressions import Expression, parse
+from mirrlees_models.economy.expressions import Expression, constant, parse
 from mirrlees_models.economy.population import Population
 from mirrlees_models.economy.preferences import (
     PARAMETER_RANGES,
@@ -23,6 +22,7 @@ from mirrlees_models.errors import InvalidEconomy
 
 # At this stand-in for a wage of 0, no income takes no hours, and any other takes too many.
 _NO_WAGE = 1e-300
+BUNDLE = {"consumption", "income", "hours"}
 
 
 class Utility:
@@ -66,7 +66,7 @@ class Utility:
         self.constants["mass"] = population.masses
         self.mrs_formula, self.offset = mrs_formula(formulas), 0.0
         if custom:
-            self.formula = self.choice_formula = within_domain(formulas.utility, self.constants)
+            self.formula = self.choice_formula = _within_domain(formulas.utility, self.constants)
         else:
             for name in traits.keys() & PARAMETER_RANGES.keys():
                 least = float(traits[name].min())
@@ -164,3 +164,38 @@ def _check_formula(key: str, formula: Expression, known: Iterable[str]) -> None:
                 f"{key} has a crra whose curvature depends on {min(chosen)}. Make its second "
                 "argument a number, a parameter or a trait, as in crra(consumption, 2)."
             )
+
+
+@np.errstate(all="ignore")
+def _within_domain(formula: Expression, constants: Mapping[str, Any]) -> Expression:
+    """Return the formula with no value past a pole, nor where the amount of a good is negative.
+
+    ``(1 - hours)**-2`` has a value beyond one hour, and there it rises with work. Such a formula is
+    meant only for the side of ``1 - hours = 0`` on which someone who does not work stands.
+    """
+    wage = np.where(constants["wage"] > 1e-200, constants["wage"], 1.0)
+    idle = {**constants, "wage": wage, "consumption": 1e3 * np.maximum(wage, wage.mean())}
+    idle |= {"income": 1e-3 * wage, "hours": np.full(wage.size, 1e-3)}
+
+    def at_idle(part: Expression) -> Any:
+        return part.evaluate(idle, NUMPY)
+
+    def is_a_good(power: Expression) -> bool:
+        more = Expression("mul", (constant(1.01), power))
+        richer = formula.rewritten(lambda node: more if node == power else node)
+        return bool(np.all(at_idle(richer) > at_idle(formula)))
+
+    bounded, seen = formula, set()
+    for node in formula.nodes():
+        if node.kind not in ("pow", "truediv"):
+            continue
+        amount = node.arguments[node.kind == "truediv"]
+        if amount in seen or not amount.arguments or BUNDLE.isdisjoint(amount.names):
+            continue
+        signs = np.unique(np.sign(at_idle(amount)))
+        has_pole = node.kind == "truediv" or np.any(at_idle(node.arguments[1]) < 0)
+        if signs.size == 1 and (has_pole or (signs[0] > 0 and is_a_good(node))):
+            seen.add(amount)
+            margin = Expression("mul", (constant(signs[0]), amount))
+            bounded = Expression("within", (bounded, margin))
+    return bounded

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mirrlees_models._support.values import Array, Value, array, at_most_one, choice, number
+from mirrlees_models._support.values import Array, Value, array, at_most_one, choice
 from mirrlees_models.economy.expressions import expression_text
 from mirrlees_models.errors import InvalidEconomy
 
@@ -52,8 +52,7 @@ class Welfare(Value):
             self._set("expression", expression_text(self.expression))
         if self.weights is not None and not callable(self.weights):
             self._set("weights", array("weights", self.weights, at_least=0))
-        if self.wage_power is not None:
-            self._set("wage_power", number("wage_power", self.wage_power))
+        self._check_optional("wage_power")
 
     @property
     def maximin(self) -> bool:

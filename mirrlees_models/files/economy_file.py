@@ -1,8 +1,13 @@
-"""An economy, to and from the sections of its file."""
+"""An economy, to and from the sections and the text of its file."""
 
+import re
+import textwrap
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from mirrlees_models._support.values import at_most_one, number, shown
 from mirrlees_models.economy.economy import Economy, Government, Units
@@ -17,8 +22,10 @@ from mirrlees_models.economy.features.traits import Traits
 from mirrlees_models.economy.law import Law
 from mirrlees_models.economy.preferences import GHH, CustomUtility, Preferences, Separable
 from mirrlees_models.economy.welfare import Welfare
-from mirrlees_models.equilibrium.derived_economies import with_explicit_types
-from mirrlees_models.equilibrium.fixed_weights import with_consumption_weights
+from mirrlees_models.equilibrium.derived_economies import (
+    with_consumption_weights,
+    with_explicit_types,
+)
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.sections import (
     Table,
@@ -55,6 +62,9 @@ _EXTENSIONS: dict[str, type] = {
     "traits": Traits,
     "production": Production,
 }
+_WIDTH = 100
+# tomli-w gives each entry of a list its own line. Text never matches this, since it is quoted.
+_NUMBER_LIST = re.compile(r"\[\n((?:    [-+.\de]+,\n)+)\]")
 
 
 def check_format(version: Any, newest: int) -> None:
@@ -72,7 +82,7 @@ def read_economy(document: Table, folder: Path | None = None) -> Economy:
     """Make an economy from a file's sections. Paths in it start from `folder`."""
     for name in _MARGINS:
         if isinstance(table := document.get(name), dict) and "elasticity" in table:
-            from mirrlees_models.equilibrium.wages.matched_costs import with_elasticity
+            from mirrlees_models.equilibrium.wages.costs import with_elasticity
 
             rest = {key: value for key, value in table.items() if key != "elasticity"}
             elasticity = number(f"{name}.elasticity", table["elasticity"], above=0)
@@ -190,3 +200,40 @@ def economy_document(economy: Economy, *, in_full: bool = True) -> tuple[Table, 
     if own.status_quo is not None:
         document["status_quo"] = tax_section(own.status_quo)
     return document, None if own is economy else economy.types.count
+
+
+def economy_text(economy: Economy, comments: Iterable[str] = ()) -> str:
+    """Return TOML that `load` turns back into this economy, on its own grid.
+
+    A comment that starts with a space, such as a command, stays on one line.
+    """
+    # A comment may quote a user's label, which must not be able to end the line.
+    safe = (re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]", " ", comment) for comment in comments)
+    lines = [f"# {line}\n" for comment in safe for line in _wrapped(comment)]
+    document = _without_empty_sections(economy_document(economy)[0])
+    # Each part of a tax gets a heading, as in the manual, so that a user can add another.
+    parts = [
+        f"[[status_quo.{kind}]]\n{tomli_w.dumps(part)}"
+        for kind, listed in document.pop("status_quo", {}).items()
+        for part in listed
+    ]
+    body = _NUMBER_LIST.sub(_filled, "\n".join([tomli_w.dumps(document), *parts]))
+    return "".join([*lines, body])
+
+
+def _wrapped(comment: str) -> list[str]:
+    return [comment] if comment.startswith(" ") else textwrap.wrap(comment, _WIDTH - 2)
+
+
+def _without_empty_sections(table: Table) -> Table:
+    inner = {k: _without_empty_sections(v) if isinstance(v, dict) else v for k, v in table.items()}
+    return {key: value for key, value in inner.items() if value != {}}
+
+
+def _filled(numbers: re.Match[str]) -> str:
+    """Return a list of numbers on as few lines as it needs."""
+    text = " ".join(numbers[1].split())
+    if len(text) < _WIDTH - 21:
+        return f"[{text[:-1]}]"
+    rows = textwrap.wrap(text, _WIDTH - 4, break_on_hyphens=False)
+    return "[\n" + "".join(f"    {row}\n" for row in rows) + "]"

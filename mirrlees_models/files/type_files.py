@@ -70,7 +70,7 @@ def read_columns(path: Path, names: list[str], optional: Sequence[str] = ()) -> 
     Names are in lower case. The `optional` columns that the file has come after the others.
     """
     # Imported here, so that loading an economy with no such file does not load pandas.
-    from mirrlees_models.files.tabular.named_columns import named_columns
+    from mirrlees_models.files.tabular.delimited import named_columns
 
     return named_columns(str(path), read_text(path), names, optional)
 

@@ -9,9 +9,9 @@ from mirrlees_models.economy.distributions import (
     Distribution,
     ExponentiallyModifiedGaussian,
     Lognormal,
+    WagePercentiles,
 )
 from mirrlees_models.economy.grid import WageGrid
-from mirrlees_models.economy.percentiles import WagePercentiles
 from mirrlees_models.economy.types import Cells, Types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.sections import (

@@ -1,8 +1,9 @@
 """What is given in an economy whose households save."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
-from mirrlees_models._support.values import Value, at_most_one, choice, number, shown, whole_number
+from mirrlees_models._support.values import Value, at_most_one, choice, number, whole_number
 from mirrlees_models.economy.preferences import GHH
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.insurance.wages import WageProcess
@@ -47,8 +48,8 @@ class Market(Value):
         choice("kind", self.kind, ("huggett", "aiyagari"))
         for pair in RIVALS:
             at_most_one("market", **{name: getattr(self, name) for name in pair})
-        self._set("capital_share", number("capital_share", self.capital_share, above=0, below=1))
-        self._set("depreciation", number("depreciation", self.depreciation, at_least=0, below=1))
+        self._check_number("capital_share", above=0, below=1)
+        self._check_number("depreciation", at_least=0, below=1)
         limits: dict[str, dict[str, float]] = {
             "interest_rate": {"above": self.lowest_interest_rate, "below": 1},
             "discount_factor": {"above": 0, "below": 1},
@@ -56,8 +57,7 @@ class Market(Value):
             "borrowing_limit": {"at_least": 0},
         }
         for name, limit in limits.items():
-            if getattr(self, name) is not None:
-                self._set(name, number(name, getattr(self, name), **limit))
+            self._check_optional(name, **limit)
         if self.borrowing_limit == 0 and not self.has_capital:
             raise InvalidEconomy(
                 "borrowing_limit is 0, so nobody can lend and no interest rate is determined. Give "
@@ -106,7 +106,7 @@ class Government(Value):
 
     def __post_init__(self) -> None:
         for name in ("spending_share", "progressivity"):
-            self._set(name, number(name, getattr(self, name), above=-1, below=1))
+            self._check_number(name, above=-1, below=1)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -135,7 +135,7 @@ class Numerics(Value):
     max_iterations: int = 60
 
     def __post_init__(self) -> None:
-        self._set("asset_top", number("asset_top", self.asset_top, at_least=10, below=1e7))
+        self._check_number("asset_top", at_least=10, below=1e7)
         for name, least, most in (
             ("asset_nodes", 50, MAX_NODES),
             ("horizon", 20, 3000),
@@ -163,10 +163,9 @@ class Economy(Value):
     numerics: Numerics = field(default_factory=Numerics)
 
     def __post_init__(self) -> None:
-        for name, kind in SECTIONS.items():
-            if not isinstance(value := getattr(self, name), kind):
-                home = "mm" if kind is GHH else "mm.insurance"
-                raise InvalidEconomy(f"{name} is {shown(value)}. Give {home}.{kind.__name__}(...).")
+        self._check_sections(
+            "mm.insurance.", wages="mm.insurance.WageProcess(...)", preferences="mm.GHH(...)"
+        )
         number("preferences.risk_aversion", self.preferences.risk_aversion, above=0, below=30)
         frisch, index = self.preferences.frisch, self.wages.pareto_index
         if self.wages.tail == "pareto" and 1 + frisch >= index:
@@ -195,10 +194,4 @@ class Economy(Value):
         return f"<Economy: {self.market.kind}, {self.wages.types} types>"
 
 
-SECTIONS: dict[str, type] = {
-    "market": Market,
-    "wages": WageProcess,
-    "preferences": GHH,
-    "government": Government,
-    "numerics": Numerics,
-}
+SECTIONS: dict[str, Any] = {each.name: each.type for each in fields(Economy)}

@@ -50,20 +50,17 @@ class WageProcess(Value):
 
     def __post_init__(self) -> None:
         self._set("types", whole_number("types", self.types, at_least=4, at_most=200))
-        self._set("log_mean", number("log_mean", self.log_mean, above=-20, below=20))
-        self._set(
-            "log_standard_deviation",
-            number("log_standard_deviation", self.log_standard_deviation, above=0, below=3),
-        )
-        self._set("persistence", number("persistence", self.persistence))
+        self._check_number("log_mean", above=-20, below=20)
+        self._check_number("log_standard_deviation", above=0, below=3)
+        self._check_number("persistence")
         if abs(self.persistence) >= 1:
             raise InvalidEconomy(
                 f"persistence is {self.persistence:g}, so the wage process is not stationary. "
                 "Give a number above -1 and below 1."
             )
         choice("tail", self.tail, ("pareto", "lognormal"))
-        self._set("pareto_index", number("pareto_index", self.pareto_index, above=1))
-        self._set("pareto_share", number("pareto_share", self.pareto_share, above=0, below=0.5))
+        self._check_number("pareto_index", above=1)
+        self._check_number("pareto_share", above=0, below=0.5)
         shocks = array("transitory_shocks", self.transitory_shocks)
         self._set(
             "transitory_shocks", tuple(number("transitory_shocks", s, above=0) for s in shocks)

@@ -72,9 +72,8 @@ class Household(Value):
 
     def __post_init__(self) -> None:
         for name in ("wage", "frisch", "labor_weight", "risk_aversion"):
-            self._set(name, number(name, getattr(self, name), above=0))
-        if self.spouse_wage is not None:
-            self._set("spouse_wage", number("spouse_wage", self.spouse_wage, above=0))
+            self._check_number(name, above=0)
+        self._check_optional("spouse_wage", above=0)
         for name in ("interest", "time_preference", "wage_growth"):
             self._set(name, _yearly_rate(name, getattr(self, name)))
         choice("preferences", self.preferences, ["separable", "ghh"])

@@ -31,7 +31,7 @@ from mirrlees_models.equilibrium.market import (
     wage_failures,
 )
 from mirrlees_models.errors import NotApplicable, NotConverged
-from mirrlees_models.results.gains import gains_pct, winner_and_loser_shares
+from mirrlees_models.results.deciles import gains_pct, winner_and_loser_shares
 from mirrlees_models.results.remarks import on_the_tax
 from mirrlees_models.results.solution import Solution, make_solution
 from mirrlees_models.taxes.dollars import year_of

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,14 +14,15 @@ from mirrlees_models._support.tolerances import OPTIMUM_LIMITS, SAME_WAGE
 from mirrlees_models._support.values import read_only, runs
 from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
+from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results import display
 from mirrlees_models.results.display import money
 from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS, constraint_states, rents
 from mirrlees_models.results.rate_terms import ADDITIONS, FACTORS, rate_terms, rebuilt_rates
 from mirrlees_models.results.remarks import why_withheld
-from mirrlees_models.results.statement import MOST_TYPES, statement
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 # A sentence lists at most this many runs of types, or constraints.
 _MOST_LISTED = 4
+_MOST_TYPES = 6
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -140,8 +143,8 @@ def explain(solution: "Solution") -> Explanation:
     stated = not (solution._taxes or economy.features)
     stated &= not solution.changed and solution.method != "lockwood"
     model = None
-    if stated and np.count_nonzero(economy.masses) <= MOST_TYPES:
-        model = statement(economy, incentives=solution.method != "first-best")
+    if stated and np.count_nonzero(economy.masses) <= _MOST_TYPES:
+        model = _statement(economy, incentives=solution.method != "first-best")
     return Explanation(
         solution=solution,
         findings=tuple(findings),
@@ -297,3 +300,44 @@ def _types(chosen: Any, among: Any) -> str:
     ends = [(rows[first], rows[last]) for first, last in runs(chosen[rows])]
     spans = [f"{first} to {last}" if first < last else f"{first}" for first, last in ends]
     return f"type{'s' if chosen.sum() > 1 else ''} {first_few(spans, _MOST_LISTED)}"
+
+
+def _statement(economy: Economy, *, incentives: bool) -> str:
+    """Return the problem as plain text, with constraints named as in the Pyomo model."""
+    rows = np.flatnonzero(economy.masses).tolist()
+
+    def utility(i: int, claiming: int) -> str:
+        return f"U{i}(c{claiming}, y{claiming})"
+
+    def total(factors: np.ndarray, term: str) -> str:
+        return " + ".join(f"{factors[i]:.4g} {term.format(i)}" for i in rows if factors[i])
+
+    if economy.welfare.maximin:
+        welfare = f"min({', '.join(utility(i, i) for i in rows)})"
+    else:
+        welfare = total(economy.masses * economy.weights, "U{0}(c{0}, y{0})")
+    lines = [("maximise", welfare), ("subject to", "")]
+    if incentives:
+        pairs = [("downward", high, low) for low, high in pairwise(rows)]
+        pairs += [("upward", low, high) for low, high in pairwise(rows) if economy.wages[low]]
+        lines += [(f"  {way}[{i}]", f"{utility(i, i)} >= {utility(i, j)}") for way, i, j in pairs]
+    revenue = total(economy.masses, "(y{0} - c{0})")
+    lines += [("  resources", f"{revenue} >= {spending(economy):.4g}"), ("where", "")]
+    lines += [(f"  U{i}(c, y)", f"= {_utility(economy, economy.wages[i])}") for i in rows]
+    return "\n".join(f"{name:<13} {text}".rstrip() for name, text in lines)
+
+
+def _utility(economy: Economy, wage: float) -> str:
+    preferences = economy.preferences
+    surplus, power = _crra("c", preferences.inner_curvature), preferences.labor_power
+    if wage:
+        weight = f"{preferences.labor_weight:.4g} " if preferences.labor_weight != 1 else ""
+        surplus += f" - {weight}(y/{wage:.4g})^{power:.4g} / {power:.4g}"
+    return _crra(surplus, preferences.outer_curvature) + (", with y = 0" if not wage else "")
+
+
+def _crra(amount: str, curvature: float) -> str:
+    if curvature in (0, 1):
+        return f"log({amount})" if curvature else amount
+    base, power = amount if amount == "c" else f"({amount})", 1 - curvature
+    return f"{'-' if power < 0 else ''}{base}^{power:.4g} / {abs(power):.4g}"

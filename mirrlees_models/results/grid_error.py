@@ -10,6 +10,7 @@ error, so its loss is what its tax delivers on the fine grid, against the optimu
 """
 
 import logging
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,8 +20,10 @@ import numpy as np
 
 from mirrlees_models._support.stages import further_solve, record
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.distributions import Truncated, quantile
 from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import (
     baseline,
@@ -29,9 +32,8 @@ from mirrlees_models.equilibrium.baseline import (
     welfare_gain_pct,
 )
 from mirrlees_models.equilibrium.budget import lacks_level
+from mirrlees_models.equilibrium.decentralisation import group_schedules
 from mirrlees_models.equilibrium.market import balanced_tax, equilibrium
-from mirrlees_models.equilibrium.menu_schedules import group_schedules
-from mirrlees_models.equilibrium.regridding import log_range, on_log_grid
 from mirrlees_models.errors import MirrleesError
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.taxes.linear import Linear
@@ -45,6 +47,8 @@ Run = Callable[..., Solution]
 GAIN, WELFARE = "welfare_gain_pct", "welfare_pct"
 # The optimum's gain over the reference tax, from which its welfare and its gain follow.
 RISE = "rise_pct"
+# The population left beyond each end, where a quantile grid has no ends of its own.
+_TAILS = np.array([1e-6, 1 - 1e-8])
 
 
 def allowed_error(figure: float) -> float:
@@ -100,7 +104,7 @@ class Limit:
     @cached_property
     def allows_continuum(self) -> bool:
         """Whether the economy has the single crossing and free hours that the scheme needs."""
-        return self._economy.is_continuum or on_log_grid(self._economy, 40, True).is_continuum
+        return self._economy.is_continuum or _on_log_grid(self._economy, 40, True).is_continuum
 
     @cached_property
     def fine(self) -> Economy:
@@ -206,14 +210,14 @@ class Limit:
         if self._flat_on_fine is None:
             return self._like_the_own_grid(count)
         # The present tax is left out, since a small grid gets its revenue and its welfare wrong.
-        economy = on_log_grid(self._economy, count, self.allows_continuum)
+        economy = _on_log_grid(self._economy, count, self.allows_continuum)
         government = Government(spending=spending(self.fine))
         return replace(economy, status_quo=None, government=government)
 
     def _like_the_own_grid(self, count: int) -> Economy:
         """Return the economy on another grid, where the present tax leaves the same surplus."""
         own = self._economy
-        economy = on_log_grid(own, count, self.allows_continuum)
+        economy = _on_log_grid(own, count, self.allows_continuum)
         if own.status_quo is None or lacks_level(own.status_quo):
             return economy
         # The present tax's revenue moves with the grid, which is no gain or loss of any reform.
@@ -249,3 +253,45 @@ class Limit:
 
 def _under_a_flat_tax(economy: Economy) -> Allocation:
     return equilibrium(economy, balanced_tax(economy, Linear(rate=0.4), "grant"))
+
+
+def log_range(economy: Economy) -> float:
+    """Return the log of the highest wage over the lowest, in the economy's distribution."""
+    lowest, highest = _ends(_grid(economy))
+    return math.log(highest / lowest)
+
+
+def _on_log_grid(economy: Economy, count: int, continuum: bool) -> Economy:
+    """Return the economy on an even grid of log wages. What was listed by type is interpolated."""
+    own, old = economy.own_grid, _grid(economy)
+    lowest, highest = _ends(old)
+    grid = replace(
+        old, count=count, spacing="log", lowest=lowest, highest=highest, continuum=continuum
+    )
+
+    def carried(values: Any) -> Any:
+        return np.interp(grid.wages, old.wages, values) if np.ndim(values) else values
+
+    sections: dict[str, Any] = {"types": grid}
+    if isinstance(own.welfare.weights, np.ndarray):
+        sections["welfare"] = replace(own.welfare, weights=carried(own.welfare.weights))
+    if (margin := margin_of(own)) and margin.cost.wages is None:
+        sections |= margin.with_cost(replace(margin.cost, wages=old.wages))
+    if own.traits:
+        sections["traits"] = replace(
+            own.traits, by_type={k: carried(v) for k, v in own.traits.by_type.items()}
+        )
+    return replace(own, **sections)
+
+
+def _grid(economy: Economy) -> WageGrid:
+    grid = economy.own_grid.types
+    assert isinstance(grid, WageGrid)
+    return grid
+
+
+def _ends(grid: WageGrid) -> tuple[float, float]:
+    if grid.spacing != "quantile":
+        return grid._ends
+    lowest, highest = quantile(Truncated(grid.workers, *grid._ends), _TAILS).tolist()
+    return grid.lowest or max(lowest, 1.01 * grid.nonworker_wage), grid.highest or highest

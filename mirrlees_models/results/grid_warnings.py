@@ -16,7 +16,6 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.grid import CONTINUUM_TYPES, WageGrid
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, welfare_gain_pct
-from mirrlees_models.equilibrium.regridding import log_range
 from mirrlees_models.errors import MirrleesError
 from mirrlees_models.results.grid_error import (
     GAIN,
@@ -29,6 +28,7 @@ from mirrlees_models.results.grid_error import (
     feature_values,
     has_distribution,
     limit_of,
+    log_range,
 )
 from mirrlees_models.results.remarks import GRID_WARNING, on_the_features
 from mirrlees_models.results.solution import Solution

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mirrlees_models.economy.population import Rows
-from mirrlees_models.equilibrium.menu_schedules import group_schedules
+from mirrlees_models.equilibrium.decentralisation import group_schedules
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.results.deciles import masses_between
+from mirrlees_models.results.deciles import gains_pct, masses_between, winner_and_loser_shares
 from mirrlees_models.results.display import money, people_in
-from mirrlees_models.results.gains import gains_pct, winner_and_loser_shares
 
 if TYPE_CHECKING:
     from mirrlees_models.results.solution import Solution

@@ -20,8 +20,10 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending, welfare_gain_pct
 from mirrlees_models.equilibrium.best_response import by_group
-from mirrlees_models.equilibrium.decentralisation import require_incentive_compatible
-from mirrlees_models.equilibrium.menu_schedules import group_schedules
+from mirrlees_models.equilibrium.decentralisation import (
+    group_schedules,
+    require_incentive_compatible,
+)
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results import display, rate_plot
 from mirrlees_models.results.deciles import Deciles, deciles_of

@@ -15,8 +15,7 @@ from mirrlees_models._support.values import flag
 from mirrlees_models.certificate.certificate import FIELDS, MODEL_FIELDS, Certificate
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import money_per_unit
-from mirrlees_models.files.economy_file import economy_document
-from mirrlees_models.files.toml_text import economy_text
+from mirrlees_models.files.economy_file import economy_document, economy_text
 from mirrlees_models.results import display, private_data
 from mirrlees_models.results.page import Recipe, dotted_keys, write_page
 

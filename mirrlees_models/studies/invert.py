@@ -14,7 +14,7 @@ from mirrlees_models.economy.economy import Economy, Government, require_support
 from mirrlees_models.economy.feature import STANDARD
 from mirrlees_models.economy.grid import WageGrid
 from mirrlees_models.equilibrium.baseline import money_per_unit, present_equilibrium
-from mirrlees_models.equilibrium.fixed_weights import with_weights
+from mirrlees_models.equilibrium.derived_economies import with_weights
 from mirrlees_models.errors import InvalidEconomy, NotApplicable
 from mirrlees_models.results.display import money, money_column, printed_rows
 from mirrlees_models.results.evaluation import evaluate_tax

@@ -33,8 +33,8 @@ class Benefit(Tax):
     phase_out: float | None = None
 
     def __post_init__(self) -> None:
-        self._set("amount", number("amount", self.amount, at_least=0))
-        self._set("income_limit", number("income_limit", self.income_limit, at_least=0))
+        self._check_number("amount", at_least=0)
+        self._check_number("income_limit", at_least=0)
         if self.phase_out is not None:
             rate = number("phase_out", self.phase_out, at_least=0)
             self._set("phase_out", fraction("phase_out", rate, at_most=LARGEST_RATE))

@@ -11,14 +11,13 @@ import numpy as np
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.benefit import Benefit
-from mirrlees_models.taxes.brackets import Brackets
+from mirrlees_models.taxes.brackets import Brackets, SlidingBrackets
 from mirrlees_models.taxes.decentralised import Decentralised
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.interpolated import Interpolated
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Tax, like, total
-from mirrlees_models.taxes.sliding import SlidingBrackets
 from mirrlees_models.taxes.tabulated import Tabulated
 
 

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mirrlees_models._support.tolerances import NEAR_LOG
-from mirrlees_models._support.values import Array, number
+from mirrlees_models._support.values import Array
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.entries import one_each, rising, rising_from_zero
 from mirrlees_models.taxes.pieces import CURVE, linear_pieces
@@ -54,9 +54,9 @@ class Decentralised(Tax):
     def __post_init__(self) -> None:
         self._set("incomes", rising_from_zero("incomes", self.incomes))
         self._set("consumption", one_each("consumption", self.consumption, "incomes", self.incomes))
-        self._set("curvature", number("curvature", self.curvature, at_least=0))
-        self._set("labor_power", number("labor_power", self.labor_power, above=1))
-        self._set("top_rate", number("top_rate", self.top_rate))
+        self._check_number("curvature", at_least=0)
+        self._check_number("labor_power", above=1)
+        self._check_number("top_rate")
         self._set("wages", rising("wages", self.wages))
         intended = one_each("intended_incomes", self.intended_incomes, "wages", self.wages)
         if intended.min() < 0:

@@ -52,3 +52,11 @@ def one_each(name: str, values: Any, other_name: str, others: Array) -> Array:
             "Give as many of one as of the other."
         )
     return result
+
+
+def fractions(name: str, values: Any, other_name: str, others: Array) -> Array:
+    """Return a list that has one rate for each of `others`."""
+    rates = one_each(name, values, other_name, others)
+    for i, rate in enumerate(rates.tolist()):
+        fraction(f"{name}[{i}]", rate)
+    return rates

@@ -9,11 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from mirrlees_models._support.values import Array, flag, number, rounded, shown
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.benefit import Benefit
-from mirrlees_models.taxes.brackets import Brackets
-from mirrlees_models.taxes.curved_pieces import with_curves
+from mirrlees_models.taxes.brackets import Brackets, SlidingBrackets
 from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.schedule import Tax
-from mirrlees_models.taxes.sliding import SlidingBrackets
 from mirrlees_models.taxes.tabulated import Tabulated
 
 Function = Callable[[Array], Array]
@@ -25,6 +23,8 @@ _NARROWEST = 1e-12
 _STEPS_ALLOWED = 4
 # Amounts lose their rounding error at this many digits, so a file shows the law's own figures.
 _DIGITS = 10
+# Fewer lines than this may be a law's own brackets.
+_FEWEST_LINES = 3
 
 
 def tax_from_function(
@@ -84,7 +84,7 @@ def tax_from_function(
     # A benefit that ends is a rise in the tax, so the other part must take it back.
     jumps = rounded(jumps, _DIGITS)
     ended = jumps[jumps > 0].sum()
-    tax = _schedule(*with_curves(*through, incomes, smooth, tolerance), ended)
+    tax = _schedule(*_with_curves(*through, incomes, smooth, tolerance), ended)
     for limit, jump in zip(rounded(limits, _DIGITS), jumps, strict=True):
         tax += _notch(limit if limit > _NARROWEST * highest else 0.0, jump, highest)
     return tax
@@ -212,3 +212,42 @@ def _notch(limit: float, jump: float, highest: float) -> Tax:
     end = limit + 1e-9 * max(limit, 1e-3 * highest)
     incomes = np.unique([0, limit, end, 2 * end])
     return Tabulated(incomes=incomes, taxes=np.where(incomes > limit, jump, 0.0))
+
+
+def _with_curves(
+    corners: Array, at_corners: Array, incomes: Array, taxes: Array, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """Return the corners that are left, the tax at each, and how far each piece's rate rises.
+
+    A run of lines becomes one parabola if that stays within the tolerance of the sampled `taxes`.
+    """
+    rates = np.diff(at_corners) / np.diff(corners)
+    kept, bends = [0], []
+    if not (rates.min() > -LARGEST_RATE and rates.max() <= 1):
+        return corners, at_corners, 0 * rates
+    while (first := kept[-1]) < corners.size - 1:
+        last, bend = first + 1, 0.0
+        for end in range(first + _FEWEST_LINES, corners.size):
+            ends = [first, end]
+            found = _bend(corners[ends], at_corners[ends], incomes, taxes, tolerance)
+            if found is None:
+                break
+            last, bend = end, found
+        kept.append(last)
+        bends.append(bend)
+    return corners[kept], at_corners[kept], np.array(bends)
+
+
+def _bend(
+    ends: Array, at_ends: Array, incomes: Array, taxes: Array, tolerance: float
+) -> float | None:
+    """Return the rise in the rate of the best parabola between two points, if it is near enough."""
+    inside = slice(*np.searchsorted(incomes, ends))
+    gaps = taxes[inside] - np.interp(incomes[inside], ends, at_ends)
+    sag = (incomes[inside] - ends[0]) * (incomes[inside] - ends[1]) / (2 * (ends[1] - ends[0]))
+    if not sag.any():
+        return None
+    bend = float(sag @ gaps / (sag @ sag))
+    mean = (at_ends[1] - at_ends[0]) / (ends[1] - ends[0])
+    is_a_rate = mean - abs(bend) / 2 > -LARGEST_RATE and mean + abs(bend) / 2 <= 1
+    return bend if is_a_rate and np.abs(gaps - bend * sag).max() <= tolerance else None

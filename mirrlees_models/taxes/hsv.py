@@ -31,8 +31,7 @@ class HSV(Tax):
     def __post_init__(self) -> None:
         progressivity = fraction("progressivity", self.progressivity)
         self._set("progressivity", number("progressivity", progressivity, below=1))
-        if self.level is not None:
-            self._set("level", number("level", self.level, above=0))
+        self._check_optional("level", above=0)
 
     def _pieces(self) -> Array:
         from mirrlees_models.taxes.pieces import POWER, one_piece

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mirrlees_models._support.values import Array, number
-from mirrlees_models.taxes.entries import fraction, one_each, rising
+from mirrlees_models.taxes.entries import fractions, rising
 from mirrlees_models.taxes.pieces import LOGS, POWER
 from mirrlees_models.taxes.schedule import Tax
 
@@ -36,10 +36,8 @@ class Interpolated(Tax):
     def __post_init__(self) -> None:
         self._set("incomes", rising("incomes", self.incomes))
         number("incomes[0]", self.incomes[0], above=0)
-        self._set("rates", one_each("rates", self.rates, "incomes", self.incomes))
-        for i, rate in enumerate(self.rates.tolist()):
-            fraction(f"rates[{i}]", rate)
-        self._set("grant", number("grant", self.grant))
+        self._set("rates", fractions("rates", self.rates, "incomes", self.incomes))
+        self._check_number("grant")
 
     def _pieces(self) -> Array:
         y, rates = self.incomes, self.rates

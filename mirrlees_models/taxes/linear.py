@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mirrlees_models._support.values import Array, number
+from mirrlees_models._support.values import Array
 from mirrlees_models.taxes.entries import fraction
 from mirrlees_models.taxes.pieces import linear_pieces
 from mirrlees_models.taxes.schedule import Tax
@@ -30,7 +30,7 @@ class Linear(Tax):
 
     def __post_init__(self) -> None:
         self._set("rate", fraction("rate", self.rate))
-        self._set("grant", number("grant", self.grant))
+        self._check_number("grant")
 
     def _pieces(self) -> Array:
         return linear_pieces([0], [-self.grant], [self.rate])

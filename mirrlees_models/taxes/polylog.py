@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from mirrlees_models._support.values import Array, array, number
+from mirrlees_models._support.values import Array, array
 from mirrlees_models.taxes.entries import LARGEST_RATE, fraction
 from mirrlees_models.taxes.pieces import LOGS, one_piece
 from mirrlees_models.taxes.schedule import Tax
@@ -37,8 +37,8 @@ class Polylog(Tax):
     def __post_init__(self) -> None:
         self._set("coefficients", array("coefficients", self.coefficients))
         fraction("coefficients[0]", self.coefficients[0], at_most=LARGEST_RATE)
-        self._set("grant", number("grant", self.grant))
-        self._set("reference_income", number("reference_income", self.reference_income, above=0))
+        self._check_number("grant")
+        self._check_number("reference_income", above=0)
 
     def _pieces(self) -> Array:
         used = self.coefficients.tolist()

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import mirrlees_models as mm
 from mirrlees_models.files.tabular.delimited import read_delimited
-from mirrlees_models.files.tabular.number_parsing import parse_number
-from mirrlees_models.files.tabular.text_columns import plain_numbers
+from mirrlees_models.files.tabular.number_parsing import parse_number, plain_numbers
 
 FORMS = ["{!r}", "{:.0f}", "{:.3f}", "{:,.0f}", "{:,.2f}", "${:,.2f}", "{:.4e}", " {:.1f} "]
 WORDS = ["", "NA", "None", "null", "nan", "inf", ".", "n/a", "true", "0x10", "1_000", "2020-01-02"]

@@ -12,8 +12,8 @@ from scipy import stats
 
 import mirrlees_models as mm
 from mirrlees_models.calibration.columns import Columns
+from mirrlees_models.calibration.earners import find_top_code
 from mirrlees_models.calibration.layouts import read_incomes
-from mirrlees_models.calibration.tail import find_top_code
 from mirrlees_models.files.tabular.sources import open_table
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")

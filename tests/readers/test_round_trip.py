@@ -14,9 +14,8 @@ from scipy import stats
 
 import mirrlees_models as mm
 from mirrlees_models._support.disk import write_text
-from mirrlees_models.files.economy_file import economy_document, read_economy
+from mirrlees_models.files.economy_file import economy_document, economy_text, read_economy
 from mirrlees_models.files.loading import parse_toml
-from mirrlees_models.files.toml_text import economy_text
 from mirrlees_models.results.tables import json_text
 
 BASE = mm.load("two-types")

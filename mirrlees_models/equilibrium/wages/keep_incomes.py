@@ -15,14 +15,14 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.distributions import Distribution, quantile
+from mirrlees_models.economy.distributions import Distribution, WagePercentiles, quantile
 from mirrlees_models.economy.economy import Economy, Government
 from mirrlees_models.economy.grid import WageGrid
-from mirrlees_models.economy.percentiles import WagePercentiles
 from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.equilibrium.baseline import baseline, present_tax, spending
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.equilibrium.budget import lacks_level, with_level_at
+from mirrlees_models.equilibrium.wages.costs import with_same_shares
 from mirrlees_models.equilibrium.wages.curves import MASSES, MIDDLES, ODDS, Curve, smoothed
 from mirrlees_models.equilibrium.wages.inversion import (
     choices_at,
@@ -33,7 +33,6 @@ from mirrlees_models.equilibrium.wages.inversion import (
     wage_curve,
     wage_distribution,
 )
-from mirrlees_models.equilibrium.wages.matched_costs import with_same_shares
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.schedule import Tax
 

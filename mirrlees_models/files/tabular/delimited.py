@@ -9,7 +9,7 @@ import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -19,9 +19,9 @@ from pyarrow import csv as arrow
 
 from mirrlees_models._support.disk import decoded
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files.tabular.bracket_labels import income_range
+from mirrlees_models.files.tabular.bracket_labels import income_range, is_total
 from mirrlees_models.files.tabular.headers import EUROSTAT_HEADING, SAMPLE_ROWS, find_header
-from mirrlees_models.files.tabular.number_parsing import parse_number
+from mirrlees_models.files.tabular.number_parsing import parse_number, text_of
 from mirrlees_models.files.tabular.table import Table
 
 KINDS = "Give a CSV, TSV, gzip, Excel, Stata, SPSS, SAS, R or Parquet file."
@@ -278,3 +278,49 @@ def _check_widths(name: str, cells: pd.DataFrame, uneven: dict[int, list[str]], 
                 f"{name}, row {number:,}: there are {len(row)} cells under {width} headings. "
                 "Put quotes around numbers that hold the delimiter, and head every column."
             )
+
+
+def named_columns(
+    source: str, text: str, names: Sequence[str], optional: Sequence[str] = ()
+) -> list[list[float]]:
+    """Return the columns with these lower-case `names`, and then the `optional` ones that exist.
+
+    Empty rows, comments, and totals or notes at the end are left out. Any other row must have a
+    number in each of the columns. `source` names the file in messages.
+    """
+    no_header = InvalidEconomy(
+        f"{source} has no header row. Head its columns {' and '.join(names)}."
+    )
+    if not all(name in text.lower() for name in names):
+        raise no_header
+    table = read_delimited(source, text.encode(), names)
+    table.prefix = None
+    headings = [table.heading(column).lower().lstrip("# ") for column in table.cells]
+    if not set(names) <= set(headings):
+        raise no_header
+    columns = [headings.index(name) for name in (*names, *optional) if name in headings]
+    rows = table.cells.to_numpy().tolist()
+    kept = [
+        i
+        for i, row in enumerate(rows)
+        if "".join(row).strip() and (any(row[1:]) or not row[0].startswith(("#", "//")))
+    ]
+    while kept and _is_footer(rows[kept[-1]], columns):
+        kept.pop()
+    table = table.only(kept)
+    found = [table.numbers(column) for column in columns]
+    for column, values in zip(columns, found, strict=True):
+        if np.isnan(values).any():
+            i = int(np.isnan(values).argmax())
+            raise InvalidEconomy(
+                f"{source}, row {table.cells.index[i]:,}: {headings[column]} is "
+                f"{text_of(table.cells[column].iloc[i])!r}. Give a number, such as 1234.5."
+            )
+    return [values.tolist() for values in found]
+
+
+def _is_footer(row: list[str], columns: list[int]) -> bool:
+    if all(parse_number(row[column]) for column in columns):
+        return any(cell.strip().lower() in ("total", "sum") for cell in row)
+    note = not re.match(r"\W?\d", row[0]) and not any(map(parse_number, row))
+    return bool(note) or is_total(row[0])

@@ -9,7 +9,7 @@ from bokeh.models import Button, Checkbox, CustomJS, Div, PreText, RadioButtonGr
 
 from mirrlees_models import methods
 from mirrlees_models.errors import MirrleesError
-from mirrlees_models.files.toml_text import economy_text
+from mirrlees_models.files.economy_file import economy_text
 from mirrlees_models.results.page import filled, table_html
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.studies.explorer import scripts

@@ -8,7 +8,7 @@ import pandas as pd
 from mirrlees_models._support.disk import PathLike
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.columns import income_column
-from mirrlees_models.calibration.rank_columns import rank_column
+from mirrlees_models.calibration.ranks import rank_column
 from mirrlees_models.crosschecks.lockwood import (
     CONSUMPTION_POWERS,
     SPECIFICATIONS,

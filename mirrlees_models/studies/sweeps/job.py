@@ -18,10 +18,9 @@ from mirrlees_models.certificate.certificate import FIELDS
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.files.changes import choices_of, read_changed_economy
 from mirrlees_models.files.economy_file import economy_document
 from mirrlees_models.files.loading import economy_sections
-from mirrlees_models.files.overrides import with_overrides
+from mirrlees_models.files.overrides import choices_of, read_changed_economy, with_overrides
 from mirrlees_models.files.sections import Table, section
 from mirrlees_models.files.type_sections import read_types
 from mirrlees_models.methods import METHODS

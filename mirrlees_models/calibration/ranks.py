@@ -1,4 +1,4 @@
-"""Finding the column of a table that holds percentiles, deciles or other ranks."""
+"""Labels of ranks, such as "Top 1%" or "second quintile", and the column that holds them."""
 
 import re
 from typing import Any
@@ -7,24 +7,103 @@ import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.columns import INCOME, WEIGHT, Columns
-from mirrlees_models.calibration.labels import QUANTILE_WORDS, ordinals, quantile_word, rank_range
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.files.tabular.bracket_labels import income_range, is_total
-from mirrlees_models.files.tabular.number_parsing import is_missing, parse_number, text_of
+from mirrlees_models.files.tabular.number_parsing import is_missing, key_of, parse_number, text_of
 from mirrlees_models.files.tabular.table import YEAR, Table
 
-_RANK = r"centile|[pz]en[tz]il|quantile|fractile|^(p|perc|pct|pctile|rank)$"
-_RANK += "|^p (low|lower|from|start)$|" + "|".join(QUANTILE_WORDS)
+_PLACES = {"lowest": 1, "bottom": 1, "poorest": 1, "middle": 3} | {
+    word: k + 1
+    for k, word in enumerate(
+        re.findall(r"\w+", "first second third fourth fifth sixth seventh eighth ninth tenth")
+    )
+}
+_TOP = ("highest", "top", "richest")
+# The number of equal groups that each word divides people into.
+_GROUP_COUNTS = {
+    "quartile": 4,
+    "quarter": 4,
+    "quintile": 5,
+    "fifth": 5,
+    "decile": 10,
+    "tenth": 10,
+    "ventile": 20,
+}
+# In a heading, "quarter" or "fifth" may mean something else.
+QUANTILE_WORDS = {word: count for word, count in _GROUP_COUNTS.items() if word.endswith("ile")}
+_UNIT = "(?: ?%|st|nd|rd|th)?"
+_RANK = r"(\d+(?:[.,]\d+)?)"
+_RANK_HEADING = r"centile|[pz]en[tz]il|quantile|fractile|^(p|perc|pct|pctile|rank)$"
+_RANK_HEADING += "|^p (low|lower|from|start)$|" + "|".join(QUANTILE_WORDS)
 _NO_RANK = rf"{WEIGHT}|{YEAR}|\b(id|age|hours)\b"
 # Enough for every tenth of a percentile.
 _MOST_RANKS = 1100
+
+
+def quantile_word(heading: str) -> str | None:
+    """Return the word, such as "decile", by which a heading in lower case names equal groups."""
+    return next((word for word in QUANTILE_WORDS if word in heading), None)
+
+
+def _ordinals(cells: list[Any]) -> list[float] | None:
+    """Return 1, 2, 3 and so on for labels such as Lowest, Second, Third, or else None."""
+    words = [
+        [word for word in key_of(cell).split() if word not in (*QUANTILE_WORDS, "group")]
+        for cell in cells
+    ]
+    places = []
+    for word in (" ".join(found) for found in words):
+        counted = re.fullmatch(r"q? ?(\d+)(?:st|nd|rd|th)?", word)
+        place = int(counted[1]) if counted else _PLACES.get(word)
+        places.append(len(cells) if word in _TOP else place)
+    if None in places or sorted(places) != list(range(1, len(cells) + 1)):  # type: ignore[type-var]
+        return None
+    return [float(place or 0) for place in places]
+
+
+def _named_group(text: str) -> tuple[float, float] | None:
+    """Return the percentiles of a label such as "second quintile" or "top tenth"."""
+    place, _, part = text.partition(" ")
+    if (count := _GROUP_COUNTS.get(part)) is None or (place == "middle" and count != 5):
+        return None
+    k = count if place in _TOP else _PLACES.get(place, 0)
+    return (100 * (k - 1) / count, 100 * k / count) if 1 <= k <= count else None
+
+
+def rank_range(cell: Any) -> tuple[float, float] | None:
+    """Return the percentiles in a label such as p50p90 or "Top 1%". P10 gives 10 twice."""
+    text = text_of(cell).casefold()
+    if not text.strip("0123456789.,"):
+        return None
+    if named := _named_group(text):
+        return named
+    patterns = {
+        rf"p ?{_RANK} ?[-\u2013]? ?p ?{_RANK}": lambda a, b: (a, b),
+        rf"p?{_RANK}{_UNIT} ?(?:[-\u2013]|to) ?{_RANK}{_UNIT}(?: percentiles?)?": (
+            lambda a, b: (a, b)
+        ),
+        rf"(?:top|highest|richest) {_RANK} ?(?:%|percent)": lambda a: (100 - a, 100.0),
+        rf"(?:bottom|lowest|poorest) {_RANK} ?(?:%|percent)": lambda a: (0.0, a),
+        rf"(?:p|percentile) ?{_RANK}": lambda a: (a, a),
+        rf"{_RANK}(?:st|nd|rd|th)(?: percentile)?(?: \(median\))?": lambda a: (a, a),
+        r"(?:d|decile) ?(\d+)": lambda k: (10 * k, 10 * k),
+        r"(?:qu|quintile) ?(\d)": lambda k: (20 * k, 20 * k),
+        r"quartile ?(\d)": lambda k: (25 * k, 25 * k),
+        r"median": lambda: (50.0, 50.0),
+        r"middle 40 ?%": lambda: (50.0, 90.0),
+    }
+    for pattern, bounds in patterns.items():
+        if found := re.fullmatch(pattern, text):
+            low, high = bounds(*(float(g.replace(",", ".")) for g in found.groups()))  # type: ignore[operator]
+            return (round(low, 9), high) if 0 <= low <= high <= 100 else None
+    return None
 
 
 def rank_column(table: Table, wanted: Any) -> int | None:
     """Return the column of ranks, if the table has one."""
     if wanted is not None:
         return table.column(wanted, "--percentile-column")
-    headed = table.matching(_RANK)
+    headed = table.matching(_RANK_HEADING)
     for column in table.cells:
         filled = [cell for cell in table.sample(column) if not is_missing(cell)]
         labels = [text_of(cell) for cell in filled if rank_range(cell)]
@@ -106,7 +185,7 @@ def with_numbered_groups(table: Table, column: int) -> Table | None:
     kept = [f and not is_total(cell) for f, cell in zip(filled, cells, strict=True)]
     table = table.only(np.array(kept))
     cells = table.cells[column].tolist()
-    places: list[Any] | None = ordinals(cells) if cells else None
+    places: list[Any] | None = _ordinals(cells) if cells else None
     # With a row such as "Top 5%" among them, each group needs its name in full.
     named = [cell if rank_range(cell) else f"{text_of(cell)} {part}" for cell in cells]
     if places is None and named != cells and all(map(rank_range, named)):
