@@ -134,7 +134,7 @@ def solve(
         An `Economy`, or a model such as `mirrlees_model` returns, with any changes. These give a
         `Solution`. Any other smooth Pyomo model in real variables gives a `ModelResult`.
     method
-        "mirrlees" by default. The manual lists the others, and their options.
+        "mirrlees" by default. `mirrlees solve --help` lists the others, and their options.
     backend
         "cyipopt" or "casadi", for the methods that use Ipopt. By default, the first of these
         that is installed.
@@ -142,7 +142,8 @@ def solve(
         Show progress, if standard error is a terminal.
     tee, load_solutions
         For a model: whether to print Ipopt's log, and whether to write the answer into its
-        variables and its `dual` Suffix. By default the answer is written.
+        variables and its `dual` Suffix. By default the answer is written. A dual has Pyomo's
+        sign: it is the objective's slope in the constraint's bound.
 
     Raises
     ------

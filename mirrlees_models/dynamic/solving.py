@@ -34,7 +34,8 @@ def model(economy: Economy) -> Any:
 
     The model maximises `welfare` subject to `resources`, `promise_keeping` and the incentive
     constraints `downward`, `upward` and `unexpected`. `solve` adds those between distant types
-    where they are needed, so another solver would see a relaxation.
+    where they are needed, so another solver would see a relaxation. `unexpected` covers a type
+    that can only have reached a history by lying, whose utility is the variable `liar_utility`.
 
     Examples
     --------

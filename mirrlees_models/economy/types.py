@@ -16,9 +16,10 @@ class Types(Value):
     Parameters
     ----------
     wages
-        Income for one unit of labour. A type with wage 0 cannot work.
+        Income for one unit of labour. A type with wage 0 cannot work. Wages that differ by less
+        than one part in 100 million get one bundle at an optimum.
     masses
-        Scaled to sum to 1. Zeros are allowed.
+        Scaled to sum to 1. A type of mass 0 takes the bundle that it likes best.
     from_file
         Set when the wages were read from a file, which a report then leaves out.
 

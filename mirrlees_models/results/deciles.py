@@ -83,7 +83,11 @@ class Deciles(Study):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """Each decile's means, in the economy's own units. Taxes are net of transfers."""
+        """Each decile's means, in the economy's own units. Taxes are net of transfers.
+
+        The columns are `income_before`, `income_after`, `tax_before`, `tax_after`, `gain_pct` and
+        `winner_share`. A type that straddles two deciles is split between them.
+        """
         return data_frame({"decile": DECILE_NUMBERS, **self._columns})
 
     def plot(self, ax: Axes | None = None) -> Axes:

@@ -53,7 +53,12 @@ class Explanation(Study):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row for each type, with the columns that apply to this result."""
+        """One row for each type, with the columns that apply to this result.
+
+        Rate / (1 - rate) is `elasticity_term` x `distribution_term` x `redistribution_term`, plus
+        `bunching_term` and `other_term`. The last covers a type that is distorted from both sides,
+        and a lowest type that consumes nothing.
+        """
         known = ["wage", "market_wage", "mass", "marginal_rate"]
         return pd.DataFrame(self.solution._columns).filter(known).assign(**self._columns)
 

@@ -1,4 +1,4 @@
-"""An optimum's marginal rates, split into terms. docs/results.md derives the formula.
+"""An optimum's marginal rates, split into terms. docs/mathematics.md gives the formula.
 
 In a continuum the wages at both ends of a type's cell distort it. So the elasticity term has half
 a step on each side, the multiplier is a weighted mean of the two ends', and the mass above

@@ -110,7 +110,11 @@ class Scorecard(Study):
 
     @property
     def table(self) -> "pd.DataFrame":
-        """Output, employment, inequality, poverty and the excess burden, before and after."""
+        """Output, employment, inequality, poverty and the excess burden, before and after.
+
+        `earnings_gini`, `consumption_gini` and `top_1_share` count those who earn nothing too.
+        With migration they are of residents, and with couples they are of couples.
+        """
         sides = {"before": self._before, "after": self._after}
         columns = {side: [figures[name] for name in INDICATORS] for side, figures in sides.items()}
         return data_frame({"figure": list(INDICATORS), **columns})

@@ -1,4 +1,4 @@
-"""Every feature against every operation. docs/extensions.md shows this table."""
+"""Every feature against every operation."""
 
 from dataclasses import replace
 from functools import cache

@@ -56,6 +56,8 @@ def ramsey_model(
     With tags they are in a block for each group, as in ``model.tax["young"].grant``.
     Each household is held to the part of the schedule that it chooses under a good first guess;
     `solve` moves households as the tax changes, and keeps whatever else was added to the model.
+    It rewrites `accounts`, `choice`, `limits` and `incentives`, so do not replace those. A type of
+    mass 0 is not part of the model.
 
     Parameters
     ----------

@@ -43,7 +43,8 @@ class Couples(Value):
     taxation
         What the planner may use. "any" is a schedule for each number of earners. "individual"
         taxes each partner alone, and needs GHH utility. "joint" taxes total income, and needs
-        listed types.
+        20 listed types or fewer. `ramsey` obeys this too, under any utility. Where they apply,
+        an optimum's `individual_loss_pct` and `joint_loss_pct` give the cost of each restriction.
     filing
         How one law, such as the status quo, applies: "joint", to total income, or "individual",
         to each partner's own.
