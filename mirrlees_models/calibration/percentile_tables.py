@@ -152,10 +152,8 @@ def read(table: Table, columns: Columns) -> Groups:
 
 def _variables_as_columns(table: Table, rank: int, columns: Columns) -> tuple[Table, int]:
     """Give each variable of a long table a column, keeping those that were asked for."""
-    names, values = (
-        table.matching("^(variable|indicator|series)$"),
-        table.matching(VALUE),
-    )
+    names = table.matching("^(variable|indicator|series)$")
+    values = table.matching(VALUE)
     if not (names and values):
         return table, rank
     variables = table.values(names[0])

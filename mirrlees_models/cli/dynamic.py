@@ -26,7 +26,7 @@ def dynamic(
     progress: options.Progress = True,
 ) -> None:
     """Find the best tax when wages change over a life, and the planner sees each history."""
-    from mirrlees_models.dynamic.loading import load
+    from mirrlees_models.dynamic.economy import load
     from mirrlees_models.dynamic.solving import solve
 
     economy = load(file, overrides=options.overrides(settings))

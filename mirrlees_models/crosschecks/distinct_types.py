@@ -37,10 +37,8 @@ class DistinctTypes:
         )
         starts = np.flatnonzero(np.append(True, wages[1:] > wages[:-1] * (1 + _SAME_WAGE)))
         if starts.size < rows.size:
-            masses, weighted_masses = (
-                np.add.reduceat(masses, starts),
-                np.add.reduceat(weighted_masses, starts),
-            )
+            masses = np.add.reduceat(masses, starts)
+            weighted_masses = np.add.reduceat(weighted_masses, starts)
             wages = wages[starts]
         # Writable copies, so that numba compiles each kernel for one kind of array.
         return cls(economy, wages.copy(), masses.copy(), weighted_masses.copy(), rows, starts)

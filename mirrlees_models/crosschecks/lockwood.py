@@ -7,7 +7,7 @@ import numpy as np
 from mirrlees_models._support.values import Array, choice, flag, number, whole_number
 from mirrlees_models.crosschecks import lockwood_iteration as iteration
 from mirrlees_models.crosschecks.approximate_result import approximate_solution
-from mirrlees_models.crosschecks.lockwood_operators import (
+from mirrlees_models.crosschecks.lockwood_iteration import (
     extended,
     kernel_regression,
     running_integral,
@@ -174,10 +174,10 @@ def _present(economy: Economy) -> tuple[Array, Array | None]:
     return income, rates if (np.diff(income, prepend=0) > 0).all() else None
 
 
-def _population(economy: Economy) -> iteration.Population:
+def _population(economy: Economy) -> iteration.Workers:
     preferences, working = economy.preferences, economy.wages > 0
     wages, idle = economy.wages[working], economy.masses[~working]
-    return iteration.Population(
+    return iteration.Workers(
         untaxed_income=wages * (wages / preferences.labor_weight) ** preferences.frisch,
         ranks=np.cumsum(economy.masses)[working],
         weights=economy.weights[working],
@@ -189,7 +189,7 @@ def _population(economy: Economy) -> iteration.Population:
 
 def _solution(
     economy: Economy,
-    people: iteration.Population,
+    people: iteration.Workers,
     rates: Array,
     converged: bool,
     history: list[float],

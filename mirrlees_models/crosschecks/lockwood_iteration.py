@@ -1,4 +1,7 @@
-"""The published iteration on Lockwood and Sial's tax formula, and a faster Newton method."""
+"""The published iteration on Lockwood and Sial's tax formula, and a faster Newton method.
+
+Their published results depend on the exact interpolation, smoothing and differencing used here.
+"""
 
 from typing import NamedTuple
 
@@ -7,14 +10,13 @@ from scipy.linalg import solve_banded
 
 from mirrlees_models._support.kernels import kernel
 from mirrlees_models._support.values import Array
-from mirrlees_models.crosschecks.lockwood_operators import derivative, smoothed
 
 STEP, LOWEST_RATE, HIGHEST_RATE = 0.001, -0.1, 1.0
 # A proposed rate depends on the rates of this many neighbours on each side.
 _REACH = 4
 
 
-class Population(NamedTuple):
+class Workers(NamedTuple):
     """The workers in wage order, and the mass and the summed weight of those who cannot work."""
 
     untaxed_income: Array
@@ -26,7 +28,7 @@ class Population(NamedTuple):
 
 
 @kernel
-def incomes_at(people: Population, rates: Array) -> Array:
+def incomes_at(people: Workers, rates: Array) -> Array:
     """Return the incomes that meet the households' first-order condition."""
     income = np.empty(rates.size)
     for i in range(rates.size):
@@ -35,7 +37,7 @@ def incomes_at(people: Population, rates: Array) -> Array:
 
 
 @kernel
-def _excess_weight(people: Population, income: Array) -> Array:
+def _excess_weight(people: Workers, income: Array) -> Array:
     """Return the share of welfare weight up to each type, less the share of people."""
     ranks, weights = people.ranks, people.weights
     weight = weights[0] - income[0] * (weights[1] - weights[0]) / (income[1] - income[0])
@@ -51,15 +53,15 @@ def _excess_weight(people: Population, income: Array) -> Array:
 
 
 @kernel
-def _proposed(people: Population, rates: Array, income: Array, excess: Array) -> Array:
+def _proposed(people: Workers, rates: Array, income: Array, excess: Array) -> Array:
     """Return the right-hand side of the authors' equation (5)."""
-    density = derivative(people.ranks, income)
+    density = _derivative(people.ranks, income)
     if density[0] < 0:
         # Their fallback: nobody earns less than nothing.
         left = (people.ranks[0] - people.idle_mass) / income[0]
         right = (people.ranks[1] - people.ranks[0]) / (income[1] - income[0])
         density[0] = left + (right - left) * income[0] / income[1]
-    density, result = smoothed(density), derivative(rates, income)
+    density, result = _smoothed(density), _derivative(rates, income)
     for i in range(rates.size):
         response = result[i] + (1 - rates[i]) / (people.elasticity * income[i])
         result[i] = excess[i] * response / density[i]
@@ -68,7 +70,7 @@ def _proposed(people: Population, rates: Array, income: Array, excess: Array) ->
 
 @kernel
 def damped(
-    people: Population, rates: Array, tolerance: float, limit: int, step: float
+    people: Workers, rates: Array, tolerance: float, limit: int, step: float
 ) -> tuple[bool, list[float]]:
     """Run the published iteration on `rates`. Return whether it stopped, and each pass's error."""
     history = [0.0][:0]
@@ -92,7 +94,7 @@ def damped(
     return False, history
 
 
-def stable_step(people: Population) -> float:
+def stable_step(people: Workers) -> float:
     """Return the published step, or on a finer grid than the authors' a step that is stable.
 
     Errors travel along the grid at the excess weight over a type's mass, and the longest stable
@@ -103,9 +105,7 @@ def stable_step(people: Population) -> float:
     return float(min(STEP, 100 / speed**2))
 
 
-def newton(
-    people: Population, rates: Array, tolerance: float, limit: int
-) -> tuple[bool, list[float]]:
+def newton(people: Workers, rates: Array, tolerance: float, limit: int) -> tuple[bool, list[float]]:
     """Like `damped`, by implicit steps of the same iteration, which grow into Newton's.
 
     The equation has a derivative of the rates in it, so it is stiff: that is why explicit steps
@@ -134,14 +134,14 @@ def newton(
     return False, history
 
 
-def _gap(people: Population, rates: Array) -> Array:
+def _gap(people: Workers, rates: Array) -> Array:
     income = incomes_at(people, rates)
     wanted = _proposed(people, rates, income, _excess_weight(people, income))
     return np.maximum(wanted, LOWEST_RATE) - rates
 
 
 @kernel
-def _jacobian(people: Population, rates: Array) -> Array:
+def _jacobian(people: Workers, rates: Array) -> Array:
     """Return the proposals' derivatives in LAPACK's band form, at a fixed excess weight."""
     income, width = incomes_at(people, rates), 2 * _REACH + 1
     excess, band = _excess_weight(people, income), np.zeros((width, rates.size))
@@ -156,3 +156,62 @@ def _jacobian(people: Population, rates: Array) -> Array:
                 if wanted[i] > LOWEST_RATE:
                     band[_REACH + i - j, j] = (moved[i] - wanted[i]) / (nudged[j] - rates[j])
     return band
+
+
+def _local_line(place: int) -> Array:
+    """Return the weights of a tricube local linear fit to five points, at one of them."""
+    distance = np.arange(5.0) - place
+    closeness = (1 - (np.abs(distance) / np.abs(distance).max()) ** 3) ** 3
+    design = np.column_stack([np.ones(5), distance])
+    return np.linalg.solve(design.T * closeness @ design, design.T * closeness)[0]
+
+
+_LOWESS = np.array([_local_line(place) for place in range(3)])
+
+
+def extended(x: Array, y: Array, at: Array) -> Array:
+    """Interpolate linearly, and continue the end segments."""
+    i = np.clip(np.searchsorted(x, at) - 1, 0, x.size - 2)
+    return y[i] + (at - x[i]) * (y[i + 1] - y[i]) / (x[i + 1] - x[i])
+
+
+def running_integral(y: Array, x: Array) -> Array:
+    """Return the trapezoid integral of y from the first x to each."""
+    return np.append(0.0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2))
+
+
+def kernel_regression(
+    x: Array, y: Array, bandwidth: Array | float, count: int
+) -> tuple[Array, Array]:
+    """Return `count` evenly spaced points, and the Gaussian-weighted mean of y at each."""
+    points, means = np.linspace(x.min(), x.max(), count), np.empty(count)
+    for i, point in enumerate(points):
+        exponents = -0.5 * ((point - x) / bandwidth) ** 2
+        closeness = np.exp(exponents - exponents.max())
+        means[i] = closeness @ y / closeness.sum()
+    return points, means
+
+
+@kernel
+def _derivative(y: Array, x: Array) -> Array:
+    """Return the slopes between neighbours, carried from their midpoints back to x."""
+    result = np.empty(x.size)
+    for i in range(x.size):
+        j = min(max(i, 1), x.size - 2)
+        left = (y[j] - y[j - 1]) / (x[j] - x[j - 1])
+        right = (y[j + 1] - y[j]) / (x[j + 1] - x[j])
+        result[i] = left + (right - left) * (2 * x[i] - x[j] - x[j - 1]) / (x[j + 1] - x[j - 1])
+    return result
+
+
+@kernel
+def _smoothed(values: Array) -> Array:
+    """Return MATLAB's lowess of span 5, over the index."""
+    last, result = values.size - 1, np.zeros(values.size)
+    for k in range(5):
+        for i in range(2):
+            result[i] += _LOWESS[i, k] * values[k]
+            result[last - i] += _LOWESS[i, k] * values[last - k]
+        for i in range(2, last - 1):
+            result[i] += _LOWESS[2, k] * values[i - 2 + k]
+    return result

@@ -37,10 +37,8 @@ def solve_mwy(economy: Economy, *, tolerance: float = 1e-7, max_iterations: int 
     tolerance = number("tolerance", tolerance, above=0)
     limit = whole_number("max_iterations", max_iterations, at_least=1, at_most=10**9)
     formula = Formula.on(economy, "mwy", centred=True, discrete=False)
-    rates, bundles = (
-        np.full(formula.income.size, _START_RATE),
-        (formula.income, formula.consumption),
-    )
+    rates = np.full(formula.income.size, _START_RATE)
+    bundles = formula.income, formula.consumption
     transfer, history = _iterate(
         formula.model, rates, *bundles, spending(economy), tolerance, limit
     )

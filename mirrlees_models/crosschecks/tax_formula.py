@@ -8,16 +8,19 @@ from scipy.optimize import root_scalar
 
 from mirrlees_models._support.values import Array, choice, number, whole_number
 from mirrlees_models.certificate.feasibility import as_share, local_slacks
-from mirrlees_models.crosschecks.deviations import deviation_gains
 from mirrlees_models.crosschecks.formula import Formula
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.preferences import Preferences
 from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.equilibrium.menu import best_bundles
 from mirrlees_models.results.solution import Solution
 
 _LOGGER = logging.getLogger(__name__)
 _START_RATE = 0.35
 # A slack or a gain below this share of consumption is rounding error.
 _NEGLIGIBLE = 1e-10
+# The budget line is searched at about this many incomes, and at least two in each bracket.
+_POINTS = 40_000
 
 
 def solve_tax_formula(
@@ -105,7 +108,7 @@ def _solution(
     preferences, output = groups.economy.preferences, float(groups.masses @ income)
     downward, _ = local_slacks(preferences, groups.wages, consumption, income)
     slack = np.append(np.nan, as_share(preferences, downward, consumption[1:], output))
-    gains = deviation_gains(preferences, groups.wages, consumption, income, opening, rates)
+    gains = _deviation_gains(preferences, groups.wages, consumption, income, opening, rates)
     gains = as_share(preferences, gains, consumption, output)
     slack[np.abs(slack) < _NEGLIGIBLE], gains[gains < _NEGLIGIBLE] = 0.0, 0.0
     notes = [
@@ -126,3 +129,29 @@ def _solution(
     return terms.solution(
         "tax-formula", rates, history, columns=columns, parameters=chosen, notes=notes
     )
+
+
+def _deviation_gains(
+    preferences: Preferences,
+    wages: Array,
+    consumption: Array,
+    income: Array,
+    opening: Array,
+    closing: Array,
+) -> Array:
+    """Return the surplus that each type gains at its best income anywhere on the budget line.
+
+    Bracket i ends at `income[i]`, and its marginal rate runs from `opening[i]` to `closing[i]`.
+    Nobody would earn more than the top type, whose rate goes on for ever.
+    """
+    # Measured down from each bracket's top.
+    shares = np.linspace(0, 1, max(_POINTS // income.size, 2), endpoint=False)
+    depth = np.diff(income, prepend=0.0)[:, None] * shares
+    mean_rate = closing[:, None] + (opening - closing)[:, None] * shares / 2
+    incomes = (income[:, None] - depth).ravel()
+    consumptions = (consumption[:, None] - depth * (1 - mean_rate)).ravel()
+    possible = consumptions >= 0
+    incomes, consumptions = incomes[possible], consumptions[possible]
+    best = best_bundles(preferences, wages, consumptions, incomes)
+    own = preferences.surplus(consumption, income, wages)
+    return np.maximum(preferences.surplus(consumptions[best], incomes[best], wages) - own, 0.0)

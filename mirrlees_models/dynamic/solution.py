@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import tomli_w
 
 from mirrlees_models._support.disk import PathLike
 from mirrlees_models._support.figures import (
@@ -22,12 +23,11 @@ from mirrlees_models._support.stages import Stage
 from mirrlees_models._support.values import Array, read_only, sums_by
 from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.dynamic.allocation import Allocation
-from mirrlees_models.dynamic.economy import Economy
-from mirrlees_models.dynamic.loading import FORMAT, economy_document
+from mirrlees_models.dynamic.economy import FORMAT, Economy, economy_document
 from mirrlees_models.dynamic.policies import NAMES, Policy, compare_policies
-from mirrlees_models.dynamic.report import write_report
+from mirrlees_models.results.page import Recipe, dotted_keys, write_page
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import Columns
+from mirrlees_models.results.tables import Columns, data_frame
 
 _COLUMNS = ("probability", "consumption", "income", "labor_wedge", "saving_wedge")
 
@@ -143,7 +143,33 @@ class Solution(Study):
         self, path: PathLike, *, command: str | None = None, name: str | None = None
     ) -> None:
         """Write one web page with the figures, the tables, the certificate and the economy."""
-        write_report(self, path, command, name)
+        certificate, document = self.certificate, economy_document(self.economy)
+        if self.objective is None:
+            note = "The file below holds the economy, with the values of any --set."
+            own = f"mirrlees dynamic economy.toml --method {self.method} --report report.html"
+            command = command or own
+        else:
+            note = (
+                "This solves a model that a script changed, so the economy below does not give it."
+            )
+            command = None
+        size = f"{self.economy.size}, {self.probability.size:,} nodes"
+        write_page(
+            path,
+            "dynamic.html",
+            name=name,
+            title=f"dynamic taxes by the method {self.method}",
+            plots={"Wedges by age": self.plot, "Labour wedges by type": self.plot_by_type},
+            latex=self.to_latex(),
+            rows=self.table,
+            csv_name="nodes.csv",
+            verdict=f"{size}. The certificate {'passed' if certificate.passed else 'FAILED'}.",
+            certificate=certificate,
+            tables=map(data_frame, self._tables()),
+            notes=self._remarks(),
+            keys=dict(dotted_keys(document)),
+            recipe=Recipe([note], command, tomli_w.dumps(document)),
+        )
 
     def __repr__(self) -> str:
         verdict = "passed" if self.certificate.passed else "FAILED"

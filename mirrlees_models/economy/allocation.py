@@ -169,11 +169,9 @@ class Allocation:
 
     @np.errstate(all="ignore")
     def _units(self, formula: Any) -> Array:
-        slope, base, least = (
-            derivative(formula, "consumption"),
-            self.consumption,
-            self.least_consumption,
-        )
+        slope = derivative(formula, "consumption")
+        base = self.consumption
+        least = self.least_consumption
         own, floor = (
             self.economy.utility.at(slope, _ALL, c, self.income) for c in (base, base + least)
         )

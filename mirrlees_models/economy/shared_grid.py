@@ -46,10 +46,8 @@ def by_factor(population: Population, factors: Array) -> Population:
     logs, shifts = np.log(given.wages[atom:]), np.log(factors)
     if np.ptp(shifts) == 0 or logs.size < 3:
         return replace(population, wages=population.wages * factors[population.groups])
-    edges, shared = (
-        _edges(logs),
-        np.linspace(logs[0] + shifts.min(), logs[-1] + shifts.max(), logs.size),
-    )
+    edges = _edges(logs)
+    shared = np.linspace(logs[0] + shifts.min(), logs[-1] + shifts.max(), logs.size)
     densities = np.maximum(given.masses[atom:] / np.diff(edges), 1e-300)
     log_density, columns = PchipInterpolator(logs, np.log(densities)), []
     for shift in shifts:

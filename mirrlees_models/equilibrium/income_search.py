@@ -160,10 +160,8 @@ def _best_in(
         if not (ends[cell, 0, _CONSUMPTION] >= 0 and ends[cell, 1, _CONSUMPTION] >= 0):
             arriving = True
             continue
-        rises, rises_still = (
-            log_skill > ends[cell, 0, _BALANCE],
-            log_skill > ends[cell, 1, _BALANCE],
-        )
+        rises = log_skill > ends[cell, 0, _BALANCE]
+        rises_still = log_skill > ends[cell, 1, _BALANCE]
         at_start, arriving = arriving and not rises, rises_still
         at_end = rises_still and (
             cell == last

@@ -1,16 +1,23 @@
-"""What is given in an economy whose households save."""
+"""What is given in an economy whose households save, and the file that holds it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from mirrlees_models._support.disk import PathLike
 from mirrlees_models._support.values import Value, at_most_one, choice, number, whole_number
 from mirrlees_models.economy.preferences import GHH
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.files.economy_file import check_format
+from mirrlees_models.files.loading import read_preset_or_file
+from mirrlees_models.files.overrides import with_overrides
+from mirrlees_models.files.sections import Table, build, check_keys, folded, section, table_of
 from mirrlees_models.insurance.wages import WageProcess
 
 MAX_NODES = 10_000
 # A transition holds two numbers for each type, node and year: 2.4 GB at this limit.
 MAX_STATES = 150_000_000
+FORMAT = 1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -46,7 +53,7 @@ class Market(Value):
 
     def __post_init__(self) -> None:
         choice("kind", self.kind, ("huggett", "aiyagari"))
-        for pair in RIVALS:
+        for pair in _RIVALS:
             at_most_one("market", **{name: getattr(self, name) for name in pair})
         self._check_number("capital_share", above=0, below=1)
         self._check_number("depreciation", at_least=0, below=1)
@@ -80,7 +87,7 @@ class Market(Value):
         return 0.0 - self.depreciation if self.has_capital else -1.0
 
 
-RIVALS = (("interest_rate", "discount_factor"), ("constrained_share", "borrowing_limit"))
+_RIVALS = (("interest_rate", "discount_factor"), ("constrained_share", "borrowing_limit"))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -194,4 +201,51 @@ class Economy(Value):
         return f"<Economy: {self.market.kind}, {self.wages.types} types>"
 
 
-SECTIONS: dict[str, Any] = {each.name: each.type for each in fields(Economy)}
+_SECTIONS: dict[str, Any] = {each.name: each.type for each in fields(Economy)}
+
+
+def load(
+    economy: PathLike, *, types: int | None = None, overrides: Mapping[str, Any] | None = None
+) -> Economy:
+    """Load "huggett", "aiyagari" or a TOML file. A key that is left out has the presets' value.
+
+    Parameters
+    ----------
+    types
+        The number of wage types.
+    overrides
+        New values by dotted key. None removes a key. Setting a parameter, such as
+        "market.borrowing_limit", drops the target that would calibrate it.
+
+    Examples
+    --------
+    >>> load("huggett", types=20, overrides={"wages.persistence": 0.8})
+    <Economy: huggett, 20 types>
+    """
+    document = with_overrides(read_preset_or_file(economy, "insurance")[0], overrides or {})
+    _drop_rivals(document, overrides or {})
+    return _read(document if types is None else with_overrides(document, {"wages.types": types}))
+
+
+def economy_document(economy: Economy) -> Table:
+    """Return the sections of a file that describes this economy."""
+    return {name: section(getattr(economy, name)) for name in _SECTIONS}
+
+
+def _drop_rivals(document: Table, overrides: Mapping[str, Any]) -> None:
+    for pair in _RIVALS:
+        for name, rival in (pair, pair[::-1]):
+            if overrides.get(f"market.{name}") is not None and f"market.{rival}" not in overrides:
+                document["market"] = table_of("market", document["market"])
+                document["market"].pop(rival, None)
+
+
+def _read(document: Table) -> Economy:
+    check_format(document.get("format", 1), FORMAT)
+    check_keys("", document, ["format", *_SECTIONS])
+    tables = {name: table_of(name, document.get(name, {})) for name in _SECTIONS}
+    choice("preferences.kind", folded(tables["preferences"].pop("kind", "ghh")), ["ghh"])
+    tables["preferences"] = section(Economy().preferences) | tables["preferences"]
+    if "kind" in tables["market"]:
+        tables["market"]["kind"] = folded(tables["market"]["kind"])
+    return Economy(**{name: build(kind, name, tables[name]) for name, kind in _SECTIONS.items()})

@@ -1,14 +1,20 @@
-"""Households' rules and their stationary distribution, at given prices and incomes."""
+"""Households' rules and their stationary distribution, at given prices and incomes.
+
+A household has ``net + price * saving = income + payout * assets``, where `net` is consumption
+less the cost of work. Arrays are (type, asset node), and ``transition[i, j]`` is the chance of
+going from type i to type j.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from mirrlees_models._support.kernels import kernel
 from mirrlees_models._support.values import Array
 from mirrlees_models.errors import NotConverged
-from mirrlees_models.insurance import steps
 from mirrlees_models.insurance.root_finding import AndersonAcceleration
 
 _TOLERANCE = 1e-12
@@ -16,6 +22,7 @@ _ROUNDS = 3000
 # Years between two mixings, so that mixing takes a small share of the time.
 _RULE_YEARS, _MASS_YEARS = 6, 20
 _MASS_ROUNDS = 200
+Nodes = NDArray[np.uint32]
 
 
 @dataclass(frozen=True)
@@ -44,9 +51,9 @@ class SavingProblem:
         `marginal` holds next year's marginal utility, and is left holding this year's. The powers
         take most of the time, and NumPy's use vector instructions where numba's do not.
         """
-        steps.mix(self.transition * (self.discount * next_payout / self.price), marginal, net)
+        mix(self.transition * (self.discount * next_payout / self.price), marginal, net)
         np.power(net, -1 / self.curvature, out=marginal)
-        steps.choose(marginal, self.grid, self.income, self.price, self.payout, saving, net)
+        _choose(marginal, self.grid, self.income, self.price, self.payout, saving, net)
         np.power(net, -self.curvature, out=marginal)
 
 
@@ -86,10 +93,20 @@ def solve_households(
     return Households(problem, net, saving, _distribution(problem, saving, masses))
 
 
-def locate_on_grid(grid: Array, saving: Array) -> tuple[steps.Nodes, Array]:
-    """Return the node below each saving, and the share of its mass that goes to the next."""
+@kernel
+def locate_on_grid(grid: Array, saving: Array) -> tuple[Nodes, Array]:
+    """Return the node below each saving, and the share of its mass that goes to the next.
+
+    Saving must rise along each row.
+    """
     lower, share = np.empty(saving.shape, np.uint32), np.empty(saving.shape)
-    steps.locate(grid, saving, lower, share)
+    for i in range(saving.shape[0]):
+        low = 0
+        for k in range(saving.shape[1]):
+            while low < grid.size - 2 and grid[low + 1] < saving[i, k]:
+                low += 1
+            lower[i, k] = low
+            share[i, k] = min((saving[i, k] - grid[low]) / (grid[low + 1] - grid[low]), 1.0)
     return lower, share
 
 
@@ -125,7 +142,7 @@ def _distribution(problem: SavingProblem, saving: Array, masses: Array) -> Array
         if count == _MASS_ROUNDS:
             masses = _stationary(problem, *lottery, masses)
             accelerator.restart()
-        image = steps.advance(masses, *lottery, inflow, _MASS_YEARS)
+        image = advance(masses, *lottery, inflow, _MASS_YEARS)
         change = image - masses
         history.append(float(np.abs(change).sum()))
         if history[-1] < _TOLERANCE:
@@ -135,7 +152,7 @@ def _distribution(problem: SavingProblem, saving: Array, masses: Array) -> Array
     raise _not_converged("distribution of assets", problem, history)
 
 
-def _stationary(problem: SavingProblem, lower: steps.Nodes, share: Array, masses: Array) -> Array:
+def _stationary(problem: SavingProblem, lower: Nodes, share: Array, masses: Array) -> Array:
     """Solve for the distribution by inverse iteration, where wealth mixes too slowly to wait."""
     types, nodes = masses.shape
     states = np.arange(masses.size)
@@ -161,3 +178,60 @@ def _not_converged(what: str, problem: SavingProblem, history: list[float]) -> N
         "raise wages.types or wages.log_standard_deviation.",
         history=history,
     )
+
+
+@kernel
+def mix(matrix: Array, values: Array, out: Array) -> None:
+    """Set `out` to ``matrix @ values``, which is too small a product to share among threads."""
+    for i in range(out.shape[0]):
+        row = out[i]
+        for k in range(row.size):
+            row[k] = 0.0
+        for j in range(out.shape[0]):
+            chance, other = matrix[i, j], values[j]
+            if chance > 1e-18:
+                for k in range(row.size):
+                    row[k] += chance * other[k]
+
+
+@kernel
+def _choose(
+    planned: Array,
+    grid: Array,
+    income: Array,
+    price: float,
+    payout: float,
+    saving: Array,
+    net: Array,
+) -> None:
+    """Fill the rules, given the net consumption at which each node would be the best saving."""
+    size = grid.size
+    needed, slope = np.empty(size), np.empty(size - 1)
+    for i in range(income.size):
+        for k in range(size):
+            needed[k] = planned[i, k] + price * grid[k]
+        for k in range(size - 1):
+            slope[k] = (grid[k + 1] - grid[k]) / (needed[k + 1] - needed[k])
+        low = 0
+        for k in range(size):
+            cash = income[i] + payout * grid[k]
+            while low < size - 2 and needed[low + 1] < cash:
+                low += 1
+            chosen = grid[low] + slope[low] * max(cash - needed[low], 0.0)
+            saving[i, k], net[i, k] = chosen, cash - price * chosen
+
+
+@kernel
+def advance(start: Array, lower: Nodes, share: Array, inflow: Array, years: int) -> Array:
+    """Return the distribution so many years later. `inflow` is the transposed transition."""
+    masses, moved = start.copy(), np.empty(start.shape)
+    for _ in range(years):
+        for i in range(masses.shape[0]):
+            for k in range(masses.shape[1]):
+                moved[i, k] = 0.0
+            for k in range(masses.shape[1]):
+                upper = share[i, k] * masses[i, k]
+                moved[i, lower[i, k]] += masses[i, k] - upper
+                moved[i, lower[i, k] + 1] += upper
+        mix(inflow, moved, masses)
+    return masses

@@ -2,6 +2,12 @@
 
 The market's residual in year t is households' assets less firms' demand: at the end of the
 year for bonds, and at its start for capital.
+
+The kernels take the exact derivatives of one year of the household's problem. `cash_slope` is that
+of the cash needed to reach each asset node, in next year's expected marginal value. `slope` is the
+derivative of saving in the gap between cash in hand and the cash needed, which is interpolated at
+the node `lower` with the weight `share`. `marginal_slope` is the derivative of the marginal value
+in net consumption.
 """
 
 from dataclasses import dataclass
@@ -9,10 +15,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
+from mirrlees_models._support.kernels import kernel
 from mirrlees_models._support.values import Array
-from mirrlees_models.insurance import linear_steps
 from mirrlees_models.insurance.equilibrium import Schedule, State
-from mirrlees_models.insurance.households import Households, locate_on_grid
+from mirrlees_models.insurance.households import Households, Nodes, locate_on_grid, mix
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Responses:
         cash_slope = -self._planned / (p.curvature * expected)
         self._year = cash_slope, lower, self._share, self._slope, self._marginal_slope, p.price
         effects = np.empty((horizon, *marginal.shape))
-        linear_steps.later_effects(
+        _later_effects(
             households.saving, households.masses, p.grid, p.transition, lower, share, effects
         )
         self._effects = effects.reshape(horizon, -1)
@@ -75,9 +81,7 @@ class Responses:
         """Return ``weights @ lasting(shock)`` for a unit of each type's income, in one pass."""
         problem = self._households.problem
         direct = (weights[::-1].cumsum()[::-1] @ self._effects).reshape(self._slope.shape)
-        later = linear_steps.adjoint_responses(
-            direct.copy(), problem.inflow, *self._year, self._horizon - 1
-        )
+        later = _adjoint_responses(direct.copy(), problem.inflow, *self._year, self._horizon - 1)
         spent = 1 - problem.price * self._slope
         return (direct * self._slope + later * self._marginal_slope * spent).sum(axis=1)
 
@@ -91,7 +95,7 @@ class Responses:
         saving[0] = self._slope * (cash - below - self._share * (above - below))
         net = cash - p.price * saving[0] - shock.price * households.saving
         marginal = shock.payout * households.marginal_utility + self._marginal_slope * net
-        linear_steps.earlier_responses(marginal, p.transition, *self._year, saving[1:])
+        _earlier_responses(marginal, p.transition, *self._year, saving[1:])
         return saving.reshape(self._horizon, -1)
 
 
@@ -133,3 +137,93 @@ class MarketJacobian:
 
     def _supplied(self, saving: Array) -> Array:
         return np.concatenate([0 * saving[:1], saving[:-1]]) if self._lagged else saving
+
+
+@kernel
+def _earlier_responses(
+    marginal: Array,
+    transition: Array,
+    cash_slope: Array,
+    lower: Nodes,
+    share: Array,
+    slope: Array,
+    marginal_slope: Array,
+    price: float,
+    saving: Array,
+) -> None:
+    """Fill `saving[s]` with its response to a change of the marginal value s + 1 years later."""
+    expected = np.empty(marginal.shape)
+    for s in range(saving.shape[0]):
+        mix(transition, marginal, expected)
+        for i in range(marginal.shape[0]):
+            for k in range(marginal.shape[1]):
+                low = lower[i, k]
+                below = cash_slope[i, low] * expected[i, low]
+                above = cash_slope[i, low + 1] * expected[i, low + 1]
+                saving[s, i, k] = -slope[i, k] * (below + share[i, k] * (above - below))
+                marginal[i, k] = -marginal_slope[i, k] * price * saving[s, i, k]
+
+
+@kernel
+def _adjoint_responses(
+    worth: Array,
+    inflow: Array,
+    cash_slope: Array,
+    lower: Nodes,
+    share: Array,
+    slope: Array,
+    marginal_slope: Array,
+    price: float,
+    years: int,
+) -> Array:
+    """Apply the transpose of `_earlier_responses`, summed over the years.
+
+    Given the value of a change in saving in each state, return the value of a permanent change in
+    each state's marginal value.
+    """
+    total, spread = np.zeros(worth.shape), np.empty(worth.shape)
+    for _ in range(years):
+        for i in range(worth.shape[0]):
+            for k in range(worth.shape[1]):
+                spread[i, k] = 0.0
+            for k in range(worth.shape[1]):
+                low, whole = lower[i, k], -slope[i, k] * worth[i, k]
+                spread[i, low] += cash_slope[i, low] * (1 - share[i, k]) * whole
+                spread[i, low + 1] += cash_slope[i, low + 1] * share[i, k] * whole
+        mix(inflow, spread, worth)
+        for i in range(worth.shape[0]):
+            for k in range(worth.shape[1]):
+                total[i, k] += worth[i, k]
+                worth[i, k] *= -marginal_slope[i, k] * price
+    return total
+
+
+@kernel
+def _later_effects(
+    saving: Array,
+    masses: Array,
+    grid: Array,
+    transition: Array,
+    lower: Nodes,
+    share: Array,
+    effects: Array,
+) -> None:
+    """Fill `effects[t]` with what more saving in each state adds to total saving t years later.
+
+    Here `lower` and `share` place saving on the asset grid.
+    """
+    future, expected = saving.copy(), np.empty(saving.shape)
+    density = np.empty(saving.shape)
+    for i in range(saving.shape[0]):
+        for k in range(saving.shape[1]):
+            effects[0, i, k] = masses[i, k]
+            width = grid[lower[i, k] + 1] - grid[lower[i, k]]
+            density[i, k] = masses[i, k] / width if saving[i, k] < grid[-1] else 0.0
+    for t in range(1, effects.shape[0]):
+        mix(transition, future, expected)
+        for i in range(saving.shape[0]):
+            for k in range(saving.shape[1]):
+                below = expected[i, lower[i, k]]
+                rise = expected[i, lower[i, k] + 1] - below
+                effects[t, i, k] = density[i, k] * rise
+                future[i, k] = below + share[i, k] * rise

@@ -1,4 +1,4 @@
-"""A lasting change of the marginal rates, from the status quo to the new steady state."""
+"""A lasting change of the marginal rates, and the path from the status quo to its steady state."""
 
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
@@ -6,21 +6,138 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.linalg import lu_factor, lu_solve
+from scipy.optimize import brentq
 
 from mirrlees_models._support.figures import Axes, plot_series
 from mirrlees_models._support.formatting import figure
 from mirrlees_models._support.values import Array
-from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
+from mirrlees_models.economy.arithmetic import crra
+from mirrlees_models.errors import NotConverged
+from mirrlees_models.insurance.economy import FORMAT, economy_document
+from mirrlees_models.insurance.equilibrium import State
+from mirrlees_models.insurance.households import advance, locate_on_grid
 from mirrlees_models.insurance.jacobians import MarketJacobian
-from mirrlees_models.insurance.loading import FORMAT, economy_document
+from mirrlees_models.insurance.root_finding import AndersonAcceleration
 from mirrlees_models.insurance.status_quo import StatusQuo
-from mirrlees_models.insurance.steady_state import SteadyState
-from mirrlees_models.insurance.transitions import Path, gain_pct
+from mirrlees_models.insurance.steady_state import (
+    Diagnostics,
+    SteadyState,
+    grid_warnings,
+    horizon_warnings,
+)
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns
 
+# Tight enough for finite differences in the rate of a type that earns very little.
+_CLEARED = 1e-11
+# Where wealth takes centuries to settle the Jacobian is a poor guide, and this much will do.
+_ENOUGH = 1e-7
+_ITERATIONS = 80
+_LARGEST_STEP = 0.05
 _SHOWN_YEARS = (0, 1, 2, 3, 5, 10, 20, 50, 100, 200)
 _DRAWN_YEARS = 80
+
+
+@dataclass(frozen=True)
+class Transition:
+    """Each year after a reform. `excess` is the market's residual as a share of base output."""
+
+    end: State
+    interest: Array
+    excess: Array
+    utility: Array
+    constrained: Array
+    top_mass: Array
+
+    @property
+    def welfare(self) -> float:
+        """The discounted mean of utility, with the new steady state after the last year."""
+        discount, years = self.end.model.discount, self.utility.size
+        early = (1 - discount) * discount ** np.arange(years) @ self.utility
+        return float(early + discount**years * self.end.welfare)
+
+
+def transition(start: State, end: State, jacobian: MarketJacobian | None = None) -> Transition:
+    """Return the path that clears every year's market, by quasi-Newton steps.
+
+    The reform is a surprise in year 0. The Jacobian is by default that of the new steady state.
+    """
+    model, factors = end.model, lu_factor((jacobian or MarketJacobian(end)).matrix)
+    years = model.economy.numerics.horizon
+    rules = np.empty((2, years, *end.households.net.shape))
+    interest = np.full(years, end.interest)
+    accelerator = AndersonAcceleration(8, years)
+    history: list[float] = []
+    for _ in range(_ITERATIONS):
+        path = _follow(start, end, interest, rules)
+        history.append(float(np.abs(path.excess).max()))
+        if history[-1] < _CLEARED:
+            return path
+        newton = -lu_solve(factors, path.excess * model.base_output, check_finite=False)
+        if not np.isfinite(newton).all():
+            break
+        step = accelerator(interest + newton, newton) - interest
+        step *= min(1, _LARGEST_STEP / np.abs(step).max())
+        while not _affordable(end, interest + step):
+            step /= 2
+        interest = interest + step
+    if history[-1] < _ENOUGH:
+        return path
+    raise NotConverged(
+        f"No path of interest rates was found that clears every year's market: a residual of "
+        f"{history[-1]:.1e} of output is left. The poorest may be unable to pay the interest on "
+        "the way. Try a smaller reform or a tighter market.borrowing_limit.",
+        interest,
+        history,
+    )
+
+
+def _gain_pct(state: State, welfare: float) -> float:
+    """Return the percentage rise in all consumption in `state` that would give this welfare."""
+    households = state.households
+    present = households.masses > 0
+    masses, net, consumption = (
+        values[present] for values in (households.masses, households.net, state.consumption)
+    )
+
+    def shortfall(gain: float) -> float:
+        utility = crra(net + gain * consumption, households.problem.curvature)
+        return float(masses @ utility) - welfare
+
+    # Below this, someone's consumption would not cover the cost of their work.
+    low, high = -(1 - 1e-9) * (net / consumption).min(), 1e6
+    if not shortfall(low) < 0 < shortfall(high):
+        return np.nan
+    return 100 * float(brentq(shortfall, low, high, xtol=1e-14, maxiter=500))
+
+
+def _affordable(end: State, interest: Array) -> bool:
+    above = interest.min() > end.model.economy.market.lowest_interest_rate
+    return bool(above and end.model.slack(end.schedule, interest).min() > 0)
+
+
+def _follow(start: State, end: State, interest: Array, rules: Array) -> Transition:
+    model, p, (saving, utility) = end.model, end.households.problem, rules
+    marginal, net = end.households.marginal_utility, np.empty(saving[0].shape)
+    incomes = model.income(end.schedule, interest)
+    prices, payouts = model.prices(interest)
+    later = p
+    for t in reversed(range(interest.size)):
+        year = replace(p, income=incomes[t], price=prices[t], payout=payouts[t])
+        year.step_back(marginal, later.payout, saving[t], net)
+        utility[t] = np.log(net) if p.curvature == 1 else net * marginal / (1 - p.curvature)
+        later = year
+    masses, inflow = start.households.masses, p.inflow
+    saved, felt, constrained, top = np.empty((4, interest.size))
+    for t in range(interest.size):
+        saved[t], felt[t] = np.vdot(masses, saving[t]), np.vdot(masses, utility[t])
+        constrained[t], top[t] = masses[:, 0].sum(), masses[:, -1].sum()
+        masses = advance(masses, *locate_on_grid(p.grid, saving[t]), inflow, 1)
+    if model.economy.market.has_capital:
+        saved = np.r_[start.households.mean(p.grid), saved[:-1]]
+    excess = (saved - model.capital(end.schedule, interest)) / model.base_output
+    return Transition(end, interest, excess, felt, constrained, top)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,7 +152,7 @@ class Reform(Study):
 
     status_quo: StatusQuo
     steady_state: SteadyState
-    _path: Path
+    _path: Transition
 
     def __repr__(self) -> str:
         return f"<Reform: {self.status_quo._name}, gain {self.welfare_gain_pct:.3f}%>"
@@ -52,12 +169,12 @@ class Reform(Study):
     @property
     def welfare_gain_pct(self) -> float:
         """The rise in all consumption in the status quo that is worth as much as the reform."""
-        return gain_pct(self.status_quo.steady_state._state, self.welfare)
+        return _gain_pct(self.status_quo.steady_state._state, self.welfare)
 
     @property
     def steady_state_gain_pct(self) -> float:
         """The same gain, if the new steady state were reached at once and at no cost."""
-        return gain_pct(self.status_quo.steady_state._state, self.steady_state.welfare)
+        return _gain_pct(self.status_quo.steady_state._state, self.steady_state.welfare)
 
     @property
     def diagnostics(self) -> Diagnostics:

@@ -10,12 +10,15 @@ import pandas as pd
 from mirrlees_models._support.figures import Axes, plot_overlay
 from mirrlees_models._support.formatting import amounts, figure, percent
 from mirrlees_models._support.values import Array
-from mirrlees_models.insurance.diagnostics import Diagnostics, grid_warnings, horizon_warnings
-from mirrlees_models.insurance.economy import Economy
-from mirrlees_models.insurance.loading import FORMAT, economy_document
+from mirrlees_models.insurance.economy import FORMAT, Economy, economy_document
 from mirrlees_models.insurance.reforms import Reform
 from mirrlees_models.insurance.status_quo import StatusQuo
-from mirrlees_models.insurance.steady_state import SteadyState
+from mirrlees_models.insurance.steady_state import (
+    Diagnostics,
+    SteadyState,
+    grid_warnings,
+    horizon_warnings,
+)
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models._support.values import Array
+from mirrlees_models.lifecycle.dual_bound import bound_and_plan
 from mirrlees_models.lifecycle.household import Household
 from mirrlees_models.lifecycle.local_search import Base, tax_bases, variables
 from mirrlees_models.lifecycle.model import LUMP_SUM, PRICE, Model, model_of
 from mirrlees_models.lifecycle.paths import Path, equivalent_rise, smoothed
-from mirrlees_models.lifecycle.polish import bound_and_plan
 from mirrlees_models.lifecycle.regions import cells_of, regions_of
 from mirrlees_models.taxes.pieces import START, TERMS
 
@@ -21,10 +21,8 @@ _NEAR = 1e-6
 def distortions(household: Household, model: Model, path: Path) -> dict[str, Any]:
     """Compare a life with the best one under a lump-sum tax of the same present value."""
     lump_sum, working = _under_lump_sum(household, model, path), model.working
-    labor, wealth = (
-        [np.sum(p.earnings / model.years[:, :2].T) for p in (path, lump_sum)],
-        [p.assets[working - 1] for p in (path, lump_sum)],
-    )
+    labor = [np.sum(p.earnings / model.years[:, :2].T) for p in (path, lump_sum)]
+    wealth = [p.assets[working - 1] for p in (path, lump_sum)]
     saves = wealth[1] > 1e-9 * model.unit
     return {
         "labor_change_pct": float(100 * (labor[0] / labor[1] - 1)) if labor[1] > 0 else None,
@@ -76,10 +74,8 @@ def _under_lump_sum(household: Household, model: Model, path: Path) -> Path:
     """
     untaxed = model_of(replace(household, tax=None, payroll_tax=None, tax_base="earnings"))
     price = model.years[:, PRICE]
-    paid, level = (
-        np.cumsum(price * path.taxes),
-        np.cumsum(price * (np.arange(price.size) < model.working)),
-    )
+    paid = np.cumsum(price * path.taxes)
+    level = np.cumsum(price * (np.arange(price.size) < model.working))
     due = np.minimum(paid, level * paid[-1] / level[-1])
     untaxed.years[:, LUMP_SUM] = np.diff(due, prepend=0.0) / price
     regions = regions_of(untaxed)

@@ -9,8 +9,7 @@ import pandas as pd
 from mirrlees_models._support.figures import IN_FULL, Axes, axes_or_new, style_axes, whole_ticks
 from mirrlees_models._support.formatting import amounts, fixed, small
 from mirrlees_models._support.values import Array, read_only
-from mirrlees_models.lifecycle.household import Household
-from mirrlees_models.lifecycle.loading import FORMAT, household_document
+from mirrlees_models.lifecycle.household import FORMAT, Household, household_document
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns
 

@@ -15,11 +15,10 @@ from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import STANDARD
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.lifecycle.household import Household
-from mirrlees_models.lifecycle.loading import FORMAT
+from mirrlees_models.lifecycle.best_plan import solve
+from mirrlees_models.lifecycle.household import FORMAT, Household
 from mirrlees_models.lifecycle.model import PRICE, model_of
 from mirrlees_models.lifecycle.paths import equivalent_rise, path_of
-from mirrlees_models.lifecycle.solving import solve
 from mirrlees_models.results.display import PERCENTILES, rows_at
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study

@@ -11,10 +11,9 @@ from mirrlees_models._support.figures import IN_FULL, Axes, axes_or_new, style_a
 from mirrlees_models._support.formatting import amounts, fixed, small
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import array
-from mirrlees_models.lifecycle.household import Household, check_household
-from mirrlees_models.lifecycle.loading import FORMAT
+from mirrlees_models.lifecycle.best_plan import solve
+from mirrlees_models.lifecycle.household import FORMAT, Household, check_household
 from mirrlees_models.lifecycle.plan import MEASURES, Plan
-from mirrlees_models.lifecycle.solving import solve
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns
 

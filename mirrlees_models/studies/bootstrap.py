@@ -310,10 +310,8 @@ def figures_of(solution: Solution, percentiles: list[float]) -> dict[Key, float]
     population = economy.population
     for name, rows in zip(population.group_names, population.members, strict=True):
         masses, group = economy.masses[rows], name if economy.tagging else None
-        ranks, able = (
-            100 * (np.cumsum(masses) - masses / 2) / masses.sum(),
-            _can_work(economy, rows),
-        )
+        ranks = 100 * (np.cumsum(masses) - masses / 2) / masses.sum()
+        able = _can_work(economy, rows)
         rates = np.interp(percentiles, ranks[able], solution.marginal_rate[rows[able]]).tolist()
         found |= {("marginal_rate", group, p): r for p, r in zip(percentiles, rates, strict=True)}
         found["grant", group, None] = paid.get(name, np.nan)

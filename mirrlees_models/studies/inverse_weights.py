@@ -85,10 +85,8 @@ def continuum_weights(
     cost, worth, wedges = _margins(preferences, wages, masses, consumption, income)
     half_steps = preferences.labor_power * np.diff(np.log(wages)) / 2
     # The share by which a unit of effort costs more at a cell's lower end, and less at its upper.
-    lower, upper = (
-        np.expm1(np.append(np.nan, half_steps)),
-        -np.expm1(-np.append(half_steps, np.nan)),
-    )
+    lower = np.expm1(np.append(np.nan, half_steps))
+    upper = -np.expm1(-np.append(half_steps, np.nan))
     rises = np.diff(income) > SAME_INCOME * income[1:]
     free = np.append(False, rises) & np.append(rises, False) & np.isfinite(lower)
     known = free[:-1] & free[1:]

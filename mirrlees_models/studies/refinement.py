@@ -347,11 +347,9 @@ def _finer_economies(economy: Economy, max_types: int | None) -> list[Economy]:
 
 def _solved(economy: Economy, finer: Economy, method: str, backend: str | None) -> _Grid:
     _LOGGER.info("Solving %d types", finer.wages.size)
-    solution, workers, wanted = (
-        methods.run(finer, method, backend=backend),
-        _workers(finer),
-        _workers(economy),
-    )
+    solution = methods.run(finer, method, backend=backend)
+    workers = _workers(finer)
+    wanted = _workers(economy)
     rates, fine_lines = np.full(wanted.size, np.nan), lines(finer, like=economy)
     for key, rows in lines(economy).items():
         fine = fine_lines[key]

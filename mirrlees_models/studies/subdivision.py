@@ -75,10 +75,8 @@ def subdivided(economy: Economy, parts: int) -> Economy:
 
 def _finer_line(economy: Economy, rows: Rows, values: Array, parts: int) -> tuple[Any, ...]:
     known, first, tied = np.unique(economy.wages[rows], return_index=True, return_inverse=True)
-    masses, ranks = (
-        np.bincount(tied, economy.masses[rows]),
-        np.arange((known.size - 1) * parts + 1) / parts,
-    )
+    masses = np.bincount(tied, economy.masses[rows])
+    ranks = np.arange((known.size - 1) * parts + 1) / parts
     wages, fine = PchipInterpolator(np.arange(known.size), np.column_stack([known, masses]))(
         ranks
     ).T

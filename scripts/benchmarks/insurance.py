@@ -11,8 +11,8 @@ from mirrlees_models.insurance import formula
 from mirrlees_models.insurance.equilibrium import Schedule, State, steady_state
 from mirrlees_models.insurance.households import solve_households
 from mirrlees_models.insurance.jacobians import MarketJacobian, Responses, Shock
-from mirrlees_models.insurance.targets import calibrated
-from mirrlees_models.insurance.transitions import transition
+from mirrlees_models.insurance.reforms import transition
+from mirrlees_models.insurance.status_quo import calibrated
 
 STEP = 1e-3
 

@@ -12,7 +12,7 @@ from timing import side_by_side, size, timed
 
 import mirrlees_models as mm
 from mirrlees_models.glo.search import Settings, from_each_start, search, signed
-from mirrlees_models.lifecycle.glo_poll import unpacked
+from mirrlees_models.lifecycle.global_search import random_point, unpacked
 from mirrlees_models.lifecycle.model import (
     WEIGHT,
     model_of,
@@ -21,7 +21,6 @@ from mirrlees_models.lifecycle.model import (
     typical_earnings,
 )
 from mirrlees_models.lifecycle.paths import path_of
-from mirrlees_models.lifecycle.starts import random_point
 
 PAPERS_STARTS = 200
 CASES = {
@@ -96,7 +95,7 @@ def ratio_on_free_cores(household):
 
         return from_each_start(noted, *arguments)
 
-    with mock.patch("mirrlees_models.lifecycle.solving.from_each_start", watched):
+    with mock.patch("mirrlees_models.lifecycle.best_plan.from_each_start", watched):
         solve = partial(mm.lifecycle.solve, household, threads=2)
         serial, _ = timed(solve, repeats=1, clock=time.thread_time)
     return (serial + sum(busy.values())) / (serial + max(busy.values()))

@@ -10,7 +10,7 @@ from sequence_jacobian_inputs import household_inputs
 from mirrlees_models import insurance
 from mirrlees_models.insurance import households as block
 from mirrlees_models.insurance.jacobians import Responses, Shock
-from mirrlees_models.insurance.targets import calibrated
+from mirrlees_models.insurance.status_quo import calibrated
 
 
 @pytest.fixture(scope="module", params=PRESETS)

@@ -6,7 +6,7 @@ from insurance_cases import PRESETS, small
 
 import mirrlees_models as mm
 from mirrlees_models import insurance
-from mirrlees_models.insurance import formula, solving, transitions
+from mirrlees_models.insurance import experiments, formula, reforms
 
 
 @pytest.mark.parametrize(
@@ -78,7 +78,7 @@ def test_a_fixed_point_that_stops_short_has_its_history():
 
 
 def test_schedules_outlive_a_transition_that_fails(monkeypatch):
-    monkeypatch.setattr(transitions, "_ITERATIONS", 1)
+    monkeypatch.setattr(reforms, "_ITERATIONS", 1)
     with pytest.warns(UserWarning, match="has no welfare gain"):
         result = insurance.solve(small())
     assert np.isnan(result.welfare_gain_pct) and "has no welfare gain" in str(result)
@@ -89,7 +89,7 @@ def test_a_short_asset_grid_grows_or_warns(monkeypatch):
     with warnings.catch_warnings(action="error"):
         grown = insurance.calibrate(short)
     assert grown.economy.numerics.asset_top > 10 and grown.diagnostics.top_mass < 1e-7
-    monkeypatch.setattr(solving, "_GROWTHS", 0)
+    monkeypatch.setattr(experiments, "_GROWTHS", 0)
     with pytest.warns(mm.GridWarning) as caught:
         insurance.calibrate(short)
     assert "top of the asset grid" in str(caught[0].message)

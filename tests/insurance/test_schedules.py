@@ -9,8 +9,8 @@ from mirrlees_models import insurance
 from mirrlees_models.insurance.equilibrium import Schedule, steady_state
 from mirrlees_models.insurance.formula import terms
 from mirrlees_models.insurance.jacobians import MarketJacobian
-from mirrlees_models.insurance.targets import calibrated
-from mirrlees_models.insurance.transitions import transition
+from mirrlees_models.insurance.reforms import transition
+from mirrlees_models.insurance.status_quo import calibrated
 from mirrlees_models.studies.replications.chang_park import best_static_rates
 
 # From a separate implementation of the same model, with 1,000 asset nodes.

@@ -7,7 +7,7 @@ from scipy.integrate import quad
 from scipy.stats import lognorm
 
 from mirrlees_models import insurance
-from mirrlees_models.insurance.incomes import Labor
+from mirrlees_models.insurance.equilibrium import Labor
 from mirrlees_models.insurance.wages import discretise
 
 

@@ -6,9 +6,8 @@ from short_lives import check_plan, exhaustive, lifetime_utility, random_tax, ta
 
 import mirrlees_models as mm
 from mirrlees_models.lifecycle import Household, load, solve
-from mirrlees_models.lifecycle.glo_poll import poll
+from mirrlees_models.lifecycle.global_search import poll, random_point
 from mirrlees_models.lifecycle.model import model_of, typical_earnings
-from mirrlees_models.lifecycle.starts import random_point
 
 FULL = load("income+fica+basic")
 

@@ -13,7 +13,7 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.economy.types import Types
 from mirrlees_models.insurance import Schedules, SteadyState, WageProcess
-from mirrlees_models.insurance.incomes import Labor
+from mirrlees_models.insurance.equilibrium import Labor
 from mirrlees_models.insurance.schedules import LABELS, TERMS
 from mirrlees_models.insurance.wages import discretise, upper_moment
 from mirrlees_models.studies.replications.folder import (

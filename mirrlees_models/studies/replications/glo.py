@@ -16,10 +16,10 @@ from mirrlees_models._support.figures import Curves
 from mirrlees_models._support.values import Array
 from mirrlees_models.glo.standard_functions import HALF_WIDTHS, minimize_standard
 from mirrlees_models.lifecycle import Household, Plan, load, solve, solve_wages
+from mirrlees_models.lifecycle.dual_bound import best_within
 from mirrlees_models.lifecycle.measures import distortions
 from mirrlees_models.lifecycle.model import WEIGHT, model_of
 from mirrlees_models.lifecycle.paths import equivalent_rise
-from mirrlees_models.lifecycle.polish import best_within
 from mirrlees_models.lifecycle.regions import regions_holding, regions_of
 from mirrlees_models.studies.replications.folder import Folder, Panel, published
 

@@ -176,11 +176,9 @@ def _footnote_12(folder: Folder, finest: Solution, backend: str | None) -> None:
 def add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) -> None:
     """Add Figures 1 to 3, 5, 6 and A1 to A3."""
     fewest, most = min(solved["mirrlees"]), max(solved["mirrlees"])
-    finest, coarse, stepped = (
-        solved["mirrlees"][most],
-        solved["mirrlees"][fewest],
-        solved["tax-formula"][fewest],
-    )
+    finest = solved["mirrlees"][most]
+    coarse = solved["mirrlees"][fewest]
+    stepped = solved["tax-formula"][fewest]
 
     def grids(name: str) -> dict[str, Solution]:
         return {f"{n:,} types": solution for n, solution in solved[name].items()}

@@ -16,7 +16,7 @@ from mirrlees_models.crosschecks.lockwood import (
     rationalising_weights,
     specified,
 )
-from mirrlees_models.crosschecks.lockwood_operators import (
+from mirrlees_models.crosschecks.lockwood_iteration import (
     extended,
     kernel_regression,
     running_integral,

@@ -12,17 +12,14 @@ import numpy as np
 
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import Array, array, flag, read_only, shown
-from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
+from mirrlees_models.errors import GridWarning, Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.insurance import formula
-from mirrlees_models.insurance.diagnostics import falling_earnings, grid_top_binds, warn_of_grids
 from mirrlees_models.insurance.economy import MAX_NODES, MAX_STATES, Economy
 from mirrlees_models.insurance.equilibrium import Schedule, steady_state
-from mirrlees_models.insurance.reforms import Reform
+from mirrlees_models.insurance.reforms import Reform, transition
 from mirrlees_models.insurance.schedules import Schedules
-from mirrlees_models.insurance.status_quo import StatusQuo
-from mirrlees_models.insurance.steady_state import SteadyState
-from mirrlees_models.insurance.targets import calibrated
-from mirrlees_models.insurance.transitions import transition
+from mirrlees_models.insurance.status_quo import StatusQuo, calibrated
+from mirrlees_models.insurance.steady_state import SteadyState, falling_earnings, grid_top_binds
 
 Result = TypeVar("Result", StatusQuo, Reform, Schedules)
 _LOGGER = logging.getLogger(__name__)
@@ -43,10 +40,7 @@ def calibrate(economy: Economy, *, progress: bool = True) -> StatusQuo:
     >>> round(calibrate(load("huggett")).discount_factor, 3)
     0.902
     """
-    with showing_progress(progress):
-        found = _with_growing_asset_grid(economy, lambda status_quo: status_quo)
-    warn_of_grids(found._warnings())
-    return found
+    return _with_growing_asset_grid(economy, lambda status_quo: status_quo, progress)
 
 
 def reform(
@@ -78,9 +72,7 @@ def reform(
         schedule = Schedule(chosen, start.schedule.offset if keep else 0.0)
         return _reform(status_quo, SteadyState(steady_state(start.model, schedule, start)))
 
-    with showing_progress(progress):
-        found = _with_growing_asset_grid(economy, adopt)
-    warn_of_grids(found._warnings())
+    found = _with_growing_asset_grid(economy, adopt, progress)
     for note in falling_earnings("these rates", found.steady_state._state.earnings):
         warnings.warn(note, stacklevel=2)
     return found
@@ -110,9 +102,7 @@ def solve(economy: Economy | StatusQuo, *, progress: bool = True) -> Schedules:
     ['optimal', 'self_confirming', 'no_insurance']
     """
     began = time.perf_counter()
-    with showing_progress(progress):
-        found = _with_growing_asset_grid(economy, _schedules)
-    warn_of_grids(found._warnings())
+    found = _with_growing_asset_grid(economy, _schedules, progress)
     for note in found.notes:
         warnings.warn(note, stacklevel=2)
     return replace(found, seconds=time.perf_counter() - began)
@@ -150,25 +140,28 @@ def _reform(status_quo: StatusQuo, end: SteadyState) -> Reform:
 
 
 def _with_growing_asset_grid(
-    given: Economy | StatusQuo, work: Callable[[StatusQuo], Result]
+    given: Economy | StatusQuo, work: Callable[[StatusQuo], Result], progress: bool
 ) -> Result:
     """Do the work again on a longer asset grid, for as long as households gather at its top."""
     economy = _economy_of(given)
     status_quo = given if isinstance(given, StatusQuo) else None
-    for left in range(_GROWTHS, -1, -1):
-        status_quo = status_quo or StatusQuo(SteadyState(calibrated(economy)))
-        state, numerics = status_quo.steady_state._state, economy.numerics
-        # More nodes keep the spacing as it was.
-        top, nodes = numerics.asset_top * _GROWTH, numerics.asset_nodes * _GROWTH ** (1 / 3)
-        most = min(MAX_NODES, MAX_STATES // (economy.wages.types * numerics.horizon))
-        last = not left or nodes > most or top >= 1e7
-        if last or not grid_top_binds(state, status_quo.diagnostics.top_mass):
-            found = work(status_quo)
-            if last or not grid_top_binds(state, found.diagnostics.top_mass):
-                break
-        _LOGGER.info("Growing the asset grid to %g times output", top)
-        numerics = replace(numerics, asset_top=top, asset_nodes=round(nodes))
-        economy, status_quo = replace(economy, numerics=numerics), None
+    with showing_progress(progress):
+        for left in range(_GROWTHS, -1, -1):
+            status_quo = status_quo or StatusQuo(SteadyState(calibrated(economy)))
+            state, numerics = status_quo.steady_state._state, economy.numerics
+            # More nodes keep the spacing as it was.
+            top, nodes = numerics.asset_top * _GROWTH, numerics.asset_nodes * _GROWTH ** (1 / 3)
+            most = min(MAX_NODES, MAX_STATES // (economy.wages.types * numerics.horizon))
+            last = not left or nodes > most or top >= 1e7
+            if last or not grid_top_binds(state, status_quo.diagnostics.top_mass):
+                found = work(status_quo)
+                if last or not grid_top_binds(state, found.diagnostics.top_mass):
+                    break
+            _LOGGER.info("Growing the asset grid to %g times output", top)
+            numerics = replace(numerics, asset_top=top, asset_nodes=round(nodes))
+            economy, status_quo = replace(economy, numerics=numerics), None
+    for caution in found._warnings():
+        warnings.warn(caution, GridWarning, stacklevel=3)
     return found
 
 

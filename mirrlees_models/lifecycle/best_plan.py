@@ -9,15 +9,15 @@ from mirrlees_models._support.values import Array, flag, whole_number
 from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.glo.search import from_each_start
 from mirrlees_models.lifecycle import measures
+from mirrlees_models.lifecycle.dual_bound import bound_and_plan, has_bound, polished
 from mirrlees_models.lifecycle.dynamic_programming import best_on_grids
+from mirrlees_models.lifecycle.global_search import Start, one_start
 from mirrlees_models.lifecycle.household import Household, check_household
 from mirrlees_models.lifecycle.local_search import local_optimum
 from mirrlees_models.lifecycle.model import Model, model_of, utility_scale
 from mirrlees_models.lifecycle.paths import Path, affordable_earnings, equivalent_rise, smoothed
 from mirrlees_models.lifecycle.plan import Plan
-from mirrlees_models.lifecycle.polish import bound_and_plan, has_bound, polished
 from mirrlees_models.lifecycle.regions import highest_earnings, regions_holding, regions_of
-from mirrlees_models.lifecycle.starts import Start, one_start
 from mirrlees_models.taxes.pieces import SLOPE, TERMS
 
 _LOGGER = logging.getLogger(__name__)

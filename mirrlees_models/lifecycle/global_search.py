@@ -1,10 +1,12 @@
-"""The household's problem in the form that the global search needs: a poll of candidate moves.
+"""One start of the global search: a random plan, the poll of moves, and a feasible result.
 
 A point holds each year's spending, and then each adult's earnings in each working year. The last
 year spends what is left, and a quadratic penalty on debt replaces the borrowing limit. Only the
 change that a move makes to utility is computed, and the penalty only for a move that could still be
 the best.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,9 +22,14 @@ from mirrlees_models.lifecycle.model import (
     quick_tax,
     spending_utility,
     tax_due,
+    typical_earnings,
     work_cost,
 )
+from mirrlees_models.lifecycle.paths import Path, net_earnings, path_of, smoothed
 
+# The paper's penalty and smallest mesh are in dollars. They are scaled from earnings of this size.
+_DOLLARS = 50_000
+_PENALTY, _TOLERANCE, _PAIRS = 1e-4, 1e-8, 500
 # What is kept for each year: both earnings as worked, spending, its utility, the cost of work,
 # earnings net of tax, and closing assets.
 _FIRST, _SECOND, _SPENDING, _UTILITY, _COST, _NET, _ASSETS = range(7)
@@ -30,8 +37,59 @@ _FIRST, _SECOND, _SPENDING, _UTILITY, _COST, _NET, _ASSETS = range(7)
 _ROUNDING = 1e-14
 
 
+class Start(NamedTuple):
+    """Where a start ended, made feasible, and whether its mesh reached the tolerance."""
+
+    path: Path
+    iterations: int
+    converged: bool
+
+
+def settings_of(model: Model, max_iterations: int) -> tuple[float, Settings]:
+    """Return the penalty on squared debts, and the search's settings."""
+    dollar = model.unit / _DOLLARS
+    penalty = _PENALTY / dollar**2 * model.unit ** (1 - model.curvature)
+    # Where tax links the years, a move costs a pass through the life, so fewer are tried.
+    pairs = _PAIRS // 20 if model.linked else _PAIRS
+    pairs = min(pairs, 5 * (len(model.years) + model.adults * model.working))
+    return penalty, Settings(model.unit, _TOLERANCE * dollar, pairs, max_iterations)
+
+
+def random_point(model: Model, affordable: Array, random: np.random.Generator) -> Array:
+    """Draw labour, and spending below the flat level that it pays for."""
+    years, price = len(model.years), model.years[:, PRICE]
+    drawn = typical_earnings(model) * random.uniform(0.2, 1.4, (2, model.working))
+    if model.allowed_earnings.size:
+        levels = random.integers(model.allowed_earnings.shape[2], size=(model.working, 2, 1))
+        drawn = np.take_along_axis(model.allowed_earnings, levels, axis=2)[:, :, 0].T
+    if not (np.cumsum(price * net_earnings(model, drawn)) > 0).all():
+        drawn = affordable
+    flat = price @ net_earnings(model, drawn) / price.sum()
+    x = np.append(flat * random.uniform(0.5, 1.0, years), drawn[: model.adults])
+    for _ in range(60):
+        if unpacked(model, x)[1][-1] > 0:
+            break
+        # A tax on interest has left nothing for the last year.
+        x[:years] /= 2
+    return x
+
+
+def one_start(
+    model: Model, affordable: Array, max_iterations: int, random: np.random.Generator
+) -> Start:
+    """Search from a random life. The penalty leaves small debts, which are then cleared."""
+    x = random_point(model, affordable, random)
+    penalty, settings = settings_of(model, max_iterations)
+    iterations, converged = _run_search(model, penalty, x, settings, random)
+    earnings, assets = unpacked(model, x)
+    path = path_of(model, earnings, assets)
+    if not path.utility > -np.inf:
+        path = smoothed(model, earnings)
+    return Start(path, iterations, converged)
+
+
 @kernel
-def run_search(
+def _run_search(
     model: Model, penalty: float, x: Array, settings: Settings, random: np.random.Generator
 ) -> tuple[int, bool]:
     """Run the search from `x`, in place."""
@@ -67,12 +125,10 @@ def _accounts(model: Model, x: Array) -> Array:
 def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> bool:
     """Make the best of the moves, if any raises utility less the penalty."""
     model, penalty = problem
-    accounts, table, own, allowed_earnings = (
-        _accounts(model, x),
-        model.years,
-        model.own,
-        model.allowed_earnings,
-    )
+    accounts = _accounts(model, x)
+    table = model.years
+    own = model.own
+    allowed_earnings = model.allowed_earnings
     years, working, adults, curvature = table.shape[0], model.working, model.adults, model.curvature
     simple = adults == 1 and allowed_earnings.shape[2] == 0 and not model.linked
 
@@ -87,10 +143,8 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
             cost = model.labor_weight * quick_power(first / table[t, 0], model.power) / model.power
             net = first - quick_tax(own, first)
         else:
-            first, second = (
-                nearest_allowed(allowed_earnings, t, 0, first),
-                nearest_allowed(allowed_earnings, t, 1, second),
-            )
+            first = nearest_allowed(allowed_earnings, t, 0, first)
+            second = nearest_allowed(allowed_earnings, t, 1, second)
             cost = work_cost(model, t, first, second)
             opening = accounts[t - 1, _ASSETS] if t else 0.0
             net = first + second - tax_due(model, t, first, second, opening)
@@ -124,10 +178,8 @@ def poll(problem: tuple[Model, float], x: Array, pairs: Pairs, steps: Array) -> 
                     gain, saved = earning(t, first, accounts[t, _SECOND] if mine else x[k] + step)
                 elif k < years - 1:
                     utility = spending_utility(x[k] + step, adults, curvature)
-                    gain, saved = (
-                        table[t, WEIGHT] * (utility - accounts[t, _UTILITY]),
-                        -step * table[t, PRICE],
-                    )
+                    gain = table[t, WEIGHT] * (utility - accounts[t, _UTILITY])
+                    saved = -step * table[t, PRICE]
                 effects[side, k, sign, 0], effects[side, k, sign, 1] = gain, saved
         known[i] = True
         s, t = year_of(i), year_of(j)
