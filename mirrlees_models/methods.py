@@ -56,6 +56,10 @@ class Method:
     def switches(self) -> dict[str, str]:
         return self._helps(switches=True)
 
+    @property
+    def option_names(self) -> list[str]:
+        return [*self.options, *self.switches]
+
     def _helps(self, *, switches: bool) -> dict[str, str]:
         hints = {name: get_args(hint) for name, hint in self.declared.__annotations__.items()}
         return {name: text for name, (kind, text) in hints.items() if (kind is bool) == switches}
@@ -206,7 +210,7 @@ def run(
     for name in options:
         if name not in known:
             advice = suggestion(name, known) if known else "It has no options."
-            owners = [key for key, row in METHODS.items() if name in {*row.options, *row.switches}]
+            owners = [key for key, row in METHODS.items() if name in row.option_names]
             if owners and method not in owners:
                 advice = f"Leave it out, or choose the method {' or '.join(owners)}."
             raise InvalidEconomy(f"{name} is not an option of the method {method}. {advice}")

@@ -20,9 +20,9 @@ from mirrlees_models._support.disk import PathLike, read_text
 from mirrlees_models._support.extras import import_extra, require_extra
 from mirrlees_models._support.values import Array, choice, shown, whole_number
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.dollars import HIGHEST, TOLERANCE, Dollars, dated
+from mirrlees_models.taxes.dollars import HIGHEST, TOLERANCE, Dollars
 from mirrlees_models.taxes.from_function import tax_from_function
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, marked
 
 # Tax-Calculator's code for each.
 FILING_STATUSES = {"single": 1, "joint": 2, "separate": 3, "head-of-household": 4}
@@ -127,7 +127,7 @@ def _schedule(year: int, filing_status: str, children: int, reform: Any) -> Tax:
                 f"children = {children}. Check that its changes are dated {year} or earlier, and "
                 "that they bear on such a household's wages."
             )
-    return dated(law, Dollars(year, _consumer_prices(taxcalc)))
+    return marked(law, _dollars=Dollars(year, _consumer_prices(taxcalc)))
 
 
 def _consumer_prices(taxcalc: Any) -> dict[int, float]:

@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models._support.tolerances import NEARLY_BINDING
-from mirrlees_models.economy.accounting import accounts_of
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import present_equilibrium

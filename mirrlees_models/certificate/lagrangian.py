@@ -22,8 +22,7 @@ from mirrlees_models._support.values import Array, sums_by
 from mirrlees_models.certificate.conditions import planner_conditions
 from mirrlees_models.certificate.duality import unused_gains
 from mirrlees_models.certificate.least_squares import nonnegative_least_squares
-from mirrlees_models.economy.accounting import accounts_of, social_value
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
 from mirrlees_models.economy.crossing import has_single_crossing
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.equilibrium.baseline import spending

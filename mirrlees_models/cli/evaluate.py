@@ -80,12 +80,13 @@ def evaluate(
     if revenue_curve:
         return _deliver_curve(target, economy, schedules[0], bracket)
     solutions = [methods.evaluate(economy, tax, close_budget=close_budget) for tax in schedules]
+    passed = all(solution.certificate.passed for solution in solutions)
     if len(solutions) == 1:
-        return target.show_solution(solutions[0], rows, additions.beside(solutions[0]), whole_grid)
+        beside = additions.beside(solutions[0])
+        return target.show(solutions[0], rows, beside, passed=passed, whole_grid=whole_grid)
     from mirrlees_models.studies.scorecards import scorecards
 
     named = dict(zip(_names(paths), solutions, strict=True))
-    passed = all(solution.certificate.passed for solution in solutions)
     target.show(scorecards(named, poverty_line=additions.poverty_line), passed=passed)
 
 

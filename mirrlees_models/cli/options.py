@@ -133,7 +133,7 @@ def options_by_method(flags: dict[str, Any], names: list[str]) -> dict[str, dict
     """Hand each flag to every method that has it."""
     chosen: dict[str, dict[str, Any]] = {}
     for option, value in method_options(flags).items():
-        takers = [n for n in names if option in {**METHODS[n].options, **METHODS[n].switches}]
+        takers = [n for n in names if option in METHODS[n].option_names]
         if not takers:
             flag = option.replace("_", "-")
             raise InvalidEconomy(f"--{flag} is an option of none of these methods. Leave it out.")

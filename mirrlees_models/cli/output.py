@@ -67,20 +67,19 @@ class Destination:
             plot(figure.add_subplot())
             save_figure(figure, self.plot)
 
-    def show(self, result: Study, *, passed: bool = True) -> None:
-        """Write and draw a result, and exit with 1 unless it has passed."""
-        self.write(render(result, self.style))
-        self.draw(result.plot)
-        if not passed:
-            raise typer.Exit(1)
-
-    def show_solution(
-        self, solution: "Solution", percentiles: Any, beside: Study | None, whole_grid: bool
+    def show(
+        self,
+        result: Study,
+        rows: Any = None,
+        beside: Study | None = None,
+        *,
+        passed: bool = True,
+        **plot_options: Any,
     ) -> None:
-        """Like `show`, with some of a solution's rows, and any result that is to follow it."""
-        self.write(render(solution, self.style, percentiles, beside))
-        self.draw(partial(solution.plot, whole_grid=whole_grid))
-        if not solution.certificate.passed:
+        """Write and draw a result, with any `beside` it, and exit with 1 unless it has passed."""
+        self.write(render(result, self.style, rows, beside))
+        self.draw(partial(result.plot, **plot_options))
+        if not passed:
             raise typer.Exit(1)
 
 

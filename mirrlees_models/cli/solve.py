@@ -36,4 +36,4 @@ def solve(
     solution = methods.solve(economy, method, backend=backend, progress=progress, **chosen)
     page.publish(solution, name=source.title, percentiles=rows, attach_data=attach_data)
     beside = solution.explain() if explain else additions.beside(solution)
-    target.show_solution(solution, rows, beside, whole_grid)
+    target.show(solution, rows, beside, passed=solution.certificate.passed, whole_grid=whole_grid)

@@ -7,14 +7,13 @@ imports no solver: it is handed the model that is being built.
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.arithmetic import Arithmetic
 from mirrlees_models.economy.choices import Option, SecondSchedule
-from mirrlees_models.economy.labor_market import LaborMarket
 from mirrlees_models.economy.population import Population, Rows
 from mirrlees_models.taxes.schedule import Tax
 
@@ -25,6 +24,8 @@ if TYPE_CHECKING:
 
 # Gives the equilibrium under the status quo, which is worked out only if it is asked for.
 Present = Callable[[], "Allocation"]
+# Given some wages, it returns the income that a household would choose at each.
+Supply = Callable[[Array], Array]
 
 
 class Property(Enum):
@@ -85,6 +86,34 @@ class Condition:
     is_equality: bool = False
     name: str | None = None
     needs_hidden_wages: bool = False
+
+
+class LaborMarket(Protocol):
+    """How wages follow from everyone's hours. Arrays have one entry for each type."""
+
+    # Whether each type's share of income is the same at any wages.
+    fixes_shares: bool
+
+    def wages_at_hours(self, hours: Array) -> Array:
+        """Return the wages that these hours command."""
+
+    def wages_at_incomes(self, income: Array) -> Array:
+        """Return the wages at which the types earn these incomes."""
+
+    def clear(self, supply: Supply) -> tuple[Array, Array]:
+        """Return the wages and incomes at which firms hire the work that is supplied.
+
+        Where supply jumps across what firms hire, the income lies within the jump.
+        """
+
+    def wage_of_mimic(self, planner: "Planner", i: int, j: int) -> Any:
+        """Return type i's wage in a planner's model, on the scale at which j has its given wage."""
+
+    def mimicked_income(self, own_change: Any, other_change: Any, other_income: Any) -> Any:
+        """Return the income that a type must match, valued at wages that are held still.
+
+        The changes are the factors by which its own hours and the other type's have moved.
+        """
 
 
 class Feature:

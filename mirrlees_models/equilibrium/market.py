@@ -9,7 +9,7 @@ from mirrlees_models._support.tolerances import SAME_INCOME, VIOLATION
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.economy.labor_market import LaborMarket
+from mirrlees_models.economy.feature import LaborMarket
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.best_response import (
     Taxes,

@@ -140,15 +140,9 @@ def _with_parts(where: str, value: Any) -> Table:
 
 def _check_sections(document: Table) -> None:
     """Refuse an unknown section, and name the section of a key that has strayed from it."""
-    homes = {
-        "preferences": Separable,
-        "government": Government,
-        "welfare": Welfare,
-        "law": Law,
-        **_EXTENSIONS,
-    }
+    homes = {"preferences": Separable, "government": Government, "welfare": Welfare, "law": Law}
     unknown = document.keys() - keys_of(Economy)
-    for home, kind in homes.items():
+    for home, kind in (homes | _EXTENSIONS).items():
         for key in sorted(unknown & {*keys_of(kind)}):
             raise InvalidEconomy(f"{key} is not a known key. Did you mean '{home}.{key}'?")
     check_keys("", document, ["format", *keys_of(Economy)])

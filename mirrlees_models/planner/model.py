@@ -10,8 +10,12 @@ import pyomo.core as pyo
 
 from mirrlees_models._support.collector import collector_paused
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.accounting import social_value, welfare_offset, with_features
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import (
+    Allocation,
+    social_value,
+    welfare_offset,
+    with_features,
+)
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.expressions import Expression
 from mirrlees_models.economy.feature import Accounts, People

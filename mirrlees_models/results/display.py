@@ -46,24 +46,20 @@ _AMOUNTS = ("grant", "jump_at_zero", "revenue", "surplus")
 
 def bracket_tables(solution: "Solution") -> list[dict[str, list[str]]]:
     """Return each tax in brackets as a ministry prints it."""
+    economy, tables = solution.economy, []
     taxes: Any = solution.group_taxes or {"": solution.tax}
-    return [
-        _bracket_table(solution.economy, tax, name)
-        for name, tax in taxes.items()
-        if isinstance(tax, Brackets)
-    ]
-
-
-def _bracket_table(economy: Economy, tax: Brackets, group: str) -> dict[str, list[str]]:
-    starts = money_column(economy, tax.thresholds)
-    cells = {
-        **({"Group": [schedule_label(economy, group)] * len(starts)} if group else {}),
-        "Income from": starts,
-        "Up to": [*starts[1:], "-"],
-        "Rate": [percent(rate) for rate in tax.rates],
-        "Tax at its start": money_column(economy, tax(tax.thresholds)),
-    }
-    return cells
+    for group, tax in taxes.items():
+        if isinstance(tax, Brackets):
+            starts = money_column(economy, tax.thresholds)
+            cells = {
+                **({"Group": [schedule_label(economy, group)] * len(starts)} if group else {}),
+                "Income from": starts,
+                "Up to": [*starts[1:], "-"],
+                "Rate": [percent(rate) for rate in tax.rates],
+                "Tax at its start": money_column(economy, tax(tax.thresholds)),
+            }
+            tables.append(cells)
+    return tables
 
 
 def printed_table(solution: "Solution", percentiles: Any = None) -> dict[str, list[str]]:
@@ -74,9 +70,8 @@ def printed_table(solution: "Solution", percentiles: Any = None) -> dict[str, li
     if "Mass" in cells:
         cells["Mass"] = amounts(table["mass"], 3)
     else:
-        cells["Percentile"] = np.repeat(
-            cells["Percentile"], len(table["mass"]) // rows.size
-        ).tolist()
+        rows_of_a_type = len(table["mass"]) // rows.size
+        cells["Percentile"] = np.repeat(cells["Percentile"], rows_of_a_type).tolist()
     shown = {name: each.tolist() for name, each in table.items() if not name.endswith("_abroad")}
     return cells | formatted_columns(economy, shown)
 
@@ -93,9 +88,8 @@ def formatted_columns(economy: Economy, table: dict[str, list[Any]]) -> dict[str
         elif not all(isinstance(value, float) for value in values):
             cells[label_of(name)] = [str(value) for value in values]
         else:
-            cells[label_of(name)] = (as_given if name in economy.population.traits else amounts)(
-                values
-            )
+            column = as_given if name in economy.population.traits else amounts
+            cells[label_of(name)] = column(values)
     return cells
 
 

@@ -30,13 +30,12 @@ from mirrlees_models.results.grid_error import (
     limit_of,
     log_range,
 )
-from mirrlees_models.results.remarks import GRID_WARNING, on_the_features
+from mirrlees_models.results.remarks import EXACT_METHODS, GRID_WARNING, on_the_features
 from mirrlees_models.results.solution import Solution
 
 LOSS = "loss_pct"
 # The estimate has an error of its own, so a figure is doubted from this share of the allowed error.
 _DOUBTED_FROM = 0.75
-_OPTIMA = ("mirrlees", "fixed-point")
 _WORDS = {GAIN: "the gain", LOSS: "the loss", "tagging": "the tag's gain"}
 
 
@@ -45,7 +44,7 @@ def with_grid_error(solution: Solution, run: Run) -> Solution:
     economy, printed = solution.economy, _printed(solution)
     if not isinstance(economy.own_grid.types, WageGrid) or not solution.certificate.passed:
         return solution
-    always_estimated = economy.is_continuum and (solution.method in _OPTIMA or printed)
+    always_estimated = economy.is_continuum and (solution.method in EXACT_METHODS or printed)
     if not always_estimated and _is_plainly_fine(solution, printed):
         return solution
     with recording() as stages:
@@ -222,7 +221,7 @@ def _limits_of_an_optimum(solution: Solution, limit: Limit) -> dict[str, Any]:
     if solution.method == "first-best":
         return limit.optimum("first-best")
     found, economy, fine = limit.optimum(), solution.economy, limit.fine
-    if not (economy.is_continuum and RISE in found and solution.method in _OPTIMA):
+    if not (economy.is_continuum and RISE in found and solution.method in EXACT_METHODS):
         return found
     scale = float(economy.masses @ economy.weights) / float(fine.masses @ fine.weights)
     rise = equivalent_rise_pct(solution._allocation, limit.welfare() * scale)

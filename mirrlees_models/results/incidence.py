@@ -10,6 +10,7 @@ from mirrlees_models.equilibrium.decentralisation import group_schedules
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.results.deciles import gains_pct, masses_between, winner_and_loser_shares
 from mirrlees_models.results.display import money, people_in
+from mirrlees_models.results.remarks import EXACT_METHODS
 
 if TYPE_CHECKING:
     from mirrlees_models.results.solution import Solution
@@ -45,7 +46,7 @@ def _with_jumps_at_zero(solution: "Solution") -> "Solution":
     """Say where the smallest income leaves much more than none, which no marginal rate shows."""
     economy = solution.economy
     has_grant = economy.choices.can_idle or (economy.is_continuum and economy.wages[0] == 0)
-    if solution.method not in ("mirrlees", "fixed-point") or not has_grant:
+    if solution.method not in EXACT_METHODS or not has_grant:
         return solution
     mean = float(economy.masses @ solution.consumption)
     schedules = group_schedules(solution._allocation)

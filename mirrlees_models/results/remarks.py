@@ -23,6 +23,8 @@ from mirrlees_models.taxes.schedule import Tax
 
 # A note that starts with these words is also given as a `GridWarning`.
 GRID_WARNING = "Part of this result comes from its grid:"
+# The methods that find the optimum itself, and so depend most on the grid.
+EXACT_METHODS = ("mirrlees", "fixed-point")
 _VISIBLE_RATE = 0.005
 # An amount that is this many times the highest income was probably typed in money.
 _FAR_BEYOND = 10
@@ -156,8 +158,3 @@ def on_the_tax(economy: Economy, tax: Tax, income: Array) -> tuple[str, ...]:
 def why_withheld(replaced: Collection[str]) -> tuple[str, ...]:
     """Return a note for each part of the economy that the model has replaced."""
     return tuple(reason for part, reason in _REASONS.items() if part in replaced)
-
-
-def why_no_rates(replaced: Collection[str]) -> str | None:
-    """Return the reason why nothing that rests on utility can be shown, if there is one."""
-    return _REASONS["utility"] if "utility" in replaced else None

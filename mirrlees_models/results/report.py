@@ -15,6 +15,7 @@ from mirrlees_models.results import display, indifference, private_data, rate_pl
 from mirrlees_models.results.display import money
 from mirrlees_models.results.explanation import explain, other_multipliers
 from mirrlees_models.results.incidence import grants, top_rate
+from mirrlees_models.results.remarks import EXACT_METHODS
 from mirrlees_models.results.scorecard import Scorecard
 from mirrlees_models.results.static_page import (
     is_withheld,
@@ -25,8 +26,6 @@ from mirrlees_models.results.tables import data_frame, latex_table
 if TYPE_CHECKING:
     from mirrlees_models.results.solution import Solution
 
-# The methods that solve the discrete problem, and so depend most on its grid.
-_EXACT = ("mirrlees", "fixed-point")
 # These rest on a tax or an allocation that the user gave.
 _GIVEN = ("evaluate", "certify")
 _CHANGED = "This solves a script's own Pyomo model, so the economy alone may not give it."
@@ -65,7 +64,7 @@ def report_solution(
     arguments = ["solve", "--method", solution.method]
     if family := solution.parameters.get("family"):
         arguments += ["--family", family]
-    coarse = coarse_grid_warning(solution.economy) if solution.method in _EXACT else None
+    coarse = coarse_grid_warning(solution.economy) if solution.method in EXACT_METHODS else None
     changed = solution.changed
     caveat = " ".join([_CHANGED, *other_multipliers(solution)]) if changed else None
     write_report(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 
 from mirrlees_models._support.figures import Axes, axes_or_new, escape_math, money_ticks
@@ -25,13 +26,11 @@ from mirrlees_models.results.deciles import (
 )
 from mirrlees_models.results.display import money
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import Columns, data_frame
+from mirrlees_models.results.tables import Columns
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from mirrlees_models.results.solution import Solution
 
 _OF_THE_MEDIAN = 0.6
@@ -109,7 +108,7 @@ class Scorecard(Study):
         return self.mvpf == math.inf
 
     @property
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """Output, employment, inequality, poverty and the excess burden, before and after.
 
         `earnings_gini`, `consumption_gini` and `top_1_share` count those who earn nothing too.
@@ -117,12 +116,12 @@ class Scorecard(Study):
         """
         sides = {"before": self._before, "after": self._after}
         columns = {side: [figures[name] for name in INDICATORS] for side, figures in sides.items()}
-        return data_frame({"figure": list(INDICATORS), **columns})
+        return pd.DataFrame({"figure": list(INDICATORS), **columns})
 
     @property
-    def deciles(self) -> "pd.DataFrame":
+    def deciles(self) -> pd.DataFrame:
         """The mean willingness to pay of each tenth of people, by their income at work today."""
-        return data_frame({"decile": DECILE_NUMBERS, "willingness_to_pay": self._by_decile})
+        return pd.DataFrame({"decile": DECILE_NUMBERS, "willingness_to_pay": self._by_decile})
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each decile's willingness to pay, and return the Axes."""
@@ -146,10 +145,8 @@ class Scorecard(Study):
         by_decile = decile_cells({"Willingness to pay": self})
         return [score_cells({"Reform": self}), indicator_cells(self, sides), by_decile]
 
-    def _table_for_both(self) -> "pd.DataFrame":
+    def _table_for_both(self) -> pd.DataFrame:
         """Every figure, with the changes in revenue and willingness to pay under `after`."""
-        import pandas as pd
-
         changes = {name: getattr(self, name) for name in (*AMOUNTS, "mvpf")}
         rows = pd.DataFrame(
             {"figure": list(changes), "after": np.array([*changes.values()], float)}

@@ -14,8 +14,7 @@ from mirrlees_models._support.stages import Stage
 from mirrlees_models._support.tolerances import SAME_INCOME
 from mirrlees_models._support.values import Array, read_only, runs
 from mirrlees_models.certificate.certificate import Certificate
-from mirrlees_models.economy.accounting import welfare_offset
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, welfare_offset
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.equilibrium.baseline import spending, welfare_gain_pct
@@ -33,7 +32,7 @@ from mirrlees_models.results.remarks import (
     on_the_consumption_tax,
     on_the_gain,
     why_no_gain,
-    why_no_rates,
+    why_withheld,
 )
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns, data_frame
@@ -168,8 +167,8 @@ class Solution(Study):
         return _all_effective(group_schedules(self._allocation))
 
     def _require_rates(self) -> None:
-        if reason := why_no_rates(self.replaced):
-            raise NotApplicable(reason)
+        if "utility" in self.replaced:
+            raise NotApplicable(*why_withheld(["utility"]))
 
     @property
     def _taxes(self) -> dict[str, Tax]:

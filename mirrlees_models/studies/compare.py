@@ -26,21 +26,20 @@ from mirrlees_models._support.values import choice, shown
 from mirrlees_models.economy.coarseness import coarse_grid_warning
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.errors import GridWarning, InvalidEconomy, MirrleesError, NotApplicable
+from mirrlees_models.results.remarks import EXACT_METHODS
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.static_page import fit_to_share, looser_limits, write_report
 from mirrlees_models.results.study import Study
 from mirrlees_models.results.tables import Columns, data_frame
 from mirrlees_models.studies.assessment import (
     Assessment,
+    against_the_continuum,
     assess,
     assessment_document,
     common_earners,
 )
-from mirrlees_models.studies.grid_losses import against_the_continuum
 
 _LOGGER = logging.getLogger(__name__)
-# The optimum is the first of these that was run and passed its certificate.
-_EXACT = ("mirrlees", "fixed-point")
 _FIGURES = ("loss_pct", "rate_distance", "mean_rate_distance")
 _GRID_FIGURES = ("grid_loss_pct", "loss_error_pct")
 # A smaller loss is printed as 0.
@@ -253,7 +252,8 @@ def compare(
     with showing_progress(progress):
         runs = [run for name in names for run in _runs(name, options.get(name, {}))]
         results = {label: _attempt(economy, name, backend, own) for label, name, own in runs}
-        exact = (results.get(name) for name in _EXACT)
+        # The optimum is the first of these that was run and passed its certificate.
+        exact = (results.get(name) for name in EXACT_METHODS)
         optimum = next((s for s in exact if isinstance(s, Solution) and s.certificate.passed), None)
         if optimum is None:
             optimum = find_optimum(economy, skipping=names, backend=backend)
@@ -292,7 +292,7 @@ def find_optimum(
     economy: Economy, *, skipping: Iterable[str] = (), backend: str | None = None
 ) -> Solution | None:
     """Return a certified optimum by the faster method that finds one, or None."""
-    for name in reversed(_EXACT):
+    for name in reversed(EXACT_METHODS):
         if name not in skipping:
             result = _attempt(economy, name, backend, {})
             if isinstance(result, Solution) and result.certificate.passed:

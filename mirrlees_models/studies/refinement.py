@@ -15,7 +15,7 @@ from mirrlees_models._support.figures import Axes, plot_overlay
 from mirrlees_models._support.formatting import amounts, figure, points_text
 from mirrlees_models._support.progress import showing_progress
 from mirrlees_models._support.values import Array, choice, number, read_only, whole_number
-from mirrlees_models.economy.accounting import welfare_offset
+from mirrlees_models.economy.allocation import welfare_offset
 from mirrlees_models.economy.coarseness import FEWEST_IN_A_SAMPLE
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.grid import WageGrid

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mirrlees_models._support.figures import Axes
 from mirrlees_models._support.values import shown
@@ -21,10 +22,7 @@ from mirrlees_models.results.scorecard import (
 )
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import Columns, data_frame
-
-if TYPE_CHECKING:
-    import pandas as pd
+from mirrlees_models.results.tables import Columns
 
 # A reform cannot have the name of one of the table's own columns.
 _TODAY = "Present tax"
@@ -38,14 +36,14 @@ class Scorecards(Study):
     cards: Mapping[str, Scorecard]
 
     @property
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """One row for each figure, and a column for the status quo and for each reform."""
         changes, before = (*AMOUNTS, "mvpf"), self._first._before
         columns = {"status_quo": [np.nan] * len(changes) + [*before.values()]}
         for name, card in self.cards.items():
             columns[name] = [*(getattr(card, change) for change in changes), *card._after.values()]
         numbers = {name: np.array(column, dtype=float) for name, column in columns.items()}
-        return data_frame({"figure": [*changes, *before], **numbers})
+        return pd.DataFrame({"figure": [*changes, *before], **numbers})
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw each decile's willingness to pay for each reform, and return the Axes."""

@@ -7,9 +7,10 @@ changing the whole tax a little, so it holds for any utility, and with a choice 
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from mirrlees_models._support.figures import (
     Axes,
@@ -28,13 +29,10 @@ from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.results.display import money, money_column, rows_at
 from mirrlees_models.results.study import Study
-from mirrlees_models.results.tables import Columns, data_frame
+from mirrlees_models.results.tables import Columns
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.schedule import Tax
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Of earners.
 _PERCENTILES = np.append(np.arange(1, 100), [99.5, 99.9])
@@ -52,13 +50,13 @@ class SmallReforms(Study):
     _columns: dict[str, Any]
 
     @property
-    def table(self) -> "pd.DataFrame":
+    def table(self) -> pd.DataFrame:
         """One row for each percentile of earners.
 
         Revenue is for each person, when the rate there rises just enough to take one more unit
         from everyone who earns more. `mvpf` is that of a cut, which may pay for itself.
         """
-        return data_frame(self._columns)
+        return pd.DataFrame(self._columns)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the share of a rise's mechanical revenue that is collected, and return the Axes."""

@@ -33,11 +33,6 @@ class Dollars:
         return self.prices[year] / self.prices[self.year]
 
 
-def dated(law: Tax, dollars: Dollars) -> Tax:
-    """Return a law that knows its year."""
-    return marked(law, _dollars=dollars)
-
-
 def year_of(tax: Tax) -> int | None:
     """Return the year of the law that a tax holds, if it holds any."""
     years = {part._dollars.year for part in tax.parts if part._dollars is not None}

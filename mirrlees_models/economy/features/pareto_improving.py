@@ -12,8 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.accounting import accounts_of, with_features
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of, with_features
 from mirrlees_models.economy.feature import Accounts, Condition, Present
 from mirrlees_models.economy.features.continuum import utility_at_boundaries
 from mirrlees_models.economy.features.policy_limit import PolicyLimit

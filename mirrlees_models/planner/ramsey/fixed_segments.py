@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.accounting import welfare_offset
+from mirrlees_models.economy.allocation import welfare_offset
 from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.errors import NotConverged
 from mirrlees_models.planner.ramsey.candidates import Candidate, candidate

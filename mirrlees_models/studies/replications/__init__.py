@@ -1,6 +1,5 @@
 """Published results, computed afresh into a folder of tables and figures."""
 
-from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
@@ -10,34 +9,13 @@ from mirrlees_models._support.values import choice
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.methods import BACKENDS
 
-
-@dataclass(frozen=True)
-class Replication:
-    """A row of the table.
-
-    `home` is "module:function" in this package. The function takes a `Folder`, which it fills,
-    and the keyword `backend`. If `reads_data`, it takes `data` too: a user's file, or None.
-    """
-
-    home: str
-    title: str
-    reads_data: bool = False
-
-
+# Each has a module of its name, whose `fill` takes a `Folder` and the keyword `backend`.
 REPLICATIONS = {
-    "heathcote-tsujiyama": Replication(
-        "heathcote_tsujiyama:replicate_heathcote_tsujiyama", "Heathcote and Tsujiyama (2025)"
-    ),
-    "mwy": Replication("mwy:replicate_mwy", "Mankiw, Weinzierl and Yagan (2009)"),
-    "lockwood": Replication(
-        "lockwood:replicate_lockwood", "The US fixed point with fixed welfare weights", True
-    ),
-    "glo": Replication(
-        "glo:replicate_glo", "Brumm, Kotlikoff and Krause: the life-cycle optimizer"
-    ),
-    "chang-park": Replication(
-        "chang_park:replicate_chang_park", "A reconstruction of Chang and Park (2021)"
-    ),
+    "heathcote-tsujiyama": "Heathcote and Tsujiyama (2025)",
+    "mwy": "Mankiw, Weinzierl and Yagan (2009)",
+    "lockwood": "The US fixed point with fixed welfare weights",
+    "glo": "Brumm, Kotlikoff and Krause: the life-cycle optimizer",
+    "chang-park": "A reconstruction of Chang and Park (2021)",
 }
 
 
@@ -53,15 +31,15 @@ def replicate(
     """Write one paper's results into the folder `path`, and return their summary."""
     from mirrlees_models.studies.replications.folder import Folder
 
-    row = REPLICATIONS[choice("replication", name, REPLICATIONS)]
+    title = REPLICATIONS[choice("replication", name, REPLICATIONS)]
     if backend is not None:
         choice("backend", backend, BACKENDS)
-    if row.reads_data:
+    if name == "lockwood":
         options["data"] = data
     elif data is not None:
         raise InvalidEconomy(f"The replication {name} reads no data. Leave --data out.")
-    folder = Folder(path, row.title)
-    module, function = row.home.split(":")
+    folder = Folder(path, title)
+    module = import_module(f"{__name__}.{name.replace('-', '_')}")
     with showing_progress(progress):
-        getattr(import_module(f"{__name__}.{module}"), function)(folder, backend=backend, **options)
+        module.fill(folder, backend=backend, **options)
         return folder.write()

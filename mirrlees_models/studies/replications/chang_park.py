@@ -48,7 +48,7 @@ _VARIANTS = {
 }
 
 
-def replicate_chang_park(folder: Folder, *, backend: str | None = None) -> None:
+def fill(folder: Folder, *, backend: str | None = None) -> None:
     """Solve every case, and draw the figures that the README lists."""
     solved = {}
     for case, (preset, overrides) in CASES.items():

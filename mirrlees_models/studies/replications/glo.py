@@ -37,9 +37,7 @@ INCOME, FICA, _FULL = "income", "income+fica", "income+fica+basic"
 _DOLLARS = "Thousands of dollars"
 
 
-def replicate_glo(
-    folder: Folder, *, backend: str | None = None, starts: int = 50, runs: int = 10
-) -> None:
+def fill(folder: Folder, *, backend: str | None = None, starts: int = 50, runs: int = 10) -> None:
     """Compute Tables 1 and 3 to 7 and the figures. Ipopt has no part, so `backend` has none.
 
     `starts` is for each wage of Table 3, where the paper has 200. `runs` is for each point of

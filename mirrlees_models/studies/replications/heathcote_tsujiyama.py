@@ -36,7 +36,7 @@ _INCOMES = (1.0, 10_000.0)
 _MEAN_HOURS = 3075
 
 
-def replicate_heathcote_tsujiyama(
+def fill(
     folder: Folder, *, backend: str | None = None, counts: Sequence[int] | None = None
 ) -> None:
     """Compute the paper's results. `counts` picks some of Table 1's grids, for a quick run."""

@@ -51,9 +51,7 @@ _INFLATION = 259.101 / 238.250
 _LEAST_INCOME = 500
 
 
-def replicate_lockwood(
-    folder: Folder, *, backend: str | None = None, data: PathLike | None = None
-) -> None:
+def fill(folder: Folder, *, backend: str | None = None, data: PathLike | None = None) -> None:
     """Solve each specification, on the authors' calibration of `data` or else on the preset."""
     if data is None:
         economy, dollars = load("us", overrides=_DISCRETE_GRID), _INFLATION

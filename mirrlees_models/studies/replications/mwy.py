@@ -25,7 +25,7 @@ def on_their_grid(preset: str) -> Economy:
     return load(preset, overrides=grid)
 
 
-def replicate_mwy(folder: Folder, *, backend: str | None = None) -> None:
+def fill(folder: Folder, *, backend: str | None = None) -> None:
     """Solve each preset by their iteration, beside the discrete and the continuous optimum."""
     solved = {
         preset: {

@@ -169,7 +169,7 @@ def checked_axes(vary: Any, methods: list[str]) -> dict[str, list[Any]]:
         raise InvalidEconomy(
             f'vary is {shown(vary)}. Give keys and values: {{"preferences.frisch": [0.25, 0.5]}}.'
         )
-    options = [option for name in methods for option in option_names(name)]
+    options = [option for name in methods for option in METHODS[name].option_names]
     axes = {}
     for key, values in vary.items():
         if key == "types.file":
@@ -197,7 +197,7 @@ def grid_points(axes: Mapping[str, list[Any]], methods: list[str]) -> dict[str, 
     points = {}
     for *values, method in itertools.product(*axes.values(), methods):
         pairs = zip(axes, values, strict=True)
-        point = {k: v for k, v in pairs if not _is_option(k) or k in option_names(method)}
+        point = {k: v for k, v in pairs if not _is_option(k) or k in METHODS[method].option_names}
         point["method"] = method
         points[as_text("a point", point)] = point
     return points
@@ -217,8 +217,3 @@ def as_text(name: str, value: Any) -> str:
         raise InvalidEconomy(
             f"{name} has {shown(value)}. A sweep takes finite numbers, text and lists of them."
         ) from None
-
-
-def option_names(method: str) -> list[str]:
-    """Return the options that the table of methods lists for one."""
-    return [*METHODS[method].options, *METHODS[method].switches]

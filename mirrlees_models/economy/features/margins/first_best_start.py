@@ -11,8 +11,7 @@ import numpy as np
 
 from mirrlees_models._support.bisection import bisect
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.accounting import accounts_of, social_value
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
 from mirrlees_models.economy.population import Rows
 
 # The search holds every choice of every type in memory.

@@ -11,8 +11,7 @@ import numpy as np
 
 from mirrlees_models._support.tolerances import NEARLY_BINDING
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.accounting import accounts_of
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of
 from mirrlees_models.economy.choices import Choices, Choose, Option
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.economy.features.margins.first_best_start import (

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.labor_market import Supply
+from mirrlees_models.economy.feature import Supply
 from mirrlees_models.errors import NotConverged
 
 _MOST_ROUNDS = 200

@@ -10,8 +10,8 @@ import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.feature import Supply
 from mirrlees_models.economy.features.production.clearing import clearing_wages
-from mirrlees_models.economy.labor_market import Supply
 from mirrlees_models.errors import InvalidEconomy
 
 if TYPE_CHECKING:
