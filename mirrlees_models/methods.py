@@ -245,7 +245,9 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
         method = choice("method", "mirrlees" if method is None else method, METHODS)
         require_supported(problem, method, STANDARD if METHODS[method].standard_only else ())
         return method, _function(METHODS[method].home)
-    if not _is_pyomo_model(problem):
+    from pyomo.core.base.block import BlockData
+
+    if not isinstance(problem, BlockData):
         raise InvalidEconomy(
             f"Cannot solve {shown(problem)}. Give an Economy, which mm.load makes from a preset's "
             "name or a file, or a Pyomo ConcreteModel. A dynamic economy has mm.dynamic.solve."
@@ -262,12 +264,6 @@ def _choose(problem: Any, method: str | None) -> tuple[str, Callable[..., "Solut
 def _function(home: str) -> Callable[..., "Solution"]:
     module, name = home.split(":")
     return getattr(import_module(f"mirrlees_models.{module}"), name)
-
-
-def _is_pyomo_model(problem: Any) -> bool:
-    from pyomo.core.base.block import BlockData
-
-    return isinstance(problem, BlockData)
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:

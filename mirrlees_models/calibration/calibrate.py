@@ -18,12 +18,11 @@ from mirrlees_models.calibration.checks import (
 )
 from mirrlees_models.calibration.columns import Columns, after_tax_hint
 from mirrlees_models.calibration.fitting import Settings, fit
-from mirrlees_models.calibration.incomes import Sample
+from mirrlees_models.calibration.incomes import Sample, data_figures, data_points, mean_of_earners
 from mirrlees_models.calibration.layouts import read_incomes
 from mirrlees_models.calibration.margins import MarginSettings
 from mirrlees_models.calibration.present_tax import with_more_grant
 from mirrlees_models.calibration.result import Calibration, revenue_of_the_law
-from mirrlees_models.calibration.summary import data_figures, data_points, mean_of_earners
 from mirrlees_models.calibration.tax_tables import read_tax_file
 from mirrlees_models.calibration.us_tax import named_us_tax
 from mirrlees_models.economy.economy import Government, Units

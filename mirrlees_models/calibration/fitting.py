@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mirrlees_models._support.values import Array, rounded
+from mirrlees_models._support.formatting import counted
+from mirrlees_models._support.values import Array, choice, rounded
 from mirrlees_models.calibration.earners import Earners, earners_curve
-from mirrlees_models.calibration.groups import check_groups, preferences_by_group, split_by_group
 from mirrlees_models.calibration.incomes import Groups, Sample
 from mirrlees_models.calibration.margins import MarginSettings, as_if_alone, couples_of, with_margin
 from mirrlees_models.calibration.matching import matched
@@ -43,6 +43,7 @@ from mirrlees_models.equilibrium.wages.inversion import (
     check_top_rate,
     choices_at,
     is_invertible,
+    log_wages,
     needed_spread,
     unchosen_share,
     wage_curve,
@@ -50,9 +51,13 @@ from mirrlees_models.equilibrium.wages.inversion import (
     wage_grid,
 )
 from mirrlees_models.errors import InvalidEconomy, NotConverged
+from mirrlees_models.files.tabular.table import listed
 from mirrlees_models.taxes.schedule import Tax
 
 _MOST_ROUNDS = 50
+_MOST_GROUPS = 60
+# Fewer say next to nothing of a group's tail, which sets its top rate.
+FEWEST_EARNERS = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,7 +139,7 @@ def fit(incomes: Sample | Groups, settings: Settings, notes: list[str]) -> Fitte
     levied = Law(consumption_tax=settings.consumption_tax)
     unsmoothed = tax_faced(present, levied, earners.curve, at_home, spending_share)
     check_top_rate(unsmoothed)
-    by_group = preferences_by_group(
+    by_group = _preferences_by_group(
         incomes, settings.group_frisch, settings.preferences, earners.curve, unsmoothed
     )
     curves = [part[1].curve for part in parts] if settings.group_frisch else [earners.curve]
@@ -219,7 +224,7 @@ def _groups(
     """Return each group's sample, its earners and its share of people."""
     if not (isinstance(incomes, Sample) and incomes.group_names):
         return []
-    check_groups(incomes)
+    _check_groups(incomes)
     # A survey caps every group's incomes alike, and the whole sample shows best where.
     options = settings.kinks, everyone.top_code or math.inf, settings.pareto_index
     found = []
@@ -316,3 +321,49 @@ def _on_employment(fitted: Fitted) -> str:
             "data leaves them out."
         )
     return note
+
+
+def split_by_group(data: Sample) -> dict[str, Sample]:
+    """Return each group's own sample."""
+    return {name: data.take(data.groups == place) for place, name in enumerate(data.group_names)}
+
+
+def _check_groups(data: Sample) -> None:
+    """Refuse one group, a great many, or one that is too small to fit."""
+    names = data.group_names
+    if not 1 < len(names) <= _MOST_GROUPS:
+        raise InvalidEconomy(
+            f"--group-column has {counted(len(names), 'different value')}: "
+            f"{listed(names)}. Give a column with 2 to {_MOST_GROUPS} groups."
+        )
+    earners = np.bincount(data.groups[data.incomes > 0], minlength=len(names))
+    if earners.min() < FEWEST_EARNERS:
+        raise InvalidEconomy(
+            f"The group {names[earners.argmin()]} has {counted(int(earners.min()), 'row')} with an "
+            f"income above 0, and a distribution of wages needs {FEWEST_EARNERS} or more. Merge "
+            "it with another group in the data, or remove its rows."
+        )
+
+
+def _preferences_by_group(
+    data: Any, frisch: Mapping[str, float], common: Any, earners: Curve, tax: Tax
+) -> list[Preferences]:
+    """Return each group's preferences, or everyone's alone.
+
+    A group with an elasticity of its own also gets the weight on work at which the median income
+    takes the same wage as in any other group. So wages mean the same in all of them.
+    """
+    names = getattr(data, "group_names", ())
+    for name in frisch:
+        choice("A group in group_frisch", name, names)
+    median = earners.at(np.array([0.5]))
+    # Averaged over a wide range of incomes, the rate is below 100% whatever the law.
+    typical = tax.smoothed(1) if frisch else tax
+    found = []
+    for name in names:
+        own = replace(common, frisch=frisch[name]) if name in frisch else common
+        if own is not common:
+            gap = log_wages(median, common, typical) - log_wages(median, own, typical)
+            own = replace(own, labor_weight=own.labor_weight * math.exp(own.labor_power * gap[0]))
+        found.append(own)
+    return found or [common]

@@ -16,8 +16,7 @@ from scipy.special import expit, logit
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.calibration.earners import Earners
-from mirrlees_models.calibration.incomes import Sample
-from mirrlees_models.calibration.summary import income_above
+from mirrlees_models.calibration.incomes import Sample, income_above
 from mirrlees_models.equilibrium.wages.curves import (
     LEAST_INDEX,
     MASSES,

@@ -20,11 +20,9 @@ from mirrlees_models._support.figures import (
 )
 from mirrlees_models._support.formatting import counted, figure, readable, with_currency
 from mirrlees_models._support.values import Array
-from mirrlees_models.calibration.fitting import Fitted
-from mirrlees_models.calibration.groups import split_by_group
-from mirrlees_models.calibration.incomes import Sample
+from mirrlees_models.calibration.fitting import Fitted, split_by_group
+from mirrlees_models.calibration.incomes import DECILES, Figures, Sample, sample_figures
 from mirrlees_models.calibration.present_tax import everyones_incomes
-from mirrlees_models.calibration.summary import DECILES, Figures, sample_figures
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import baseline, spending
 from mirrlees_models.equilibrium.budget import lacks_level

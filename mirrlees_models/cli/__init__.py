@@ -14,7 +14,7 @@ import typer
 
 from mirrlees_models import __version__
 from mirrlees_models._support.collector import collector_paused
-from mirrlees_models.cli.groups import with_groups_spread
+from mirrlees_models.cli.options import with_groups_spread
 from mirrlees_models.errors import InvalidEconomy, MirrleesError
 
 # Each command is the function of its name, in the file of its name.

@@ -1,6 +1,9 @@
-"""The options that commands share, so that each has one name and one meaning."""
+"""The options that commands share, and how a command takes a group of them as one argument."""
 
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -174,3 +177,50 @@ def parse_range(name: str, text: str, most: int) -> list[Any]:
     # Rounding makes 0.3 of 0.30000000000000004, so that a sweep's journal knows the point again.
     values = [float(f"{value / (count - 1):.12g}") for value in weighted]
     return [int(value) for value in values] if all(v.is_integer() for v in values) else values
+
+
+def with_groups_spread(command: Callable[..., None]) -> Callable[..., None]:
+    """Return the command as Typer must see it, with one parameter for each option.
+
+    A parameter whose type is a dataclass stands for that class's fields. `**flags` stands for the
+    options in the table of methods.
+    """
+    parameters: list[inspect.Parameter] = []
+    groups: dict[str, Any] = {}
+    for name, parameter in inspect.signature(command).parameters.items():
+        if is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += inspect.signature(groups[name]).parameters.values()
+        elif parameter.kind is parameter.VAR_KEYWORD:
+            parameters += _method_flags()
+        else:
+            parameters.append(parameter)
+
+    @wraps(command)
+    def spread(**given: Any) -> None:
+        for name, group in groups.items():
+            given[name] = group(**{field.name: given.pop(field.name) for field in fields(group)})
+        command(**given)
+
+    by_keyword = [each.replace(kind=each.KEYWORD_ONLY) for each in parameters]
+    spread.__signature__ = inspect.Signature(by_keyword)  # type: ignore[attr-defined]
+    spread.__annotations__ = {each.name: each.annotation for each in parameters}
+    return spread
+
+
+def _method_flags() -> list[inspect.Parameter]:
+    flags: dict[str, tuple[Any, str, list[str]]] = {}
+    for name, method in METHODS.items():
+        for kind, helps in ((str, method.options), (bool, method.switches)):
+            for option, text in helps.items():
+                flags.setdefault(option, (kind, text, []))[2].append(name)
+    parameters = []
+    for option, (kind, text, names) in flags.items():
+        described = typer.Option(
+            help=f"{text} For {', '.join(names)}.",
+            metavar="VALUE" if kind is str else None,
+            rich_help_panel="Options of the methods",
+        )
+        annotation, how = Annotated[kind | None, described], inspect.Parameter.KEYWORD_ONLY
+        parameters.append(inspect.Parameter(option, how, default=None, annotation=annotation))
+    return parameters

@@ -12,7 +12,7 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.crosschecks.chain import Chain, Point
 from mirrlees_models.crosschecks.chain_newton import newton_step
 from mirrlees_models.crosschecks.conditions import IterationLog, iterate_conditions, net_multipliers
-from mirrlees_models.crosschecks.households import respond
+from mirrlees_models.crosschecks.formula import respond
 
 _START_RATE = 0.3
 _LAST_STAGE = 30

@@ -3,15 +3,12 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid, trapezoid
 
 from mirrlees_models._support.values import Array, choice, flag, number, whole_number
 from mirrlees_models.crosschecks import lockwood_iteration as iteration
 from mirrlees_models.crosschecks.approximate_result import approximate_solution
-from mirrlees_models.crosschecks.lockwood_iteration import (
-    extended,
-    kernel_regression,
-    running_integral,
-)
+from mirrlees_models.crosschecks.lockwood_iteration import extended, kernel_regression
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 from mirrlees_models.equilibrium.derived_economies import with_consumption_weights, with_weights
@@ -196,7 +193,7 @@ def _solution(
     close_budget: bool,
 ) -> Solution | None:
     earned = iteration.incomes_at(people, rates)
-    above_the_lowest = running_integral(rates, earned)
+    above_the_lowest = cumulative_trapezoid(rates, earned, initial=0)
     # Taxes are counted from the lowest worker's, whose rate is extended down to zero income.
     idle = np.zeros(economy.wages.size - rates.size)
     income = np.append(idle, earned)
@@ -205,7 +202,7 @@ def _solution(
     if close_budget:
         transfer = float(economy.masses @ tax) - spending(economy)
     else:
-        transfer = float(running_integral(above_the_lowest, people.ranks)[-1]) - spending(economy)
+        transfer = float(trapezoid(above_the_lowest, people.ranks)) - spending(economy)
         parameters["transfer_to_lowest_worker"] = transfer
     if not np.isfinite(transfer):
         return None

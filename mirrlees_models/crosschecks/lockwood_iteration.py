@@ -175,11 +175,6 @@ def extended(x: Array, y: Array, at: Array) -> Array:
     return y[i] + (at - x[i]) * (y[i + 1] - y[i]) / (x[i + 1] - x[i])
 
 
-def running_integral(y: Array, x: Array) -> Array:
-    """Return the trapezoid integral of y from the first x to each."""
-    return np.append(0.0, np.cumsum(np.diff(x) * (y[1:] + y[:-1]) / 2))
-
-
 def kernel_regression(
     x: Array, y: Array, bandwidth: Array | float, count: int
 ) -> tuple[Array, Array]:

@@ -6,8 +6,7 @@ import numpy as np
 
 from mirrlees_models._support.kernels import kernel
 from mirrlees_models._support.values import Array, number, whole_number
-from mirrlees_models.crosschecks.formula import Formula, b_and_rates
-from mirrlees_models.crosschecks.households import respond
+from mirrlees_models.crosschecks.formula import Formula, b_and_rates, respond
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.results.solution import Solution

@@ -15,8 +15,7 @@ from mirrlees_models._support.values import choice, number, whole_number
 from mirrlees_models.crosschecks.approximate_result import approximate_solution
 from mirrlees_models.crosschecks.continuum import Continuum, Mesh
 from mirrlees_models.crosschecks.fixed_point import solve_fixed_point
-from mirrlees_models.crosschecks.runge_kutta import FORMS
-from mirrlees_models.crosschecks.shooting import Guess, Shot, solve_by_shooting
+from mirrlees_models.crosschecks.shooting import FORMS, Guess, Shot, solve_by_shooting
 from mirrlees_models.economy.arithmetic import crra
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.errors import NotApplicable, NotConverged

@@ -12,7 +12,7 @@ from scipy.special import expit, log_ndtr, logit, ndtr
 from mirrlees_models._support.bisection import bisect
 from mirrlees_models._support.values import Array, Value, number
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import one_each, rising
+from mirrlees_models.taxes.schedule import one_each, rising
 
 
 @runtime_checkable

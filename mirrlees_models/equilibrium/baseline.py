@@ -1,7 +1,7 @@
 """What follows from the present tax: spending, money units, and the yardstick for gains."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from mirrlees_models._support.bisection import bisect
+from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.equilibrium.budget import close_budget, lacks_level
-from mirrlees_models.equilibrium.equivalents import OUTWARD
 from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.dollars import in_dollars_of, year_of
@@ -23,6 +24,8 @@ from mirrlees_models.taxes.schedule import Tax
 _NO_TAX = HSV(progressivity=0, level=1)
 # A surplus below this share of output is no more than a grid's error in revenue.
 BALANCED = 1e-4
+# Steps outward in the log of the factor. They are short at first, where most answers lie.
+_OUTWARD = np.append(0, 0.05 * 1.4 ** np.arange(20))
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +147,7 @@ def equivalent_rise_pct(allocation: Allocation, welfare: float) -> float | None:
     if not math.isfinite(reached(1.0)):
         return None
     way = 1 if excess(0.0) < 0 else -1
-    for low, high in pairwise(way * OUTWARD):
+    for low, high in pairwise(way * _OUTWARD):
         if way * excess(high) >= 0:
             root = brentq(excess, low, high, xtol=1e-15, maxiter=500)
             # Under GHH utility the sign can also change at the edge of the domain.
@@ -162,3 +165,27 @@ def _equilibrium(economy: Economy, tax: Tax, spending: float, share: float = 0.0
     except NoEquilibrium as error:
         raise InvalidEconomy(f"{'status_quo: ' * bool(economy.status_quo)}{error}") from None
     return Baseline(economy, found.row_consumption, found.row_income, tax=tax)
+
+
+@np.errstate(all="ignore")
+def equivalent_log_factors(worth: Callable[[Array], Array], wanted: Array) -> Array:
+    """Return the log factors nearest 0 at which `worth` of them is `wanted`, or NaN if none is.
+
+    Utility may fall with consumption beyond some point, as a quadratic one does. So the search
+    goes outward from 0 in short steps, and does not start from one wide bracket.
+    """
+    near, far = np.zeros(wanted.size), np.full(wanted.size, np.nan)
+    rises = worth(near) < wanted
+    way = np.where(rises, 1.0, -1.0)
+
+    def falls_short(log_factors: Array) -> Any:
+        return np.where(rises, ~(worth(log_factors) >= wanted), worth(log_factors) > wanted)
+
+    for step in _OUTWARD[1:]:
+        searching, short = np.isnan(far), falls_short(way * step)
+        near = np.where(searching & short, way * step, near)
+        far = np.where(searching & ~short, way * step, far)
+        if not np.isnan(far).any():
+            break
+    found = bisect(falls_short, near, np.where(np.isnan(far), near, far))
+    return np.where(np.isnan(far), np.nan, found)

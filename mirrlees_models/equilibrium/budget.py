@@ -18,12 +18,11 @@ from mirrlees_models.equilibrium.best_response import Taxes, best_response, unta
 from mirrlees_models.equilibrium.hsv import NoEquilibrium, balanced_hsv
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged
 from mirrlees_models.taxes.brackets import Brackets
-from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.interpolated import Interpolated
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.polylog import Polylog
-from mirrlees_models.taxes.schedule import Tax, with_part
+from mirrlees_models.taxes.schedule import LARGEST_RATE, Tax, with_part
 
 CLOSURES = ("grant", "level")
 _STEPS = [0.02 * 2**k for k in range(14)]

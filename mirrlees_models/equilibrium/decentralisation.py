@@ -21,9 +21,8 @@ from mirrlees_models.equilibrium.derived_economies import group_alone
 from mirrlees_models.equilibrium.menu import favourites
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.taxes.decentralised import Decentralised
-from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.interpolated import Interpolated
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import LARGEST_RATE, Tax
 from mirrlees_models.taxes.tabulated import Tabulated
 
 # Rates are lowered this much, so that a type that is indifferent takes the higher income.

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from mirrlees_models._support.kernels import kernel, leaf_kernel
 from mirrlees_models._support.values import Array
-from mirrlees_models.equilibrium.formula_kernel import scalar_centred_crra
+from mirrlees_models.equilibrium.best_response_any_utility import scalar_centred_crra
 from mirrlees_models.taxes.pieces import START, on_piece
 
 # What is kept for each end of a cell. Surplus rises there if `log_skill`, the log of

@@ -12,8 +12,8 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.features.margins.extensive import margin_of
+from mirrlees_models.equilibrium.baseline import equivalent_log_factors
 from mirrlees_models.equilibrium.best_response import jobs, untaxed_incomes
-from mirrlees_models.equilibrium.equivalents import equivalent_log_factors
 from mirrlees_models.taxes.schedule import Tax
 
 # Incomes are first tried at these multiples of a guess, and then ever closer to the best.

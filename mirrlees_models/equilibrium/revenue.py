@@ -15,9 +15,8 @@ from mirrlees_models.equilibrium.hsv import NoEquilibrium
 from mirrlees_models.equilibrium.market import equilibrium
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.brackets import Brackets
-from mirrlees_models.taxes.entries import fraction
 from mirrlees_models.taxes.linear import Linear
-from mirrlees_models.taxes.schedule import Tax, check_tax, with_part
+from mirrlees_models.taxes.schedule import Tax, check_tax, fraction, with_part
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -10,10 +10,9 @@ from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.glo.search import from_each_start
 from mirrlees_models.lifecycle import measures
 from mirrlees_models.lifecycle.dual_bound import bound_and_plan, has_bound, polished
-from mirrlees_models.lifecycle.dynamic_programming import best_on_grids
 from mirrlees_models.lifecycle.global_search import Start, one_start
 from mirrlees_models.lifecycle.household import Household, check_household
-from mirrlees_models.lifecycle.local_search import local_optimum
+from mirrlees_models.lifecycle.local_search import best_on_grids, local_optimum
 from mirrlees_models.lifecycle.model import Model, model_of, utility_scale
 from mirrlees_models.lifecycle.paths import Path, affordable_earnings, equivalent_rise, smoothed
 from mirrlees_models.lifecycle.plan import Plan

@@ -41,11 +41,10 @@ class Start(NamedTuple):
     """Where a start ended, made feasible, and whether its mesh reached the tolerance."""
 
     path: Path
-    iterations: int
     converged: bool
 
 
-def settings_of(model: Model, max_iterations: int) -> tuple[float, Settings]:
+def _settings_of(model: Model, max_iterations: int) -> tuple[float, Settings]:
     """Return the penalty on squared debts, and the search's settings."""
     dollar = model.unit / _DOLLARS
     penalty = _PENALTY / dollar**2 * model.unit ** (1 - model.curvature)
@@ -79,13 +78,13 @@ def one_start(
 ) -> Start:
     """Search from a random life. The penalty leaves small debts, which are then cleared."""
     x = random_point(model, affordable, random)
-    penalty, settings = settings_of(model, max_iterations)
-    iterations, converged = _run_search(model, penalty, x, settings, random)
+    penalty, settings = _settings_of(model, max_iterations)
+    _, converged = _run_search(model, penalty, x, settings, random)
     earnings, assets = unpacked(model, x)
     path = path_of(model, earnings, assets)
     if not path.utility > -np.inf:
         path = smoothed(model, earnings)
-    return Start(path, iterations, converged)
+    return Start(path, converged)
 
 
 @kernel

@@ -14,8 +14,7 @@ from mirrlees_models.files.loading import read_preset_or_file
 from mirrlees_models.files.overrides import with_overrides
 from mirrlees_models.files.sections import Table, build, check_keys, keys_of, section, table_of
 from mirrlees_models.files.tax_sections import read_tax, tax_section
-from mirrlees_models.taxes.entries import rising
-from mirrlees_models.taxes.schedule import Tax, check_tax
+from mirrlees_models.taxes.schedule import Tax, check_tax, rising
 
 LONGEST_LIFE = 120
 _MOST_LEVELS = 50

@@ -7,7 +7,7 @@ from mirrlees_models._support.kernels import kernel
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.population import Rows
-from mirrlees_models.equilibrium.formula_kernel import postfix, run_formula
+from mirrlees_models.equilibrium.best_response_any_utility import postfix, run_formula
 
 
 def violated_pairs(

@@ -13,8 +13,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import inverse_centred_crra
 from mirrlees_models.economy.economy import Economy, require_status_quo
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.equilibrium.baseline import present_equilibrium
-from mirrlees_models.equilibrium.equivalents import equivalent_log_factors
+from mirrlees_models.equilibrium.baseline import equivalent_log_factors, present_equilibrium
 from mirrlees_models.errors import Infeasible
 from mirrlees_models.results.display import label_of, money_column
 from mirrlees_models.results.study import Study

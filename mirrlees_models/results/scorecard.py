@@ -1,4 +1,4 @@
-"""One reform's scorecard."""
+"""One reform's scorecard: revenue, willingness to pay, inequality and poverty."""
 
 import math
 from collections.abc import Mapping
@@ -316,7 +316,7 @@ def _indicators(allocation: Allocation, poverty_line: float) -> dict[str, float]
         "earnings_gini": gini(income, masses),
         "consumption_gini": gini(allocation.row_consumption, masses),
         "top_1_share": float(top / (masses @ income)) if allocation.output else np.nan,
-        "poverty_rate": share_below(allocation, poverty_line),
+        "poverty_rate": _share_below(allocation, poverty_line),
     }
 
 
@@ -328,7 +328,7 @@ def gini(amounts: Array, masses: Array) -> float:
     return float(2 * (masses * amounts) @ ranks / mean - 1) if mean > 0 else np.nan
 
 
-def share_below(allocation: Allocation, level: float) -> float:
+def _share_below(allocation: Allocation, level: float) -> float:
     """Return the share of people who consume less than this."""
     low, high = _ranges(allocation)
     with np.errstate(all="ignore"):
@@ -339,7 +339,7 @@ def share_below(allocation: Allocation, level: float) -> float:
 def _median_consumption(allocation: Allocation) -> float:
     """Return the consumption below which half of people lie."""
     highest = 2 * float(allocation.row_consumption.max())
-    found = brentq(lambda level: share_below(allocation, level) - 0.5, 0, highest, rtol=1e-14)
+    found = brentq(lambda level: _share_below(allocation, level) - 0.5, 0, highest, rtol=1e-14)
     # Where the median is a type's own consumption, the search ends a rounding error beside it.
     own = allocation.row_consumption[np.isclose(allocation.row_consumption, found, rtol=1e-11)]
     return float(own[0] if own.size else found)

@@ -53,8 +53,8 @@ def write_report(
         verdict=f"{counted(economy.wages.size, 'type')}. {verdict}",
         all_passed=0 < passed == len(solutions),
         withheld=withheld,
-        certificates=certificate_table(solutions),
-        on_certificates=certificate_remarks(solutions),
+        certificates=_certificate_table(solutions),
+        on_certificates=_certificate_remarks(solutions),
         stages=_stages(solutions),
         keys=keys,
         recipe=recipe(economy, regridded, command, arguments, withheld=withheld),
@@ -105,7 +105,7 @@ def _stages(solutions: Mapping[str, "Solution"]) -> pd.DataFrame:
     return totals.reset_index().rename(columns=str.capitalize)
 
 
-def certificate_table(solutions: Mapping[str, "Solution"]) -> pd.DataFrame:
+def _certificate_table(solutions: Mapping[str, "Solution"]) -> pd.DataFrame:
     """Return a row of cells for each result."""
     rows = []
     for name, solution in solutions.items():
@@ -126,7 +126,7 @@ def certificate_table(solutions: Mapping[str, "Solution"]) -> pd.DataFrame:
     return pd.DataFrame(rows).fillna("-")
 
 
-def certificate_remarks(solutions: Mapping[str, "Solution"]) -> list[str]:
+def _certificate_remarks(solutions: Mapping[str, "Solution"]) -> list[str]:
     """Return each failure, and each looser limit."""
     remarks = []
     for name, solution in solutions.items():

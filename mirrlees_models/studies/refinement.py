@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.interpolate import krogh_interpolate
 
 from mirrlees_models import methods
 from mirrlees_models._support.disk import PathLike
@@ -276,7 +277,8 @@ def refine(
     # The error is a series in the step. Three grids remove its first two terms.
     # For a continuum the series starts at the square of the step.
     order = 2 if economy.is_continuum else 1
-    limit, rougher = _at_zero(steps**order, figures), _at_zero(steps[1:] ** order, figures[1:])
+    limit = krogh_interpolate(steps**order, figures, 0.0)
+    rougher = krogh_interpolate(steps[1:] ** order, figures[1:], 0.0)
     welfare, rates = float(limit[0]), limit[1:]
 
     masses = economy.masses * workers * np.isfinite(rates)
@@ -368,12 +370,6 @@ def _solved(economy: Economy, finer: Economy, method: str, backend: str | None) 
         1,
     )
     return _Grid(solution, step, solution._allocation.centred_welfare * scale, rates)
-
-
-def _at_zero(steps: Array, figures: Array) -> Array:
-    """Return the value at step 0 of the polynomial through each column's figures."""
-    weights = [np.prod([b / (b - a) for b in steps if b != a]) for a in steps]
-    return np.array(weights) @ figures
 
 
 def _order(rates: Array, masses: Array, steps: Array) -> float | None:

@@ -6,9 +6,8 @@ import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import fractions, rising_from_zero
 from mirrlees_models.taxes.pieces import POWER, linear_pieces
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, fractions, rising_from_zero
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

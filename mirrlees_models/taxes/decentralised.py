@@ -18,9 +18,8 @@ import numpy as np
 from mirrlees_models._support.tolerances import NEAR_LOG
 from mirrlees_models._support.values import Array
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import one_each, rising, rising_from_zero
 from mirrlees_models.taxes.pieces import CURVE, linear_pieces
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, one_each, rising, rising_from_zero
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)

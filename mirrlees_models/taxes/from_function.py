@@ -10,8 +10,7 @@ from mirrlees_models._support.values import Array, flag, number, rounded, shown
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.taxes.benefit import Benefit
 from mirrlees_models.taxes.brackets import Brackets, SlidingBrackets
-from mirrlees_models.taxes.entries import LARGEST_RATE
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import LARGEST_RATE, Tax
 from mirrlees_models.taxes.tabulated import Tabulated
 
 Function = Callable[[Array], Array]

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 from mirrlees_models._support.values import Array, number
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import fraction
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, fraction
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mirrlees_models._support.values import Array, number
-from mirrlees_models.taxes.entries import fractions, rising
 from mirrlees_models.taxes.pieces import LOGS, POWER
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, fractions, rising
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 
 from mirrlees_models._support.values import Array
-from mirrlees_models.taxes.entries import fraction
 from mirrlees_models.taxes.pieces import linear_pieces
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, fraction
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from mirrlees_models._support.values import Array, array
-from mirrlees_models.taxes.entries import LARGEST_RATE, fraction
 from mirrlees_models.taxes.pieces import LOGS, one_piece
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import LARGEST_RATE, Tax, fraction
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

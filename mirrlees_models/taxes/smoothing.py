@@ -15,13 +15,12 @@ from scipy.special import ndtr
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.taxes.benefit import Benefit
-from mirrlees_models.taxes.entries import LARGEST_RATE
 from mirrlees_models.taxes.hsv import HSV
 from mirrlees_models.taxes.interpolated import Interpolated
 from mirrlees_models.taxes.linear import Linear
 from mirrlees_models.taxes.pieces import TERMS
 from mirrlees_models.taxes.polylog import Polylog
-from mirrlees_models.taxes.schedule import Tax, like, total
+from mirrlees_models.taxes.schedule import LARGEST_RATE, Tax, like, total
 from mirrlees_models.taxes.tabulated import Tabulated
 
 # In spreads: the widest distance between two nodes, and how far from a kink the rate still moves.

@@ -6,9 +6,8 @@ import numpy as np
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import one_each, rising
 from mirrlees_models.taxes.pieces import linear_pieces
-from mirrlees_models.taxes.schedule import Tax
+from mirrlees_models.taxes.schedule import Tax, one_each, rising
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -171,7 +171,7 @@ def test_kernels_run_where_no_cache_can_be_written(tmp_path):
         (folder / "__pycache__").touch()
     blocked = str(package / "crosschecks" / "__pycache__")
     script = (
-        "from mirrlees_models.crosschecks.households import _income, __file__ as file\n"
+        "from mirrlees_models.crosschecks.formula import _income, __file__ as file\n"
         "print(file, _income(2.0, 0.0, 0.0, 3.0, 1.0))"
     )
     environment = {k: v for k, v in os.environ.items() if k != "NUMBA_CACHE_DIR"}

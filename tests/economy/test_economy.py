@@ -63,3 +63,12 @@ def test_setting_a_key_replaces_its_rival():
     overrides = {"welfare.criterion": "maximin", "government.spending_share": 0.1}
     economy = mm.load("two-types", overrides=overrides)
     assert economy.welfare.maximin and spending(economy) == pytest.approx(0.14)
+
+
+def test_a_section_of_the_wrong_class_is_told_the_right_one():
+    with pytest.raises(mm.InvalidEconomy, match=r"limits is 0.5. Give Limits\("):
+        dataclasses.replace(mm.load("two-types"), limits=0.5)
+    with pytest.raises(mm.InvalidEconomy, match=r"Give mm.dynamic.Time\("):
+        dataclasses.replace(mm.dynamic.load("disability"), time=3)
+    with pytest.raises(mm.InvalidEconomy, match=r"Give mm.insurance.Government\("):
+        mm.insurance.Economy(government=mm.Government())

@@ -10,7 +10,7 @@ from mirrlees_models.economy.features.consumption_floor import ConsumptionFloor
 from mirrlees_models.economy.features.fixed_grant import FixedGrant
 from mirrlees_models.economy.features.pareto_improving import ParetoImproving
 from mirrlees_models.economy.features.rate_limits.limit import RateCap, RateFloor
-from mirrlees_models.taxes.entries import fraction
+from mirrlees_models.taxes.schedule import fraction
 
 _FEATURES = {
     "max_marginal_rate": RateCap,

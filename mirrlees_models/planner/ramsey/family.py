@@ -21,7 +21,7 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.best_response import untaxed_incomes
 from mirrlees_models.equilibrium.budget import untaxed_output
-from mirrlees_models.taxes.entries import LARGEST_RATE
+from mirrlees_models.taxes.schedule import LARGEST_RATE
 
 LOWEST_RATE = 0.01 - LARGEST_RATE
 # From this many types on, a search treats wages as nearly continuous.

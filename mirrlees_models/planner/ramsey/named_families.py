@@ -12,7 +12,7 @@ from mirrlees_models.planner.ramsey.bracket_family import BracketFamily
 from mirrlees_models.planner.ramsey.family import Family, Incomes
 from mirrlees_models.planner.ramsey.polylog_family import PolylogFamily
 from mirrlees_models.planner.ramsey.simple_families import HSVFamily, LinearFamily
-from mirrlees_models.taxes.entries import rising_from_zero
+from mirrlees_models.taxes.schedule import rising_from_zero
 
 MOST_DEGREE, MOST_BRACKETS = 8, 20
 

@@ -87,7 +87,7 @@ def fill(folder: Folder, *, backend: str | None = None, starts: int = 50, runs: 
         functions,
         {"success": 2, "iterations": 0},
     )
-    add_figures(folder, functions)
+    _add_figures(folder, functions)
 
 
 def distortion_cells(starts: int = 2) -> pd.DataFrame:
@@ -205,7 +205,7 @@ def _household(system: str, wage: float, **changes: Any) -> Household:
     return replace(load(system), wage=wage, **changes)
 
 
-def add_figures(folder: Folder, functions: pd.DataFrame) -> None:
+def _add_figures(folder: Folder, functions: pd.DataFrame) -> None:
     """Add Figures 6 to 20."""
     for number, title, system, wages, changes in (
         (6, "Low wages under the income tax", INCOME, (35_000, 40_000), {}),

@@ -60,7 +60,7 @@ def fill(
     _table_1(folder, paper["table_1"], solved)
     _text(folder, paper["text"], solved)
     _other_gains(folder, solved)
-    add_figures(folder, solved)
+    _add_figures(folder, solved)
     _figure_4(folder)
     _footnote_12(folder, solved["mirrlees"][max(economies)], backend)
 
@@ -145,7 +145,7 @@ def _figure_4(folder: Folder) -> None:
         pd.DataFrame(table).assign(fall=rates[0] - rates[1]),
         {"wage": 2, "coarse_grid": 4, "fine_grid": 4, "fall": 4},
     )
-    add_figure_4(folder, coarse, fine)
+    _add_figure_4(folder, coarse, fine)
 
 
 def _footnote_12(folder: Folder, finest: Solution, backend: str | None) -> None:
@@ -170,10 +170,10 @@ def _footnote_12(folder: Folder, finest: Solution, backend: str | None) -> None:
         pd.DataFrame(rows, columns=["spacing", "gain", "mean_rate_error"]),
         {"gain": 4, "mean_rate_error": 4},
     )
-    add_footnote_12(folder, finest, grids)
+    _add_footnote_12(folder, finest, grids)
 
 
-def add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) -> None:
+def _add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) -> None:
     """Add Figures 1 to 3, 5, 6 and A1 to A3."""
     fewest, most = min(solved["mirrlees"]), max(solved["mirrlees"])
     finest = solved["mirrlees"][most]
@@ -241,7 +241,7 @@ def add_figures(folder: Folder, solved: Mapping[str, Mapping[int, Solution]]) ->
     )
 
 
-def add_figure_4(folder: Folder, coarse: Solution, fine: Solution) -> None:
+def _add_figure_4(folder: Folder, coarse: Solution, fine: Solution) -> None:
     """Add Mankiw, Weinzierl and Yagan's rates on their grid, and on one 100 times as fine."""
     rates = [
         {f"{s.income.size:,} points": (s.economy.wages, s.extra_columns["formula_rate"])}
@@ -252,7 +252,7 @@ def add_figure_4(folder: Folder, coarse: Solution, fine: Solution) -> None:
     folder.figure("figure-4", "Figure 4: Mankiw, Weinzierl and Yagan on a finer grid", whole, low)
 
 
-def add_footnote_12(folder: Folder, finest: Solution, grids: Mapping[str, Solution]) -> None:
+def _add_footnote_12(folder: Folder, finest: Solution, grids: Mapping[str, Solution]) -> None:
     """Add the optimum on a level grid and on a log grid."""
     named = {f"Log grid, {finest.income.size:,} types": finest}
     named |= {f"{name.capitalize()} grid, 1,000 types": s for name, s in grids.items()}

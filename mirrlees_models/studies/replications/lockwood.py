@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.integrate import trapezoid
 
 from mirrlees_models._support.disk import PathLike
 from mirrlees_models._support.values import Array
@@ -16,11 +17,7 @@ from mirrlees_models.crosschecks.lockwood import (
     rationalising_weights,
     specified,
 )
-from mirrlees_models.crosschecks.lockwood_iteration import (
-    extended,
-    kernel_regression,
-    running_integral,
-)
+from mirrlees_models.crosschecks.lockwood_iteration import extended, kernel_regression
 from mirrlees_models.economy.economy import Economy, Units
 from mirrlees_models.economy.preferences import GHH
 from mirrlees_models.economy.types import Types
@@ -168,7 +165,7 @@ class StatusQuo:
         else:
             weights = rationalising_weights(self.income, self.rates, self.masses, ELASTICITY)
         wages = (self.income * (1 - self.rates) ** -ELASTICITY) ** (1 / (1 + ELASTICITY))
-        total = running_integral(weights, np.cumsum(self.masses))[-1]
+        total = trapezoid(weights, np.cumsum(self.masses))
         return Economy(
             types=Types(wages=wages, masses=self.masses),
             preferences=GHH(risk_aversion=0, frisch=ELASTICITY),
@@ -198,7 +195,7 @@ def authors_status_quo(percentiles: Array, before: Array, after: Array) -> Statu
     income = _with_pareto_tail(before[:tail], masses, ratio)
     income[tail : tail + 3] += np.array([3, 2, 1]) / 12 * (before[tail] - income[tail : tail + 3])
     consumption = extended(before, after, income)
-    consumption *= running_integral(income, ranks)[-1] / running_integral(consumption, ranks)[-1]
+    consumption *= trapezoid(income, ranks) / trapezoid(consumption, ranks)
 
     slopes = np.diff(income - consumption) / np.diff(income)
     bandwidth = np.sqrt(_rule_of_thumb(ranks[1:]) * _rule_of_thumb(slopes))

@@ -18,7 +18,7 @@ from mirrlees_models._support.values import Array, Value, array, choice, number,
 from mirrlees_models.economy.arithmetic import NUMPY, Arithmetic
 from mirrlees_models.economy.population import Population
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.taxes.entries import one_each, rising
+from mirrlees_models.taxes.schedule import one_each, rising
 
 
 class Shares(NamedTuple):
