@@ -8,18 +8,17 @@ iterations and the types settle into their pools gradually.
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from mirrlees_models.solver.ipopt.options import COMMON, warm_start_options
+from mirrlees_models.solver.ipopt.options import LAST_PENALTY_ROUND, PENALTY_ROUND, warm_start_options
 from mirrlees_models.solver.ipopt.program import Point, Program, Row, with_checked_limits
 from mirrlees_models.solver.ipopt.scaling import ElasticProgram
 from mirrlees_models.solver.ipopt.solver import Engines, Outcome
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
-SOFT_CONSTRAINTS = {"incentives"}
+SOFT_CONSTRAINTS = {"incentives", "no_detour"}
 _FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
-# Half of the rate error that it allows.
-_LEAST_RESIDUAL = 5e-7
+_LEAST_TOLERANCE = 1e-10
 # A pair with less slack than this would be broken again as soon as it was dropped.
 _FAR_FROM_BINDING = 3e-4
 
@@ -37,24 +36,24 @@ class AugmentedLagrangian:
         self._slacks: dict[Row, float] = {}
         # The largest violation of any row in the last solve, as a share of its terms.
         self._max_violation = 1.0
-        self._tolerance, self._residual, self._failures = 1.0, np.inf, 0
-        self._rising = False
+        self._tolerance, self._failures = 1.0, 0
+        # Whether the last solve was at the lowest barrier, at which even the rarest type counts.
+        self._was_finest = False
 
     @property
     def is_tight(self) -> bool:
-        exact = self._holds and self._residual < _LEAST_RESIDUAL
-        return exact or (self._tolerance <= 1e-10 and self._penalty >= _MOST_PENALTY)
+        return self._was_finest and self._holds
 
     @property
     def _holds(self) -> bool:
-        return self._tolerance <= 1e-10 and self._max_violation < _LEAST_GAIN / 4
+        met = self._max_violation < _LEAST_GAIN / 4 or self._penalty >= _MOST_PENALTY
+        return met and self._tolerance <= _LEAST_TOLERANCE
 
     @property
     def is_stuck(self) -> bool:
-        """Whether Ipopt keeps failing, or no penalty makes the rows hold."""
-        return self._max_violation > 1e-6 and (
-            self._failures >= 3 or self._penalty >= _MOST_PENALTY
-        )
+        """Whether Ipopt keeps failing or has left utility's domain, or no penalty is enough."""
+        hopeless = self._failures >= 3 or self._penalty >= _MOST_PENALTY
+        return not np.isfinite(self._max_violation) or (hopeless and self._max_violation > 1e-6)
 
     @property
     def allowed_gain(self) -> float:
@@ -70,11 +69,12 @@ class AugmentedLagrangian:
             np.array([self._prices.get(row, 0.0) for row in names]),
             np.array([self._bound_prices.get(variable, 0.0) for variable in program.variables]),
         )
-        # Once the rows hold, any residual is the barrier's, on rows that barely bind.
-        finest = 1e-12 if self._holds and self._residual >= _LEAST_RESIDUAL else 1e-10
-        self._tolerance = float(np.clip(self._max_violation / 1000, finest, 1e-5))
+        self._was_finest = self._holds
+        self._tolerance = float(np.clip(self._max_violation / 1000, _LEAST_TOLERANCE, 1e-5))
         barrier = float(np.clip(self._max_violation / 10, 1e-9, 1e-4))
-        options = {**COMMON, "mu_strategy": "monotone", "mu_init": barrier, "tol": self._tolerance}
+        options = {**PENALTY_ROUND, "mu_init": barrier, "tol": self._tolerance}
+        if self._was_finest:
+            options |= LAST_PENALTY_ROUND
         if start.multipliers.any():
             options |= warm_start_options(barrier)
         engines = Engines(with_checked_limits(program), backend, max_iterations)
@@ -83,7 +83,7 @@ class AugmentedLagrangian:
         self._prices = dict(zip(names, outcome.point.multipliers.tolist(), strict=True))
         self._bound_prices = program.values(outcome.point.bound_multipliers)
         self._slacks = dict(zip(names, (outcome.slacks - outcome.violations).tolist(), strict=True))
-        self._max_violation, self._residual = outcome.violation, outcome.residual
+        self._max_violation = outcome.violation
         self._failures = 0 if outcome.converged else self._failures + 1
         return outcome
 
@@ -94,14 +94,11 @@ class AugmentedLagrangian:
         return [pair for name, pair in rows if name == "incentives"]
 
     def advance(self, worst_gain: float) -> None:
-        """Raise the penalty, from the round in which missing pairs gain little more than the rest.
+        """Raise the penalty, but more slowly while missing pairs gain far more than the rest.
 
-        After that it never rests: at one penalty, a large model finds new pairs to break for ever.
+        It never rests: at one penalty, a large model finds new pairs to break for ever.
         """
-        settled = worst_gain <= 10 * self._max_violation
-        self._rising |= settled
-        if self._rising:
-            growth = _GROWTH if settled else _SLOW_GROWTH
-            self._penalty = min(growth * self._penalty, _MOST_PENALTY)
+        growth = _GROWTH if worst_gain <= 10 * self._max_violation else _SLOW_GROWTH
+        self._penalty = min(growth * self._penalty, _MOST_PENALTY)
         # A row's terms come to about four times the type's consumption.
         self._max_violation = max(self._max_violation, worst_gain / 4)

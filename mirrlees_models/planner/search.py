@@ -130,7 +130,8 @@ class Search:
             return whole_number("starts", self.starts, at_least=1, at_most=10_000)
         size = problem.bundles.size
         if not problem.single_crossing:
-            return int(np.clip(3000 // size, 2, 12))
+            # The finer the grid, the less its local optima differ in welfare.
+            return int(np.clip(600 // size, 1, 12))
         divided = problem.economy.choices.divided.any() and not problem.mechanism.sees_wages
         return 4 if divided and size <= FEW_BUNDLES else 1
 

@@ -72,6 +72,18 @@ LOCAL_SEARCH: Options = {
     "mu_init": 1e-8,
 }
 
+# For a round of the augmented Lagrangian. Its rows are independent and already scaled, so MUMPS's
+# own precautions only cost time.
+PENALTY_ROUND: Options = {
+    **COMMON,
+    "mu_strategy": "monotone",
+    "min_refinement_steps": 0,
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivtol": 1e-8,
+}
+LAST_PENALTY_ROUND: Options = {"compl_inf_tol": 1e-15}
+
 # For one of the many programs that a Ramsey search tries. Starts are close, so they are barely
 # pushed off their bounds. A program that takes many iterations has assigned households to
 # segments that fit no tax, and the search has others to try.

@@ -68,7 +68,7 @@ class Outcome:
     @property
     def failed(self) -> bool:
         """Whether the point is neither a solution nor even feasible."""
-        return not self.converged and self.violation > 1e-6
+        return not (self.converged or self.violation <= 1e-6)
 
     @property
     def violation(self) -> float:
