@@ -8,7 +8,11 @@ iterations and the types settle into their pools gradually.
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
-from mirrlees_models.solver.ipopt.options import LAST_PENALTY_ROUND, PENALTY_ROUND, warm_start_options
+from mirrlees_models.solver.ipopt.options import (
+    LAST_PENALTY_ROUND,
+    PENALTY_ROUND,
+    warm_start_options,
+)
 from mirrlees_models.solver.ipopt.program import Point, Program, Row, with_checked_limits
 from mirrlees_models.solver.ipopt.scaling import ElasticProgram
 from mirrlees_models.solver.ipopt.solver import Engines, Outcome

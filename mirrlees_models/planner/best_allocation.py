@@ -8,12 +8,7 @@ import numpy as np
 from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
-from mirrlees_models.planner.failures import (
-    check_affordable,
-    check_computable,
-    check_conflicts,
-    no_solution,
-)
+from mirrlees_models.planner.failures import check_affordable, check_computable, no_solution
 from mirrlees_models.planner.first_best import FirstBest
 from mirrlees_models.planner.mirrlees import Mirrlees
 from mirrlees_models.planner.model import Planner, build
@@ -76,8 +71,7 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
         problem.mechanism.explain_failure(allocation)
     if solution.converged:
         return solution, end
-    if search.max_iterations is None:
-        check_conflicts(problem, search)
+    search.check_limits(problem)
     raise no_solution(problem, end, solution)
 
 

@@ -1,71 +1,19 @@
 """Why a planner's problem has no solution, or why none was found, and what may help."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.economy.features.limits import Limits
 from mirrlees_models.economy.features.margins.extensive import margin_of
-from mirrlees_models.equilibrium.baseline import BALANCED, present_equilibrium, spending
+from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.errors import Infeasible, InvalidEconomy, MirrleesError, NotConverged
-from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import PlannerProblem
-from mirrlees_models.planner.search import Search
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.solver.ipopt.rounds import Round
 from mirrlees_models.solver.ipopt.solver import INFEASIBLE, OUT_OF_ITERATIONS
 from mirrlees_models.solver.user_models.certificate import row_label
-
-# A limit that is missed by less than this share may only be too tight to solve.
-_LEAST_MISS = 1e-4
-
-
-def check_conflicts(problem: PlannerProblem, search: Search) -> None:
-    """Raise `Infeasible` if some limit cannot be reached, given those that come before it.
-
-    The limit's level is set free and brought as near as it can get. The others that then have a
-    shadow price are the ones in its way.
-    """
-    economy, kept = problem.economy, {}
-    others_alone = "resources" if problem.mechanism.sees_wages else "incentives"
-    for name, value in economy.limits.given.items():
-        kept[name] = value
-        model = build(replace(economy, limits=Limits(**kept)), problem.mechanism)
-        level = model.limit[name]
-        target, scale = level.value, abs(level.value) or 1.0
-        model.component(name).deactivate()
-        model.welfare.expr = -(((level - target) / scale) ** 2)
-        planner = Planner(model)
-        found = search.from_start(planner, planner.problem.start).end
-        feasible, nearest = found.settled and found.outcome.violation < 1e-8, found.read([level])[0]
-        miss = abs(nearest - target) / scale
-        if not (feasible and found.outcome.converged and miss > _LEAST_MISS):
-            continue
-        prices = found.multipliers
-        others = [f"limits.{other}" for other in kept if abs(prices.get(other, 0)) > 1e-5 * miss]
-        reached = f"it is {target:g}, and {nearest:.4g} is the nearest that can be had"
-        if name == "pareto_improving":
-            reached = f"some type must lose {nearest:.2g} in utility"
-            _blame_a_deficit(economy)
-        raise Infeasible(
-            f"limits.{name} cannot be met together with {', '.join(others) or others_alone} and "
-            f"the budget: {reached}. Loosen {'one of them' if others else 'it'}, or lower spending."
-        )
-
-
-def _blame_a_deficit(economy: Economy) -> None:
-    """Raise `Infeasible` if the present tax itself does not pay for spending."""
-    today = present_equilibrium(economy)
-    if (deficit := (spending(economy) - today.revenue) / today.output) > BALANCED:
-        raise Infeasible(
-            f"limits.pareto_improving cannot be met: the present tax falls short of spending by "
-            f"{deficit:.2%} of output, and someone must pay for that. Set government.spending to "
-            f"the {today.revenue:.8g} that it raises."
-        )
 
 
 def no_solution(problem: PlannerProblem, found: Round, last: Solution) -> MirrleesError:

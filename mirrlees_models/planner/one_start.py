@@ -40,7 +40,7 @@ class OneStart:
         The rows that bind at the start, if it is next to the optimum. Bundles that nobody takes
         then stay where they start.
     settings
-        The `backend`, `max_iterations` and `warm_start` of `solve_program`.
+        The options of `solve_program`.
     """
 
     end: Round

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mirrlees_models._support.values import flag, whole_number
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.planner.conflicts import check_conflicts
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.one_start import OneStart
 from mirrlees_models.planner.problem import FEW_BUNDLES, PlannerProblem
@@ -19,6 +21,7 @@ from mirrlees_models.planner.starts import random_start
 from mirrlees_models.solver.ipopt.backends import choose_backend
 from mirrlees_models.solver.ipopt.options import iteration_limit
 from mirrlees_models.solver.ipopt.program import Row
+from mirrlees_models.solver.ipopt.rounds import Round
 
 if TYPE_CHECKING:
     from mirrlees_models.planner.model_changes import Changes
@@ -71,21 +74,35 @@ class Search:
         binding: set[Row] | None = None,
     ) -> OneStart:
         """Return the solve from one start. With none, it starts from the model's own values."""
-        problem, limit = planner.problem, self.max_iterations
-        if limit is None and not problem.economy.features.are_idle:
-            # Types settle into pools a few at a time, so more types take more iterations.
-            limit = max(_ITERATIONS_A_ROUND, 0 if problem.single_crossing else problem.bundles.size)
+        problem = planner.problem
         return OneStart(
             planner,
             start,
             changes,
             random,
             binding,
-            backend=choose_backend(self.backend),
-            max_iterations=iteration_limit(limit),
+            **self._settings(problem),
             # Ipopt's barrier would draw it away from a close start, toward other local optima.
             warm_start=flag("warm_start", self.warm_start) and (problem.is_large or bool(binding)),
+            # Every engine takes long to fail on a problem that has no solution.
+            when_stuck=partial(self.check_limits, problem) if changes is None else None,
         ).run()
+
+    def check_limits(self, problem: PlannerProblem) -> None:
+        """Raise `Infeasible` if the limits on policy conflict, unless the user cut solves short."""
+
+        def solve(planner: Planner) -> Round:
+            return OneStart(planner, problem.start, **self._settings(problem), once=True).run().end
+
+        if problem.economy.features.limits and self.max_iterations is None:
+            check_conflicts(problem, solve)
+
+    def _settings(self, problem: PlannerProblem) -> dict[str, Any]:
+        limit = self.max_iterations
+        if limit is None and not problem.economy.features.are_idle:
+            # Types settle into pools a few at a time, so more types take more iterations.
+            limit = max(_ITERATIONS_A_ROUND, 0 if problem.single_crossing else problem.bundles.size)
+        return {"backend": choose_backend(self.backend), "max_iterations": iteration_limit(limit)}
 
     def _from_close_start(self, planner: Planner, changes: "Changes | None") -> OneStart | None:
         """Solve from next to the optimum, if the problem is one that is hard from a plain start."""

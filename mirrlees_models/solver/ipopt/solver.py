@@ -1,6 +1,6 @@
 """Solving a program. `_attempts` is the whole order in which the engines run."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -32,6 +32,8 @@ class Outcome:
         Whether the crossover solved the optimality conditions at `point`.
     residual
         The largest error of those conditions, each scaled by its own terms.
+    duality_gap
+        The sum of each multiplier times its slack, which is about the objective's own error.
     violations
         How far each constraint is beyond its limits, as a share of its terms.
     slacks
@@ -46,6 +48,7 @@ class Outcome:
     history: tuple[float, ...]
     polished: bool
     residual: float
+    duality_gap: float
     violations: Array
     slacks: Array
     binding: Mask
@@ -87,6 +90,8 @@ def solve_program(
     max_iterations: int = MAX_ITERATIONS,
     binding: Mask | None = None,
     warm_start: bool = False,
+    when_stuck: Callable[[], None] | None = None,
+    once: bool = False,
 ) -> Outcome:
     """Return the first attempt that ends at an exact solution, or else the best of them.
 
@@ -96,10 +101,16 @@ def solve_program(
         A guess at the constraints that bind. Without one, the central path is not used.
     warm_start
         Whether the central path should give Ipopt its start, as in a very large program.
+    when_stuck
+        It is called if the first attempts find no feasible point, and may raise an error.
+    once
+        Whether to make only the surest attempt, for an answer that need not be exact.
     """
     engines = Engines(with_checked_limits(program), choose_backend(backend), max_iterations)
+    if once:
+        return engines.crossover(engines.ipopt(options.CAUTIOUS_RUN))
     inexact = []
-    for outcome in filter(None, _attempts(engines, binding, warm_start)):
+    for outcome in filter(None, _attempts(engines, binding, warm_start, when_stuck)):
         if outcome.polished:
             return outcome
         inexact.append(outcome)
@@ -109,7 +120,10 @@ def solve_program(
 
 
 def _attempts(
-    engines: "Engines", binding: Mask | None, warm_start: bool
+    engines: "Engines",
+    binding: Mask | None,
+    warm_start: bool,
+    when_stuck: Callable[[], None] | None,
 ) -> Iterator[Outcome | None]:
     """Yield one attempt after another. Nearly every solve ends with the first that it makes."""
     runs = []
@@ -118,6 +132,8 @@ def _attempts(
         yield engines.crossover(runs[-1])
     if binding is not None:
         yield engines.central_path_from_start(binding)
+    if when_stuck and all(run.failed for run in runs):
+        when_stuck()
 
     runs.append(engines.ipopt(options.CAUTIOUS_RUN))
     yield engines.crossover(runs[-1])
@@ -236,6 +252,7 @@ class Engines:
             history,
             polished,
             here.residual(),
+            float(np.nansum(np.abs(here.multipliers) * here.slacks * here.row_sizes)),
             here.violations[rows],
             here.slacks[rows],
             binding[rows],
