@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -40,22 +41,19 @@ class Changes(Differences):
 
     def __init__(self, model: Any, reference: Any, ignored: Collection[str] = ()) -> None:
         super().__init__(model, reference, ignored)
-        self._bundle_of = {
-            atom: index
-            for name in problem_of(model).variables.names
-            for index, variable in model.component(name).items()
-            for monomial in self.forms.of(variable)
-            for atom, _ in monomial
-        }
-        budgets = next(found for ours, found in self.matches.items() if ours.name == "resources")
-        self.budget_rows = [(side.constraint, side.sign * factor) for side, factor in budgets]
+        self._model = model
+        if "resources" in self.untouched:
+            self.budget_rows = [(model.resources, 1.0)]
+        else:
+            found = next(found for ours, found in self.matches.items() if ours.name == "resources")
+            self.budget_rows = [(side.constraint, side.sign * factor) for side, factor in found]
         self.own_incentives = bool(self.missing & _INCENTIVES) and any(
             side.name != "resources" and len(self._bundles_in(side.form)) > 1 for side in self.added
         )
         kept = {
             "utility": self._keeps_utility(model) and self._keeps_amounts(model, reference),
             "welfare": not self.extra_gain,
-            "budget": bool(budgets),
+            "budget": bool(self.budget_rows),
         }
         self.replaced = tuple(name for name, same in kept.items() if not same)
         self.changed |= bool(self.replaced)
@@ -82,6 +80,8 @@ class Changes(Differences):
         if self.budget_rows and not self.extra_gain:
             return True
         incentives = [found for ours, found in self.matches.items() if ours.name in _INCENTIVES]
+        if self.untouched & _INCENTIVES:
+            return not self.own_incentives
         if incentives:
             return any(incentives) and not self.own_incentives
         has_tax = problem_of(model).mechanism.spends_all
@@ -94,9 +94,20 @@ class Changes(Differences):
             if ours.ctype is pyo.Expression and getattr(theirs, "ctype", None) is pyo.Expression:
                 if set(theirs.keys()) != set(ours.keys()):
                     return False
-                if not all(are_equal(form(theirs[i]), form(ours[i])) for i in ours):
+                others = (i for i in ours if not self.same_tree(ours[i], theirs[i]))
+                if not all(are_equal(form(theirs[i]), form(ours[i])) for i in others):
                     return False
         return True
+
+    @cached_property
+    def _bundle_of(self) -> dict[int, int]:
+        return {
+            atom: index
+            for name in problem_of(self._model).variables.names
+            for index, variable in self._model.component(name).items()
+            for monomial in self.forms.of(variable)
+            for atom, _ in monomial
+        }
 
     def _bundles_in(self, form: Form) -> set[int]:
         """Return the bundles on which a form depends."""

@@ -148,7 +148,7 @@ class Search:
         size = problem.bundles.size
         if not problem.single_crossing:
             # The finer the grid, the less its local optima differ in welfare.
-            return int(np.clip(600 // size, 1, 12))
+            return int(np.clip(500 // size, 1, 12))
         divided = problem.economy.choices.divided.any() and not problem.mechanism.sees_wages
         return 4 if divided and size <= FEW_BUNDLES else 1
 

@@ -17,7 +17,7 @@ from mirrlees_models.solver.ipopt.conditions import Conditions, Linearisation, S
 from mirrlees_models.solver.ipopt.newton import DUAL_SHIFTS, NewtonSystem, within_reach
 
 _LOGGER = logging.getLogger("mirrlees_models")
-_MOST_STEPS = 60
+_MOST_STEPS = 100
 # The path is given up if the barrier has not halved in this many steps.
 _PATIENCE = 25
 # No slack starts below this share of its row's terms.
@@ -73,7 +73,7 @@ class _Path:
         self._rows = own = np.flatnonzero((self._sides != 0) & ~conditions.is_equality)
         sign, least = self._sides[own], _FIRST_SLACK * here.row_sizes[own]
         self._slack = np.maximum(np.abs(self._limits - here.values)[own], least)
-        self._weights = least * _price_sizes(here)[own]
+        self._first_slack, self._weights = least, least * _price_sizes(here)[own]
         self._price = np.maximum(sign * here.multipliers[own], 0.1 * self._weights / self._slack)
         self._multipliers = np.where(conditions.is_equality, here.multipliers, 0.0)
         self._x = here.x.copy()
@@ -89,6 +89,8 @@ class _Path:
     def step(self) -> PathEnd | None:
         """Take one step, and return the end if it has been reached."""
         slack, price, own = self._slack, self._price, self._rows
+        # A floor on a rare type has a price far above its own terms, and so do the rows beside it.
+        self._weights = np.maximum(self._weights, self._first_slack * price)
         self.barriers.append(barrier := self._barrier(slack, price))
         self._ratios.append(slack / price)
         give = np.zeros(self._sides.size)

@@ -31,12 +31,14 @@ def has_convex_lagrangian(program: Program, objective: Any, multipliers: Array) 
     """
     forms = NormalForms()
     rows = np.flatnonzero(program.functions.is_nonlinear_row[:-1] & (multipliers != 0))
+    # One row that is not convex settles it, so the short rows go first.
+    lengths = np.diff(program.functions.jacobian_pattern.starts)[rows]
     try:
         convexity = Convexity(forms)
-        return convexity.is_convex(forms.of(objective.expr), program.sense) and all(
+        return all(
             convexity.is_convex(forms.of_row(program.constraints[row]), np.sign(multipliers[row]))
-            for row in rows
-        )
+            for row in rows[np.argsort(lengths)]
+        ) and convexity.is_convex(forms.of(objective.expr), program.sense)
     except (ArithmeticError, RecursionError, TypeError, ValueError):
         return False
 

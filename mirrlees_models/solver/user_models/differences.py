@@ -1,7 +1,8 @@
 """Whether a user has changed a model that this package built, and where.
 
 The model is compared with a new one by the normal forms of their expressions. So the way in which
-a formula is written does not matter, and neither do the variables' values.
+a formula is written does not matter, and neither do the variables' values. Normal forms are slow to
+make, so what is written exactly as in the new model is left out.
 """
 
 import math
@@ -10,6 +11,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.common.numeric_types import native_numeric_types
+from pyomo.core.expr import UnaryFunctionExpression
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.solver.ipopt.compiler import compile_model, only_objective
@@ -42,8 +45,11 @@ class Differences:
 
     Attributes
     ----------
+    untouched
+        The names of our constraints that the model has exactly as they were written.
     matches
-        For each of our constraints, those of the model that are a multiple of it, with the factor.
+        For each of our other constraints, those of the model that are a multiple of it, with the
+        factor.
     added, missing
         The model's constraints that match none of ours, and the names of ours that it lacks.
     extra_gain
@@ -59,15 +65,23 @@ class Differences:
     def __init__(self, model: Any, reference: Any, ignored: Collection[str] = ()) -> None:
         compile_model(model)  # It refuses, by name, whatever has no normal form.
         pairs = list(_paired_variables(model, reference, ignored))
-        self.forms = forms = NormalForms({id(ours): theirs for ours, theirs in pairs})
-        their_sides = list(_sides(forms, model, ignored))
-        self.matches = _matches(list(_sides(forms, reference, ignored)), their_sides)
+        self._twins = {id(ours): theirs for ours, theirs in pairs}
+        self.forms = forms = NormalForms(dict(self._twins))
+        self.untouched = {
+            ours.name
+            for ours in reference.component_objects(pyo.Constraint)
+            if ours.name not in ignored and self._has_untouched(model, ours)
+        }
+        their_sides = list(_sides(forms, model, {*ignored, *self.untouched}))
+        # A row with many terms may repeat a long one of ours, such as the budget.
+        if any(len(side.form) > len(pairs) / 10 for side in their_sides):
+            self.untouched, their_sides = set(), list(_sides(forms, model, ignored))
+        our_sides = list(_sides(forms, reference, {*ignored, *self.untouched}))
+        self.matches = _matches(our_sides, their_sides)
         known = {side for found in self.matches.values() for side, _ in found}
         self.added = [side for side in their_sides if side not in known]
         self.missing = {ours.name for ours, found in self.matches.items() if not found}
-        gain, our_gain = _gain(forms, model), _gain(forms, reference)
-        same_gain = are_equal(gain, our_gain)
-        self.extra_gain = {} if same_gain else combined([(1.0, gain), (-1.0, our_gain)])
+        self.extra_gain = self._extra_gain(only_objective(reference), only_objective(model))
 
         self.relaxed = bool(self.missing)
         self.restricted = bool(self.added or blocks_with_payoffs(model))
@@ -83,6 +97,42 @@ class Differences:
             self.restricted |= has_equality and not ours.is_equality
             rewritten |= not all(_is_unmoved(ours, side, factor) for side, factor in found)
         self.changed = bool(self.extra_gain or self.relaxed or self.restricted or rewritten)
+
+    def same_tree(self, ours: Any, theirs: Any) -> bool:
+        """Return whether two expressions are written alike, node for node."""
+        kind = ours.__class__
+        if kind is not theirs.__class__:
+            return False
+        if kind in native_numeric_types:
+            return ours == theirs
+        if self._twins.get(id(ours)) is theirs:
+            return True
+        if not ours.is_expression_type():
+            return not ours.is_potentially_variable() and pyo.value(ours) == pyo.value(theirs)
+        if isinstance(ours, UnaryFunctionExpression) and ours.getname() != theirs.getname():
+            return False
+        first, second = ours.args, theirs.args
+        same = len(first) == len(second) and all(map(self.same_tree, first, second))
+        if same and ours.is_named_expression_type():
+            self._twins[id(ours)] = theirs  # It stands in several places.
+        return same
+
+    def _has_untouched(self, model: Any, ours: Any) -> bool:
+        theirs = model.find_component(ours.name)
+        if getattr(theirs, "ctype", None) is not pyo.Constraint or not len(ours):
+            return False
+        return list(ours) == list(theirs) and all(
+            row.active and self.same_tree(own.expr, row.expr)
+            for own, row in zip(ours.values(), theirs.values(), strict=True)
+        )
+
+    def _extra_gain(self, ours: Any, theirs: Any) -> Form:
+        if ours.sense == theirs.sense and self.same_tree(ours.expr, theirs.expr):
+            return {}
+        our_gain, gain = (
+            combined([(-int(each.sense), self.forms.of(each.expr))]) for each in (ours, theirs)
+        )
+        return {} if are_equal(gain, our_gain) else combined([(1.0, gain), (-1.0, our_gain)])
 
 
 def _paired_variables(
@@ -116,11 +166,6 @@ def _limits(variable: Any) -> tuple[float, float]:
         return variable.value, variable.value
     low, high = variable.bounds
     return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def _gain(forms: NormalForms, model: Any) -> Form:
-    objective = only_objective(model)
-    return combined([(-int(objective.sense), forms.of(objective.expr))])
 
 
 def _sides(forms: NormalForms, model: Any, ignored: Collection[str]) -> Iterator[Side]:

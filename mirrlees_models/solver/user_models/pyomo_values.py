@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from mirrlees_models._support.values import Array
 from mirrlees_models.solver.ipopt.compiler import row_sides
@@ -85,7 +86,7 @@ def set_values(program: Program, x: Array) -> None:
 
 def _excess(relation: Any) -> float:
     try:
-        sides = [float(pyo.value(side)) for side in relation.args if side is not None]
+        sides = [float(_value(side)) for side in relation.args if side is not None]
     except (ValueError, ArithmeticError, TypeError):
         return math.inf
     if any(map(math.isnan, sides)):
@@ -93,6 +94,15 @@ def _excess(relation: Any) -> float:
     if isinstance(relation, pyo.expr.EqualityExpression):
         return abs(sides[0] - sides[1])
     return max([0.0, *(low - high for low, high in pairwise(sides))])
+
+
+def _value(node: Any) -> Any:
+    """Return `pyo.value(node)`, whose walker takes far longer to set up than a short sum takes."""
+    if node.__class__ is LinearExpression:
+        return sum(map(_value, node.args))
+    if node.__class__ is MonomialTermExpression:
+        return pyo.value(node.args[0]) * node.args[1].value
+    return pyo.value(node)
 
 
 def _dual_suffixes(model: Any) -> list[Any]:
