@@ -378,3 +378,31 @@ def test_a_users_payoff_and_a_limit_on_rates_are_generated_in_one_loop():
     assert found.certificate.passed and found.parameters["needed_pairs"] == ((0, 2),)
     assert found.income[2] - found.income[0] == pytest.approx(most)
     assert "no_detour" in found.multipliers
+
+
+def with_a_floor(count):
+    economy = mm.load("heathcote-tsujiyama", types=count, overrides={"types.continuum": False})
+    model = mm.mirrlees_model(economy)
+    model.floor = pyo.Constraint(expr=model.consumption[0] >= 0.3)
+    return economy, model
+
+
+def test_the_central_path_solves_a_large_model_with_a_floor_on_its_rarest_type():
+    economy, model = with_a_floor(2500)
+    found, limited = run(model), run(replace(economy, limits=mm.Limits(min_consumption=0.3)))
+    assert (found.stages[0].engine, found.stages[0].status) == ("central path", "solved")
+    assert found.certificate.passed and limited.certificate.passed
+    assert found.income == pytest.approx(limited.income, rel=1e-8)
+
+
+@pytest.mark.parametrize("part", ["consumption", "income", "utility"])
+def test_a_change_deep_inside_one_named_expression_of_a_large_model_is_seen(part):
+    _, model = with_a_floor(100)
+    model.component(part)[50].expr *= 1.01
+    assert run(model).replaced
+
+
+def test_a_repeated_budget_in_a_large_model_keeps_the_value_of_public_funds():
+    (_, model), expected = with_a_floor(100), run(with_a_floor(100)[1]).value_of_public_funds
+    model.again = pyo.Constraint(expr=2 * model.resources.body <= 0)
+    assert run(model).value_of_public_funds == pytest.approx(expected, rel=1e-6)

@@ -19,9 +19,24 @@ def test_a_sample_of_economies_with_a_margin_is_certified(seed):
     assert run(economy_with_a_margin(seed)).certificate.passed
 
 
+@pytest.mark.parametrize("seed", [27, 44, 51, 66, 85, 117, 160, 173, 201, 227])
+def test_a_sample_of_economies_with_features_is_certified(seed):
+    assert run(economy_with_features(seed)).certificate.passed
+
+
+@pytest.mark.parametrize("seed", [92, 112, 172])
+def test_limits_that_conflict_are_named_and_each_can_be_met_alone(seed):
+    economy = economy_with_features(seed)
+    with pytest.raises(mm.Infeasible) as error:
+        run(economy)
+    for name in economy.limits.given:
+        assert f"limits.{name}" in str(error.value)
+        assert run(replace(economy, limits=economy.limits.without(name))).certificate.passed
+
+
 def test_types_that_bunch_under_a_cap_and_a_custom_utility_share_one_bundle():
     economy = mm.Economy(
-        types=mm.WageGrid(distribution=WAGES, count=400, continuum=False),
+        types=grid_of(WAGES, 400),
         preferences=LEISURE,
         government=mm.Government(spending_share=0.158),
         status_quo=mm.HSV(progressivity=0.143),
@@ -29,6 +44,8 @@ def test_types_that_bunch_under_a_cap_and_a_custom_utility_share_one_bundle():
     )
     found = run(economy)
     assert found.certificate.passed and found.income[0] == found.income[2] > 0
+    # Grids of 50, 100 and 200 types point to this.
+    assert found.welfare == pytest.approx(-1.6888, abs=1e-5)
 
 
 @pytest.mark.parametrize("continuum", [False, True])

@@ -107,8 +107,10 @@ class Differences:
             return ours == theirs
         if self._twins.get(id(ours)) is theirs:
             return True
-        if not ours.is_expression_type():
-            return not ours.is_potentially_variable() and pyo.value(ours) == pyo.value(theirs)
+        if not ours.is_potentially_variable():
+            return pyo.value(ours) == pyo.value(theirs)
+        if ours.is_variable_type():
+            return False
         if isinstance(ours, UnaryFunctionExpression) and ours.getname() != theirs.getname():
             return False
         first, second = ours.args, theirs.args
