@@ -1,6 +1,7 @@
 """Whether limits on policy can be met together, and if not, how near to them policy can get."""
 
 from collections.abc import Callable
+from typing import Any
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import BALANCED, present_equilibrium, spending
@@ -22,27 +23,30 @@ def check_conflicts(problem: PlannerProblem, solve: Callable[[Planner], Round]) 
     that are then missed are those in one another's way.
     """
     model = build(problem.economy, problem.mechanism)
-    targets = {name: level.value for name, level in model.limit.items()}
-    for name in targets:
+    limits = {limit.name: limit for limit in problem.economy.features.limits}
+
+    def miss(name: str, level: Any) -> Any:
+        return (level - limits[name].level) / limits[name].unit
+
+    for name in limits:
         model.component(name).deactivate()
-    distance = sum(_miss(model.limit[name], targets[name]) ** 2 for name in targets)
-    model.welfare.expr = -_WEIGHT * distance
+    model.welfare.expr = -_WEIGHT * sum(miss(name, model.limit[name]) ** 2 for name in limits)
     found = solve(Planner(model))
     solved = found.settled and found.outcome.converged and found.outcome.violation < 1e-8
     # Ipopt's barrier alone would leave a small distance, as large as its duality gap.
     if not (solved and -found.objective > 100 * found.outcome.duality_gap):
         return
-    nearest = dict(zip(targets, found.read(model.limit.values()), strict=True))
-    misses = {name: abs(_miss(nearest[name], targets[name])) for name in targets}
+    nearest = {name: found.read([model.limit[name]])[0] for name in limits}
+    misses = {name: abs(miss(name, nearest[name])) for name in limits}
     if (worst := max(misses.values())) < _LEAST_MISS:
         return
-    missed = [name for name in targets if misses[name] > 1e-4 * worst]
+    missed = [name for name in limits if misses[name] > 1e-4 * worst]
     if "pareto_improving" in missed:
         _blame_a_deficit(problem.economy)
     given = "the budget" if problem.mechanism.sees_wages else "incentives and the budget"
     names = " and ".join(f"limits.{name}" for name in missed)
     shortfalls = [
-        _shortfall(name, nearest[name], targets[name])
+        _shortfall(name, nearest[name], limits[name].level)
         for name in missed
         if misses[name] > worst / 100
     ]
@@ -51,10 +55,6 @@ def check_conflicts(problem: PlannerProblem, solve: Callable[[Planner], Round]) 
         f"At the nearest that can be had, {' and '.join(shortfalls)}. "
         f"Loosen {'it' if len(missed) == 1 else 'one of them'}, or lower spending."
     )
-
-
-def _miss(level: float, target: float) -> float:
-    return (level - target) / (abs(target) or 1.0)
 
 
 def _shortfall(name: str, nearest: float, target: float) -> str:

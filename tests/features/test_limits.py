@@ -128,21 +128,25 @@ def test_contradictory_limits_are_named(limits):
     assert all(f"limits.{name}" in str(error.value) for name in limits)
 
 
-def test_the_nearest_floor_that_can_be_had_is_the_highest_that_a_direct_search_finds():
+def test_the_nearest_grant_that_can_be_had_is_the_highest_that_a_direct_search_finds():
     wages, masses = ECONOMY.wages, ECONOMY.masses
 
     def slacks(x):
         consumption, income = x.reshape(2, -1)
         claims = np.log(consumption) - (income / wages[:, None]) ** 3 / 3
         budget = masses @ (income - consumption) - 0.1
-        return np.append(np.diag(claims)[:, None] - claims, budget)
+        return np.append((np.diag(claims)[:, None] - claims)[~np.eye(4, dtype=bool)], budget)
 
-    constraints = {"type": "ineq", "fun": slacks}
-    options = {"bounds": [(1e-3, 9)] * 8, "constraints": constraints, "tol": 1e-13}
-    highest = minimize(lambda x: -x[0], np.tile(wages, 2), method="SLSQP", **options).x[0]
-    assert mm.solve(limited(min_consumption=highest * 0.9999)).certificate.passed
-    with pytest.raises(mm.Infeasible, match=f"min_consumption is {highest:.6g} in place of"):
-        mm.solve(limited(min_consumption=highest * 1.0001))
+    def lowest_utility(x):
+        return np.log(x[0]) - (x[4] / wages[0]) ** 3 / 3
+
+    # Nobody may prefer the grant to work, so it is at most what the lowest utility is worth.
+    options = {"bounds": [(1e-3, 9)] * 8, "constraints": {"type": "ineq", "fun": slacks}}
+    search = minimize(lambda x: -lowest_utility(x), np.tile(wages, 2), tol=1e-13, **options)
+    highest = np.exp(lowest_utility(search.x))
+    assert mm.solve(limited(grant=highest * 0.9999)).certificate.passed
+    with pytest.raises(mm.Infeasible, match=f"grant is {highest:.6g} in place of"):
+        mm.solve(limited(grant=highest * 1.0001))
 
 
 @pytest.mark.parametrize("name", [*BINDING, "pareto_improving"])

@@ -24,7 +24,7 @@ def test_a_sample_of_economies_with_features_is_certified(seed):
     assert run(economy_with_features(seed)).certificate.passed
 
 
-@pytest.mark.parametrize("seed", [92, 112, 172])
+@pytest.mark.parametrize("seed", [92, 112, 172, 191])
 def test_limits_that_conflict_are_named_and_each_can_be_met_alone(seed):
     economy = economy_with_features(seed)
     with pytest.raises(mm.Infeasible) as error:

@@ -23,6 +23,11 @@ class PolicyLimit(Feature):
         super().__init__(f"limits.{name}", *self.lacks)
         self.name, self.level = name, 0.0 if value is True else value
 
+    @property
+    def unit(self) -> float:
+        """The size against which a change of the level counts."""
+        return abs(self.level) or 1.0
+
     def declare(self, planner: "Planner") -> None:
         self.constrain(planner, planner.pinned_level(self.name, self.level, self.relaxed_by))
 

@@ -32,6 +32,10 @@ class RateLimit(PolicyLimit):
     lacks = (Property.FREE_RATES, Property.CONVEX)
     rows_name: ClassVar[str]
 
+    @property
+    def unit(self) -> float:
+        return 1.0
+
     def validate(self, economy: "Economy") -> None:
         if economy.population.hours:
             raise InvalidEconomy(
