@@ -74,4 +74,7 @@ def distortions(allocation: Allocation) -> Array:
         return np.zeros(rates.size)
     counted = economy.choices.divided & (economy.wages > 0) & (economy.masses > 0)
     works = allocation.income > NEARLY_BINDING * allocation.consumption
-    return np.where(counted, np.where(works, np.abs(rates), np.maximum(rates, 0)), 0.0)
+    # Where a floor holds consumption up, the planner asks for more work instead.
+    floor = (1 + NEARLY_BINDING) * (economy.limits.min_consumption or 0)
+    free = works & (allocation.consumption > floor)
+    return np.where(counted, np.where(free, np.abs(rates), np.maximum(rates, 0)), 0.0)

@@ -189,10 +189,6 @@ class Option(ABC):
         """
         return ()
 
-    def first_best_start(self, rough: "Allocation", spending: float) -> "Allocation | None":
-        """Return a start near the first best, if a plain one would lead to a poor local optimum."""
-        return None
-
     def notes(self, allocation: "Allocation") -> list[str]:
         """Return what the reader of a planner's result should know."""
         return []

@@ -11,8 +11,8 @@ from mirrlees_models.economy.crossing import has_single_crossing
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.population import Rows
-from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.errors import NotApplicable
+from mirrlees_models.planner.first_best_start import searched_start
 from mirrlees_models.planner.starts import first_start
 from mirrlees_models.planner.variables import AllocationVariables, OwnBundles, choose_variables
 from mirrlees_models.solver.user_models.declaration import declaration_of
@@ -144,10 +144,12 @@ class PlannerProblem:
     @cached_property
     def close_start(self) -> Allocation | None:
         """A start next to the first best, where a plain one would lead to a poor local optimum."""
-        option = self.economy.features.option
-        if option is None or not self.mechanism.sees_wages:
+        economy = self.economy
+        if not (self.mechanism.sees_wages and economy.choices.divided.any()):
             return None
-        return option.first_best_start(self.start, spending(self.economy))
+        if economy.welfare.maximin and not economy.couples:
+            return None
+        return searched_start(self.start)
 
     @cached_property
     def is_scanned(self) -> bool:

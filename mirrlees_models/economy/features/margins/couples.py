@@ -15,7 +15,6 @@ from mirrlees_models.economy.choices import Choices, SecondSchedule
 from mirrlees_models.economy.feature import Condition, Feature, Present, Property
 from mirrlees_models.economy.features.margins.costs import Cost, check_cost
 from mirrlees_models.economy.features.margins.extensive import ExtensiveMargin
-from mirrlees_models.economy.features.margins.first_best_start import undistorted_start
 from mirrlees_models.economy.features.margins.tax_units import FILINGS, TAXATIONS
 from mirrlees_models.economy.population import Population
 from mirrlees_models.economy.preferences import GHH
@@ -176,12 +175,6 @@ class TwoEarners(SecondSchedule):
     def by_type(self, table: Mapping[str, Any]) -> dict[str, Any]:
         first = {name: column[::2] for name, column in table.items() if name != "earners"}
         return first | {n + self.suffix: table[n][1::2] for n in _BY_EARNERS[1:] if n in table}
-
-    def first_best_start(self, rough: Allocation, spending: float) -> Allocation | None:
-        economy = rough.economy
-        if economy.welfare.maximin or not economy.preferences.risk_aversion:
-            return None
-        return undistorted_start(rough, spending, self.other_income())
 
     def check_planned(self, economy: "Economy") -> None:
         TAXATIONS[self._couples.taxation].check(economy)

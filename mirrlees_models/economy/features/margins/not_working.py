@@ -14,10 +14,6 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation, accounts_of
 from mirrlees_models.economy.choices import Choices, Choose, Option
 from mirrlees_models.economy.feature import Condition
-from mirrlees_models.economy.features.margins.first_best_start import (
-    MAX_SEARCHED_TYPES,
-    searched_start,
-)
 from mirrlees_models.economy.features.margins.grant_corners import grant_at_the_root
 from mirrlees_models.economy.population import Population, Rows
 from mirrlees_models.taxes.schedule import Tax
@@ -161,13 +157,6 @@ class NotWorking(Option):
             elif place not in unused:
                 # Where utility is steep at 0, even the floor on the grant costs welfare.
                 yield variable, _NOTHING * allocation.output, True
-
-    def first_best_start(self, rough: Allocation, spending: float) -> Allocation | None:
-        economy = rough.economy
-        can_search = not economy.welfare.maximin and economy.wages.size <= MAX_SEARCHED_TYPES
-        if not (can_search and economy.choices.divided.any()):
-            return None
-        return searched_start(rough, spending)
 
     def notes(self, allocation: Allocation) -> list[str]:
         if not _unused(allocation, allocation.economy.population.groups):

@@ -1,0 +1,114 @@
+"""The start for the first best with a margin.
+
+A solver cannot see a type of tiny mass, and may leave it with an empty option, where all is flat.
+With participation a type also has several local optima: nobody works, some do, or a tiny grant
+makes all work. Only the budget links the types, so at a given value of public funds each is
+searched alone.
+
+A candidate is two numbers: the *base* that a type consumes, and a *share*. That is the share of its
+income that it also keeps or, for couples, the share of a second income that is taxed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from mirrlees_models._support.bisection import bisect, last_true
+from mirrlees_models._support.values import Array
+from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
+from mirrlees_models.economy.economy import Economy
+from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
+
+# The search holds every candidate of every type in memory.
+_MOST_TYPES = 10_000
+# The first grid, with bases as multiples of mean consumption.
+_BASES = np.geomspace(0.01, 200, 26)
+_SHARES = np.append([0.01, 0.04], np.linspace(0.1, 1.2, 9))
+# Each later grid takes these strides in the logarithms of the best candidate so far.
+_STRIDES = np.reshape(np.meshgrid([0, -1, 1, -2, 2], [0, -1, 1, -2, 2]), (2, 1, -1))
+_FIRST_STRIDE, _GRIDS = 0.2, 14
+
+
+@np.errstate(all="ignore")
+def searched_start(rough: Allocation) -> Allocation | None:
+    """Return each type's best bundles on ever finer grids, near the budget's balance."""
+    economy, rows = rough.economy, rough.rows
+    if rows.size > _MOST_TYPES:
+        return None
+    bases, kinds = (economy.masses @ rough.consumption) * _BASES, [_SHARES]
+    if economy.choices.can_idle and not economy.limits.min_consumption:
+        # A share of 0 stands for no grant at all, with which a type can be made to work.
+        kinds.append(np.zeros(1))
+    grids = [
+        np.reshape(np.meshgrid(bases, shares), (2, 1, -1)).repeat(rows.size, axis=1)
+        for shares in kinds
+    ]
+    strides = np.full((len(grids), 2, rows.size, 1), _FIRST_STRIDE)
+    for number in range(_GRIDS):
+        amounts = _bundles(rough, *np.concatenate(grids, axis=2))
+        scores = _scores(economy, amounts)
+        for k, own in enumerate(np.split(scores, [grids[0].shape[2]], axis=1)[: len(grids)]):
+            best = own.argmax(axis=1)
+            if number:
+                # A type that is still on its way keeps its stride.
+                strides[k][np.abs(_STRIDES[:, 0, best]) < 2] /= 2
+            grids[k] = grids[k][:, rows, best, None] * np.exp(strides[k] * _STRIDES)
+    best = scores.argmax(axis=1)
+    return Allocation.of_options(economy, *(amount[rows, best] for amount in amounts))
+
+
+def _bundles(rough: Allocation, base: Array, share: Array) -> list[Array]:
+    """Return undistorted bundles in both options, with a row of candidates for each type."""
+    economy, types, limits = rough.economy, rough.rows[:, None], rough.economy.limits
+
+    def undistorted(base: Array, kept: Any) -> list[Array]:
+        def is_worth_more_work(income: Array) -> Any:
+            consumption = base + kept * income
+            return (consumption <= 0) | (economy.utility.mrs(types, consumption, income) < 1)
+
+        if economy.population.hours:
+            income = economy.population.hours * economy.wages[types] + 0 * base
+        else:
+            income = bisect(is_worth_more_work, 0 * base, 1e4 * rough.income[types] + abs(base), 36)
+        return [base + kept * income, income]
+
+    if economy.couples:
+        # Without income effects, consumption must also make up for the disutility of work.
+        preferences = economy.preferences
+        one = undistorted(base, 0 if preferences.inner_curvature else 1 / preferences.labor_power)
+        return one + undistorted(one[0] - one[1] + (1 - share) * economy.couples.second_income, 1)
+    base = np.maximum(base, limits.min_consumption or 0)
+    if economy.migration:
+        return undistorted(base, share) + [given[types] + 0 * base for given in rough.amounts[2:]]
+    grant = base * (share > 0) if limits.grant is None else np.full(base.shape, limits.grant)
+    return [*undistorted(base, share), grant, 0 * grant]
+
+
+def _scores(economy: Economy, amounts: list[Array]) -> Array:
+    """Return the worth of each candidate, when the best of all types together just pay."""
+    rows = np.arange(economy.wages.size)
+    accounts = accounts_of(economy, rows[:, None], *amounts)
+    welfare = economy.weights[:, None] * social_value(economy, rows[:, None], amounts, accounts)
+    usable = np.isfinite(welfare) & ((accounts.employment > 0) | (amounts[1] == 0))
+    if economy.choices.can_idle and not (economy.limits.grant or economy.limits.min_consumption):
+        # Where nearly all work, welfare is too flat to say how low the grant should be.
+        usable &= (accounts.second_share > 1e-3) | (amounts[2] == 0)
+    if economy.limits.pareto_improving:
+        usable &= accounts.utility >= present_equilibrium(economy).utility[:, None]
+    revenue = np.nan_to_num(accounts.earned - accounts.spent)
+    maximin = economy.welfare.maximin
+    welfare = np.where(usable, accounts.lowest_utility if maximin else welfare, -np.inf)
+
+    def scores(aim: float) -> Array:
+        """The aim is the least utility under maximin, and otherwise the log value of a util."""
+        if maximin:
+            return np.where(welfare >= aim, revenue, -np.inf)
+        return welfare + np.exp(-aim) * revenue
+
+    def pays(aim: float) -> bool:
+        return bool(economy.masses @ revenue[rows, scores(aim).argmax(axis=1)] >= spending(economy))
+
+    ends = (-100.0, 100.0)
+    if maximin:
+        ends = welfare.min(where=usable, initial=0.0), welfare.max(axis=1).min()
+    return scores(last_true(pays, *ends, 24))
