@@ -108,7 +108,7 @@ class _Path:
         # How far a step straight to the solution would get sets the aim of the real step.
         _, _, widening, rise = towards(0 * slack, 0)
         widening, rise = widening * _share(slack, widening), rise * _share(price, rise)
-        cut = np.clip((self._barrier(slack + widening, price + rise) / barrier) ** 3, 1e-3, 1)
+        cut = np.clip(self._barrier(slack + widening, price + rise) / barrier, 0.1, 1) ** 3
         aim = cut * barrier * self._weights
         move, change, widening, rise = towards(aim - widening * rise, barrier < _ROUGH_BARRIER)
 

@@ -99,8 +99,12 @@ class CostOfWorking(ExtensiveMargin):
         return replace(super().split(population), hours=self.section.hours or 0.0)
 
     def declare_variables(self, planner: "Planner") -> None:
-        # Without a highest cost, `outside_option` is the only bound that the gap needs.
-        if isinstance(self.cost, PowerCost) or planner.problem.close_start is not None:
+        # A bound on each index keeps exponential shares from overflowing. But Ipopt's barrier then
+        # widens every gap, and so would draw the grant to 0 unless its utility is held up.
+        economy, is_close = planner.economy, planner.problem.close_start is not None
+        is_held = economy.welfare.maximin or np.isfinite(economy.utility.value(0, 0.0, 0.0))
+        can_overflow = isinstance(self.cost, ExponentialCost) and is_held
+        if can_overflow or is_close or isinstance(self.cost, PowerCost):
             super().declare_variables(planner)
 
     def declare(self, planner: "Planner") -> None:
