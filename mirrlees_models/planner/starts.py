@@ -8,6 +8,7 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.equilibrium.baseline import spending
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.errors import InvalidEconomy
@@ -91,10 +92,15 @@ def _under_a_flat_tax(economy: Economy, rate: float = _RATE) -> Allocation:
                 break
         elif found is not None:
             break
-        elif trial.output > 0 or not np.isfinite(trial.utility).all():
+        elif trial.output > 0 or economy.migration or not np.isfinite(trial.utility).all():
             grant *= 3
         else:
             grant /= 9
+    if found is None and (margin := margin_of(economy)) and np.isfinite(trial.utility).all():
+        raise InvalidEconomy(
+            f"Under every tax that was tried, the cost in {margin.key} leaves nobody at work here. "
+            "Give a cost that is nearer to 0."
+        )
     if found is None:
         raise InvalidEconomy(
             "Under every tax that was tried, nobody works or some type's utility has no value. "

@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 # A scale of this share of consumption is wide enough to solve from any start.
 _WIDE = 0.3
+# A cost that is this many times as large or as small as consumption is lost in rounding with it.
+_OUT_OF_PROPORTION = 1e8
 
 
 class ExtensiveMargin(Feature):
@@ -196,10 +198,28 @@ class ExtensiveMargin(Feature):
     def easier(self, start: Allocation) -> Iterator[dict[str, Any]]:
         """Widen narrow costs. Under those, one step can empty an option, where all is flat."""
         economy, columns = start.economy, start.economy.population.costs
-        added = _WIDE * (start.utility_units if self.cost.paid_in == "utility" else start.units)
-        while isinstance(self.cost, LogisticCost) and self._are_narrow(economy, added):
-            yield self.with_cost(self.cost._with_columns(columns + np.outer(added, [1, 0])))
-            added = added / 5
+        for added in np.outer(_WIDE / 5 ** np.arange(20), self._units(start)):
+            if isinstance(self.cost, LogisticCost) and self._are_narrow(economy, added):
+                yield self.with_cost(self.cost._with_columns(columns + np.outer(added, [1, 0])))
+
+    def _units(self, allocation: Allocation) -> Array:
+        """Return what each type's consumption is worth at the margin, in the units of the cost."""
+        return allocation.utility_units if self.cost.paid_in == "utility" else allocation.units
+
+    def check_proportion(self, start: Allocation) -> None:
+        """Blame a failure on the cost, if it is out of all proportion to consumption."""
+        common = int(start.economy.masses.argmax())
+        worth, (scale, *rest) = self._units(start)[common], start.economy.population.costs[common]
+        if abs(location := sum(rest)) > 30 * (worth + scale):
+            cause = f"has a location of {location:g}, so one option is all but empty"
+        elif scale and not 1 / _OUT_OF_PROPORTION < scale / worth < _OUT_OF_PROPORTION:
+            cause = f"is of the size {scale:g}, which is too extreme to compute with"
+        else:
+            return
+        raise InvalidEconomy(
+            f"The cost in {self.key} {cause}. In the same units, a common type's consumption is "
+            f"worth {worth:.2g}. Give a cost nearer to that, or leave {self.key} out."
+        )
 
     def _are_narrow(self, economy: "Economy", added: Array) -> bool:
         return bool(economy.masses @ (added > 3 * economy.population.costs[:, 0]) > 0.5)
@@ -223,7 +243,7 @@ class ExtensiveMargin(Feature):
             return whole
         economy, parameters = new.economy, new.economy.population.costs.T
         after, before = self.worths(new), self.worths(old)
-        units = new.utility_units if self.cost.paid_in == "utility" else new.units
+        units = self._units(new)
         better = [a - b > UNCHANGED_PCT / 100 * units for a, b in zip(after, before, strict=True)]
         costly, free = self.costly, 1 - self.costly
         with_low_costs = self.cost._at_any_gap(after[costly] - before[free], parameters).costly
