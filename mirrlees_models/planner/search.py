@@ -106,23 +106,19 @@ class Search:
 
     def _from_close_start(self, planner: Planner, changes: "Changes | None") -> OneStart | None:
         """Solve from next to the optimum, if the problem is one that is hard from a plain start."""
-        problem, economy = planner.problem, planner.economy
+        problem = planner.problem
         if (start := problem.close_start) is not None:
             return self.from_start(planner, start, changes, binding=_BUDGET)
         reached, binding = None, None
         for other in self._easier_models(problem, changes):
             easier = Planner(other)
-            start = (
-                easier.problem.start
-                if reached is None
-                else replace(reached, economy=easier.economy)
-            )
+            start = easier.problem.start if reached is None else _carried(reached, easier)
             if not (found := self.from_start(easier, start, binding=binding)).solved:
                 return None
             reached, binding = found.allocation(found.end), found.end.binding_rows
         if reached is None:
             return None
-        return self.from_start(planner, replace(reached, economy=economy), changes, binding=binding)
+        return self.from_start(planner, _carried(reached, planner), changes, binding=binding)
 
     def _easier_models(self, problem: PlannerProblem, changes: "Changes | None") -> Iterator[Any]:
         """Yield the models whose optima lead to this one's, each from the one before."""
@@ -151,6 +147,14 @@ class Search:
             return int(np.clip(500 // size, 1, 12))
         divided = problem.economy.choices.divided.any() and not problem.mechanism.sees_wages
         return 4 if divided and size <= FEW_BUNDLES else 1
+
+
+def _carried(reached: Allocation, planner: Planner) -> Allocation:
+    """Return an easier economy's optimum as a start for this planner.
+
+    With migration it keeps its costs, so that the shares who leave carry over and not the gaps.
+    """
+    return reached if planner.economy.migration else replace(reached, economy=planner.economy)
 
 
 def _merit(found: OneStart) -> tuple[bool, bool, float]:
