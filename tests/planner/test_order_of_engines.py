@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from awkward_economies import awkward_economy
-from researchers import economy_with_a_margin, economy_with_features, grid_of
+from researchers import economy_with_features, grid_of
 
 import mirrlees_models as mm
 from mirrlees_models.methods import run
@@ -106,7 +106,7 @@ REMEDIES = {
         "first-best",
         -0.862025816,
     ),
-    "the finest run": (economy_with_a_margin(51), "first-best", -1.861478564),
+    "the finest run": (with_participation(18, (3, 5, 10)), "first-best", 72.180253314),
 }
 
 
