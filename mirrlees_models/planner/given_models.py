@@ -4,31 +4,45 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyomo.environ as pyo
 
+from mirrlees_models._support.tolerances import VIOLATION
 from mirrlees_models._support.values import flag
+from mirrlees_models.certificate.certificate import Certificate
+from mirrlees_models.certificate.checks import certify_optimum, measure_feasibility
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.economy.features.rate_limits.lazy_floor import FLOOR_COMPONENTS
-from mirrlees_models.economy.features.rate_limits.rays import RAY_COMPONENTS
+from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.features.rate_limits.rays import FLOOR_COMPONENTS, RAY_COMPONENTS
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.planner.best_allocation import optimum_of, solve_unchanged
+from mirrlees_models.planner.best_allocation import optimum_of, solution_of, solve_unchanged
 from mirrlees_models.planner.bundles import starting_at
-from mirrlees_models.planner.changed_models import solve_changed
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.model_changes import Changes, as_changed
 from mirrlees_models.planner.parameters import economy_of, parameter_values
 from mirrlees_models.planner.problem import PlannerProblem, problem_of
 from mirrlees_models.planner.search import Search
+from mirrlees_models.results.incentives import STANDARD_CONSTRAINTS
+from mirrlees_models.results.remarks import on_a_changed_model
 from mirrlees_models.results.solution import Solution
-from mirrlees_models.solver.ipopt.backends import showing_ipopt_log
+from mirrlees_models.solver.ipopt.backends import choose_backend, showing_ipopt_log
 from mirrlees_models.solver.ipopt.compiler import compile_model
+from mirrlees_models.solver.ipopt.options import iteration_limit
+from mirrlees_models.solver.ipopt.rounds import Round
+from mirrlees_models.solver.user_models.optimum import Optimum, judged
 from mirrlees_models.solver.user_models.pyomo_values import (
     fill_duals,
+    holding,
     load_solution_into,
     set_values,
     warn_of_unfilled_duals,
 )
+from mirrlees_models.solver.user_models.result import pairs_sentence
 
 _GENERATED = ("incentives", *RAY_COMPONENTS, *FLOOR_COMPONENTS)
+_OUT_OF_WORK = (
+    " To keep type i out of work, write model.disutility[i].fix(0): Ipopt cannot meet "
+    "income[i] <= 0, whose slope is infinite there."
+)
 
 
 def solve_planners_model(
@@ -112,3 +126,116 @@ def _has_same_layout(model: Any, old: PlannerProblem, new: PlannerProblem) -> bo
         and np.array_equal(before.wages > 0, after.wages > 0)
         and np.array_equal(before.masses > 0, after.masses > 0)
     )
+
+
+@np.errstate(all="ignore")
+def solve_changed(planner: Planner, changes: Changes, search: Search) -> tuple[Solution, Round]:
+    """Return the solution, and the last round."""
+    problem, economy = planner.problem, planner.economy
+    for feature in economy.features:
+        feature.check_feasible(economy)
+    starts = search.run(planner, changes)
+    optimum = judged(
+        starts[0].loop,
+        starts[0].end,
+        # What such features add during a solve may cut off allocations that the model allows.
+        may_be_global=economy.features.keep(Property.CONVEX),
+        backend=choose_backend(search.backend),
+        max_iterations=iteration_limit(search.max_iterations),
+    )
+    end = starts[0].end = optimum.end
+    allocation = starts[0].allocation(end)
+    certificate, remarks = _certificate(problem, changes, optimum, allocation)
+    notes = [*on_a_changed_model(economy, allocation.income), *remarks, *optimum.notes]
+    pairs = {}
+    if optimum.checks:
+        notes.append(pairs_sentence(optimum.added_pairs, optimum.needed_pairs))
+        pairs = {"added_pairs": optimum.added_pairs, "needed_pairs": optimum.needed_pairs}
+    solution = solution_of(
+        starts, allocation, notes, certificate=certificate, converged=optimum.converged
+    )
+    solution = replace(solution, parameters={**solution.parameters, **pairs})
+    solution = as_changed(solution, planner.model, changes, end)
+    solution = _with_models_amounts(solution, planner.model, changes, end)
+    optimum.require_solved(solution, if_infeasible=_hints(problem, allocation, end))
+    return solution, end
+
+
+def _hints(problem: PlannerProblem, allocation: Allocation, end: Round) -> str:
+    """Return what may explain why a model is infeasible."""
+    economy, income, hints = problem.economy, allocation.income, ""
+    if added := [name for name in end.program.blocks if name not in STANDARD_CONSTRAINTS]:
+        hints += f" Besides the standard constraints, the model has {', '.join(added)}."
+    idle = (income < 1e-3 * income.max()) & (economy.wages > 0) & (economy.masses > 0)
+    if idle.any() and "disutility" in problem.variables.names:
+        hints += _OUT_OF_WORK
+    return hints
+
+
+def _certificate(
+    problem: PlannerProblem, changes: Changes, optimum: Optimum, allocation: Allocation
+) -> tuple[Certificate, list[str]]:
+    """Return the model's own certificate, with the economy's checks where they still apply."""
+    own, sees_wages = optimum.certificate, problem.mechanism.sees_wages
+    if "utility" in changes.replaced:
+        return own, []
+    if not (changes.replaced or changes.relaxed) and optimum.verdict.stationary:
+        # The economy's optimum is also that of any smaller feasible set in which it lies.
+        standard = certify_optimum(allocation, sees_wages=sees_wages)
+        if standard.passed and (own.incentive_violation or 0) <= VIOLATION:
+            measured = {
+                name: getattr(own, name) for name in ("constraint_violation", "optimality_error")
+            }
+            return replace(standard, **measured), []
+    feasibility, broken = measure_feasibility(allocation)
+    violation, notes = feasibility["incentive_violation"], list[str]()
+    failures = [each for each in broken if each.startswith("limits.")]
+    if changes.missing - {"resources"}:
+        # The user may have removed a limit's constraints on purpose.
+        notes, failures = failures, []
+    if not (sees_wages or violation <= VIOLATION):
+        if changes.own_incentives:
+            notes.append(
+                "The model has incentive constraints of its own. Under the economy's utility, "
+                f"some type would gain {violation:.2g} of its consumption from another's bundle."
+            )
+        else:
+            failures.append(
+                f"incentive_violation is {violation:.2g}, above the limit of {VIOLATION:g}."
+            )
+    figures = {
+        "incentive_violation": violation
+        if own.incentive_violation is None
+        else own.incentive_violation,
+        "budget_gap": None if "budget" in changes.replaced else feasibility["budget_gap"],
+        "rate_error": own.optimality_error,
+    }
+    finite: dict[str, Any] = {
+        k: float(v) for k, v in figures.items() if v is not None and np.isfinite(v)
+    }
+    return replace(own, failures=(*own.failures, *failures), **finite), notes
+
+
+def _with_models_amounts(solution: Solution, model: Any, changes: Changes, end: Round) -> Solution:
+    """Give each type what the model says that it consumes and earns, or NaN if it says nothing."""
+    if not (changes.replaced or changes.relaxed):
+        return solution
+    program, amounts = end.program, {}
+    with holding(program, end.outcome.point.x):
+        for name in ("consumption", "income"):
+            found, component = getattr(solution, name).copy(), model.component(name)
+            indexed = getattr(component, "ctype", None) in (pyo.Var, pyo.Expression)
+            for i in (i for i in range(found.size) if indexed and i in component):
+                variables = pyo.expr.identify_variables(component[i], include_fixed=False)
+                massless = not solution.economy.masses[i]
+                if (program.columns(variables) < 0).any():
+                    found[i] = np.nan
+                elif "utility" in changes.replaced:
+                    found[i] = np.nan if massless else pyo.value(component[i], exception=False)
+            amounts[name] = found
+    unknown = np.isnan(amounts["consumption"] + amounts["income"])
+    notes = solution.notes
+    if unknown.any():
+        notes += ("A consumption or an income that the model does not use is not given.",)
+    rates = np.where(unknown, np.nan, solution.marginal_rate)
+    return replace(solution, marginal_rate=rates, notes=notes, **amounts)

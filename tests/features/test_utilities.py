@@ -11,7 +11,7 @@ from scipy.optimize import minimize
 import mirrlees_models as mm
 from mirrlees_models.certificate.feasibility import incentive_violation
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.planner.pair_scan import violated_pairs
+from mirrlees_models.planner.lazy_constraints import violated_pairs
 
 TYPES = mm.Types(wages=[0.5, 0.8, 1.2, 2.0], masses=[3, 4, 2, 1])
 ECONOMY = mm.Economy(types=TYPES, preferences=mm.Separable())

@@ -11,8 +11,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.feature import Condition, Present, Property
 from mirrlees_models.economy.features.policy_limit import PolicyLimit
 from mirrlees_models.economy.features.rate_limits.deviations import off_menu_deviations
-from mirrlees_models.economy.features.rate_limits.lazy_floor import LazyFloor
-from mirrlees_models.economy.features.rate_limits.rays import RayConstraints
+from mirrlees_models.economy.features.rate_limits.rays import LazyFloor, RayConstraints
 from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Tax

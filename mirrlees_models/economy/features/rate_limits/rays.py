@@ -1,4 +1,4 @@
-"""The constraints that keep types from rays. Each joins the model only once it is violated."""
+"""The constraints of a limit on rates that join the model only once they are violated."""
 
 from collections import Counter
 from typing import TYPE_CHECKING, Any
@@ -13,11 +13,15 @@ if TYPE_CHECKING:
     from mirrlees_models.planner.model import Planner
 
 # Without a limit, two rays could take turns for ever.
-MOST_DROPS = 3
+_MOST_DROPS = 3
 # A type, the source of the ray that it would follow, and the ray's direction.
 Ray = tuple[int, int, int]
 # The variables, and then the constraints, that a model has while it is solved.
 RAY_COMPONENTS = ("detour_consumption", "detour_income", "on_ray", "best_on_ray", "no_detour")
+# An income below this share of consumption is what the barrier leaves of 0.
+_NO_INCOME = 1e-9
+# The constraints that a model has while it is solved.
+FLOOR_COMPONENTS = ("own_rate_floor", "cell_slope_floor")
 
 
 class RayConstraints:
@@ -39,7 +43,7 @@ class RayConstraints:
         """Add the rays that tempt, and drop those that are slack. Return whether any changed."""
         slack, before = self._slack(binding), self._corners()
         self._drops.update(slack)
-        held = self._points.keys() - {ray for ray in slack if self._drops[ray] <= MOST_DROPS}
+        held = self._points.keys() - {ray for ray in slack if self._drops[ray] <= _MOST_DROPS}
         problem = self._planner.problem
         kept = 1 - levels[self._limit]
         found = off_menu_deviations(allocation, self._way, kept, problem.single_crossing)
@@ -92,3 +96,47 @@ class RayConstraints:
 
     def _corners(self) -> set[tuple[Ray, bool]]:
         return {(ray, income > 0) for ray, (_, income) in self._points.items()}
+
+
+class LazyFloor(RayConstraints):
+    """A floor on rates, under a utility at which people may choose to earn nothing.
+
+    The floor holds only for those who work. Ipopt keeps every income above 0, so with a row for
+    every type it would hold the grant down to where even the lowest wage works. So a type's rows
+    join the model once one of them is violated, and leave again if the type then earns nothing.
+    """
+
+    def __init__(self, planner: "Planner", limit: str, way: int) -> None:
+        super().__init__(planner, limit, way)
+        self._types: set[int] = set()
+        self._releases = Counter[int]()
+
+    def revise(self, allocation: Allocation, levels: dict[str, float], binding: Any) -> bool:
+        economy, kept, before = allocation.economy, 1 - levels[self._limit], self._types
+        consumption, income = allocation.consumption, allocation.income
+        works = income > _NO_INCOME * consumption
+        excess = economy.utility.mrs(allocation.rows, consumption, income) - kept
+        violates = works & (excess > WORTH_ADDING)
+        (low, high), base = economy.population.cell_pairs, consumption - kept * income
+        violates[high] |= base[high] - base[low] > WORTH_ADDING * consumption[high]
+        idle = {i for i in before if not works[i] and self._releases[i] < _MOST_DROPS}
+        self._releases.update(idle)
+        self._types = (before - idle) | {i for i in self._planner.problem.workers if violates[i]}
+        changed = super().revise(allocation, levels, binding)
+        if self._types - before:
+            self.worst_gain = max(self.worst_gain, float(excess[violates].max()))
+        return changed or self._types != before
+
+    def declare(self) -> None:
+        super().declare()
+        planner, model = self._planner, self._planner.model
+        kept = 1 - model.limit[self._limit]
+        own_rate, slope = map(planner.growing_constraint, FLOOR_COMPONENTS)
+        low, high = (rows.tolist() for rows in planner.economy.population.cell_pairs)
+        below = dict(zip(high, low, strict=True))
+        for i in sorted(self._types):
+            # Someone who does not work cannot work less, whatever the rate.
+            own_rate[i] = model.income[i] * (planner.mrs(i) - kept) <= 0
+            if i in below:
+                (c, y), (next_c, next_y) = planner.bundle(below[i]), planner.bundle(i)
+                slope[below[i]] = next_c - c <= kept * (next_y - y)
