@@ -2,9 +2,8 @@
 
 from functools import partial
 
-import numpy as np
 import pyomo.environ as pyo
-from peers.judd_su import MASSES, PROBLEMS, WAGES, judd_su
+from peers.judd_su import PROBLEMS, judd_su, two_traits
 from timing import apart, peak_gigabytes, size, timed
 
 import mirrlees_models as mm
@@ -14,16 +13,6 @@ from mirrlees_models.planner.model import Planner
 
 # The model with all pairs gets the same penalty method. Without it, Ipopt is far slower.
 SOFT_CONSTRAINTS.add("all_pairs")
-
-
-def two_traits(wage_count: int, frisch_count: int) -> mm.Economy:
-    """Return Judd and Su's economy with wages and elasticities on a finer grid."""
-    wages = np.geomspace(WAGES[0], WAGES[-1], wage_count)
-    return mm.Economy(
-        types=mm.Types(wages=wages, masses=np.interp(wages, WAGES, MASSES)),
-        preferences=mm.Separable(),
-        traits=mm.Traits(independent={"frisch": np.geomspace(1 / 8, 1, frisch_count)}),
-    )
 
 
 def solve(economy: mm.Economy, all_pairs: bool) -> mm.Solution:

@@ -1,7 +1,8 @@
 """This checkout against the last release, which is unpacked from git beside it.
 
 Each version runs in processes of its own, and the two take turns. Every grid is stated in full, so
-that both solve the same problem whatever their defaults are.
+that both solve the same problem whatever their defaults are. Utility is logarithmic in consumption,
+so a change of welfare of 0.0001 is worth 0.01% of consumption.
 """
 
 import importlib.util
@@ -15,12 +16,16 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyomo.environ as pyo
+from peers.judd_su import two_traits
 from timing import passed, side_by_side, size, timed
 
 import mirrlees_models as mm
+from mirrlees_models.economy.distributions import quantile
 from mirrlees_models.methods import run
 
 RELEASE = "2d4e520"
@@ -58,6 +63,34 @@ def calibrated(law: mm.Brackets) -> mm.Solution:
     return run(found.economy, "status-quo")
 
 
+def with_a_floor() -> mm.Solution:
+    model = mm.mirrlees_model(theirs(10_000, False))
+    model.floor = pyo.Constraint(expr=model.consumption[0] >= 0.3)
+    return mm.solve(model)
+
+
+def with_traits(count: int, numbers: list[float], **sections: Any) -> mm.Solution:
+    """Solve an economy with two Frisch elasticities, and with these other sections."""
+    variance, index, frisch, spending, progressivity = numbers
+    wages = mm.ExponentiallyModifiedGaussian(
+        normal_variance=variance, pareto_index=index, mean_wage=1
+    )
+    lowest, highest = quantile(wages, np.array([1e-4, 1 - 1e-4]))
+    economy = mm.Economy(
+        types=mm.WageGrid(
+            distribution=wages, count=count, lowest=lowest, highest=highest, continuum=False
+        ),
+        preferences=mm.Separable(),
+        traits=mm.Traits(independent={"frisch": [0.25, frisch]}),
+        government=mm.Government(spending_share=spending),
+        status_quo=mm.HSV(progressivity=progressivity),
+        **sections,
+    )
+    return mm.solve(economy)
+
+
+LEISURE = mm.CustomUtility(expression="log(consumption) + log(1 - hours / 2)")
+AGES = mm.Tagging(groups=["young", "old"], shares=[0.44, 0.5], wage_factors=[0.632, 1.1])
 WITHDRAWN = mm.Brackets(thresholds=[0, 14_000, 21_000], rates=[0.8, 0.95, 0.45], grant=12_000)
 RISING = mm.Brackets(thresholds=[0, 14_000, 60_000], rates=[0.1, 0.2, 0.35], grant=6000)
 WORKS = {
@@ -71,14 +104,35 @@ WORKS = {
     "In dollars, Ramsey polylog": lambda: mm.solve(in_dollars(), "ramsey"),
     "In dollars, three free brackets": lambda: mm.solve(in_dollars(), "ramsey", brackets=3),
     "In dollars, four free brackets": lambda: mm.solve(in_dollars(), "ramsey", brackets=4),
+    "10,000 types, with a floor added": with_a_floor,
+    "1,000 types, with utility of leisure": lambda: mm.solve(
+        replace(theirs(1000, False), preferences=LEISURE)
+    ),
+}
+# These take the release minutes, so each is timed once.
+LONG_WORKS = {
+    "Traits, with a floor on consumption": lambda: with_traits(
+        100, [0.162, 2.778, 0.808, 0.151, 0.102], limits=mm.Limits(min_consumption=0.441)
+    ),
+    "Traits, with a floor on rates": lambda: with_traits(
+        150, [0.132, 2.347, 0.865, 0.206, 0.192], limits=mm.Limits(min_marginal_rate=0.075)
+    ),
+    "Traits, with tags": lambda: with_traits(
+        200, [0.224, 2.095, 0.556, 0.144, 0.115], tagging=AGES
+    ),
+    "Judd and Su, 200 wages by 5": lambda: mm.solve(two_traits(200, 5)),
 }
 
 
-def measure(names: list[str]) -> None:
-    """Print each work's time and gain, for whichever version is on the path."""
+def measure(name: str) -> None:
+    """Print a work's time and welfare, for whichever version is on the path."""
     warnings.simplefilter("ignore", mm.GridWarning)
-    found = {name: timed(WORKS[name], repeats=4) for name in names}
-    print(json.dumps({k: [t, passed(result).welfare_gain_pct] for k, (t, result) in found.items()}))
+    if name in LONG_WORKS:
+        mm.solve(two_traits(3, 2))  # Compiling is not timed.
+        seconds, found = timed(LONG_WORKS[name], repeats=1)
+    else:
+        seconds, found = timed(WORKS[name], repeats=4)
+    print(json.dumps([seconds, passed(found).welfare]))
 
 
 def python_in(folder: Path, *arguments: str) -> bytes:
@@ -94,12 +148,14 @@ def refusal_in(folder: Path, *arguments: str) -> None:
     assert b"--income-column" in done.stderr, done.stderr.decode()
 
 
-def row(name: str, before: float, now: float, change_of_gain: str = "") -> None:
-    print(f"{name:<38}{before:8.3f}{now:8.3f}{now / before:15.2f}{change_of_gain:>16}", flush=True)
+def row(name: str, before: float, now: float, change_of_welfare: str = "") -> None:
+    print(
+        f"{name:<38}{before:8.3f}{now:8.3f}{now / before:15.2f}{change_of_welfare:>19}", flush=True
+    )
 
 
 def main() -> None:
-    print(f"{'Work':<38}{RELEASE:>8}{'Now':>8}{'Times as long':>15}{'Change of gain':>16}")
+    print(f"{'Work':<38}{RELEASE:>8}{'Now':>8}{'Times as long':>15}{'Change of welfare':>19}")
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", scratch], input=archive, check=True)
@@ -117,14 +173,12 @@ def main() -> None:
             works = (partial(refusal_in, each, *asked) for each in folders)
             colds = side_by_side(*works, clock=time.perf_counter)
             row("Refusing a column, with us:2023", *(cold.seconds for cold in colds))
-        for name in size(list(WORKS), ["A plain continuum of 400 types"]):
-            runs = [
-                json.loads(python_in(folder, __file__, name))[name]
-                for folder in folders * size(2, 1)
-            ]
-            (before, old_gain), (now, gain) = min(runs[::2]), min(runs[1::2])
-            row(name, before, now, f"{gain - old_gain:z.4f}")
+        for name in size([*WORKS, *LONG_WORKS], ["A plain continuum of 400 types"]):
+            turns = 1 if name in LONG_WORKS else size(2, 1)
+            runs = [json.loads(python_in(folder, __file__, name)) for folder in folders * turns]
+            (before, old_welfare), (now, welfare) = min(runs[::2]), min(runs[1::2])
+            row(name, before, now, f"{welfare - old_welfare:z.6f}")
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1:])
+    measure(sys.argv[1])

@@ -30,3 +30,13 @@ def judd_su(name):
         welfare=mm.Welfare(expression=expression if penalty else None),
     )
     return economy, total
+
+
+def two_traits(wage_count: int, frisch_count: int) -> mm.Economy:
+    """Return Judd and Su's economy with wages and elasticities on a finer grid."""
+    wages = np.geomspace(WAGES[0], WAGES[-1], wage_count)
+    return mm.Economy(
+        types=mm.Types(wages=wages, masses=np.interp(wages, WAGES, MASSES)),
+        preferences=mm.Separable(),
+        traits=mm.Traits(independent={"frisch": np.geomspace(1 / 8, 1, frisch_count)}),
+    )
