@@ -1,6 +1,5 @@
 """The `mirrlees` command. Each command's file imports the numerics only when it runs."""
 
-import atexit
 import gc
 import io
 import os
@@ -28,18 +27,18 @@ _COMMANDS = {
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit with 0 for success, 1 for no solution or 2 for bad input."""
-    if arguments is None:
-        arguments = sys.argv[1:]
-        # The process ends with this command, so its libraries' objects need not be collected.
-        atexit.register(gc.freeze)
+    ends_process = arguments is None
+    arguments = sys.argv[1:] if arguments is None else arguments
     _prepare_streams()
     try:
-        try:
-            with collector_paused(), warnings.catch_warnings():
-                warnings.showwarning = _one_line
-                _application()(args=arguments, prog_name="mirrlees", obj=arguments)
-        finally:
-            sys.stdout.flush()
+        with collector_paused(), warnings.catch_warnings():
+            warnings.showwarning = _one_line
+            try:
+                _application(*arguments[:1])(args=arguments, prog_name="mirrlees", obj=arguments)
+            finally:
+                if ends_process:
+                    gc.freeze()  # The libraries' objects need not be collected first.
+                sys.stdout.flush()
     except MirrleesError as error:
         _stop(2 if isinstance(error, InvalidEconomy) else 1, f"{type(error).__name__}: {error}")
     except MemoryError:
@@ -78,15 +77,16 @@ def _stop(status: int, message: str | None = None) -> NoReturn:
     sys.exit(status)
 
 
-def _application() -> typer.Typer:
+def _application(wanted: str = "") -> typer.Typer:
     application = typer.Typer(
         add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False
     )
     application.callback()(_about)
-    for panel, names in _COMMANDS.items():
-        for name in names:
-            command = getattr(import_module(f"{__name__}.{name}"), name)
-            application.command(name, rich_help_panel=panel)(with_groups_spread(command))
+    panels = {name: panel for panel, names in _COMMANDS.items() for name in names}
+    # Declaring every command takes as long as a small solve, and only help needs them all.
+    for name in [wanted] if wanted in panels else panels:
+        command = getattr(import_module(f"{__name__}.{name}"), name)
+        application.command(name, rich_help_panel=panels[name])(with_groups_spread(command))
     return application
 
 
