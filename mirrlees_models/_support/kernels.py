@@ -4,18 +4,30 @@ import hashlib
 import logging
 import pickle
 import re
+import sys
 from collections.abc import Callable
 from functools import cache, cached_property, update_wrapper
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 _IMPORT = re.compile(r"^from mirrlees_models\.([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
+_TINY = 300
 
 
 def kernel(function: Function) -> Function:
     """Compile on first call, with NumPy's arithmetic, and cache the machine code on disk."""
     return cast(Function, _Kernel(function))
+
+
+def light_kernel(function: Function) -> Function:
+    """Like `kernel`, but plain Python runs it on tiny arrays, until something else loads numba.
+
+    A solve of a few types then never waits for numba to load or to compile.
+    """
+    return cast(Function, _LightKernel(function))
 
 
 def leaf_kernel(function: Function) -> Function:
@@ -47,6 +59,14 @@ class _Kernel:
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
+
+
+class _LightKernel(_Kernel):
+    def __call__(self, *arguments: Any) -> Any:
+        if "numba" in sys.modules or max(map(np.size, arguments)) > _TINY:
+            return self.dispatcher(*arguments)
+        with np.errstate(all="ignore"):
+            return self.py_func(*arguments)
 
 
 @cache

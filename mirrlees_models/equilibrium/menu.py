@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from mirrlees_models._support.kernels import kernel
+from mirrlees_models._support.kernels import light_kernel
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.arithmetic import centred_crra
 from mirrlees_models.economy.economy import Economy
@@ -43,7 +43,7 @@ def best_bundles(
     return order[_best_bundles(worth, log_cost, log_skill)]
 
 
-@kernel
+@light_kernel
 def _best_bundles(worth: Array, log_cost: Array, log_skill: Array) -> NDArray[np.int64]:
     best = np.empty(log_skill.size, np.int64)
     pending = [(0, log_skill.size - 1, 0, worth.size - 1)]

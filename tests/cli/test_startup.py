@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-HEAVY = {"matplotlib", "pandas", "pyarrow", "rich", "pyomo.environ", "pyomo.contrib"}
+HEAVY = {"matplotlib", "numba", "pandas", "pyarrow", "rich", "pyomo.environ", "pyomo.contrib"}
 SOLVE = """
 import sys
 from mirrlees_models.cli import main

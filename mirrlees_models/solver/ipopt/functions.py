@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from mirrlees_models._support.kernels import kernel
+from mirrlees_models._support.kernels import light_kernel
 from mirrlees_models._support.values import Array, sums_by
 from mirrlees_models.solver.ipopt.shapes import Derivatives
 
@@ -166,7 +166,7 @@ def _joined(parts: list, kind: type = np.int64) -> NDArray:
     return np.concatenate([np.empty(0, kind), *(np.ravel(part) for part in parts)])
 
 
-@kernel
+@light_kernel
 def _product(starts: Indices, columns: Indices, entries: Array, x: Array) -> Array:
     """Multiply with Neumaier's compensated sums.
 

@@ -9,7 +9,7 @@ from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
-from mirrlees_models._support.kernels import kernel
+from mirrlees_models._support.kernels import light_kernel
 from mirrlees_models._support.values import Array
 from mirrlees_models.solver.ipopt.functions import Indices, Mask
 
@@ -116,7 +116,7 @@ def _superlu(matrix: coo_array, **options: Any) -> Callable[[Array], Array]:
         raise np.linalg.LinAlgError(str(error)) from None
 
 
-@kernel
+@light_kernel
 def band_width(rows: Indices, columns: Indices, inner: int) -> int:
     """Return how far from the diagonal the entries of the first `inner` rows and columns lie."""
     width = 0
@@ -126,7 +126,7 @@ def band_width(rows: Indices, columns: Indices, inner: int) -> int:
     return width
 
 
-@kernel
+@light_kernel
 def scatter(
     rows: Indices, columns: Indices, entries: Array, band: Array, beside: Array, below: Array
 ) -> None:
@@ -154,7 +154,7 @@ def factorised_band(band: Array) -> Callable[[Array], Array]:
     return lambda side: _substitute(factors.T, pivots, side.copy())
 
 
-@kernel
+@light_kernel
 def _substitute(factors: Array, pivots: Indices, x: Array) -> Array:
     """Solve in place. LAPACK's own routine calls BLAS for each row, which takes far longer."""
     size, width = x.size, factors.shape[1] // 3
