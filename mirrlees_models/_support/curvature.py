@@ -53,21 +53,27 @@ def descent_direction(hessian: Any, jacobian: Any, tolerance: float) -> Array | 
     rows.eliminate_zeros()
     lengths = np.sqrt((rows * rows).sum(axis=1))
     rows = csr_array(diags_array(1 / lengths[lengths > 0]) @ rows[lengths > 0])
-    order, is_dense = _banded_order(form, rows)
+    order, is_dense = _order_of_variables(form, rows)
     rows = rows[:, order]
     found = _eliminate(form[order][:, order], rows[~is_dense], rows[is_dense].toarray())
     return None if found is None else found[np.argsort(order)] / np.linalg.norm(found)
 
 
-def _banded_order(form: csr_array, rows: csr_array) -> tuple[Any, Any]:
-    """Return an order of the variables with the dense ones first, and which rows are dense."""
-    count = form.shape[0]
-    graph = csr_array(bmat([[form, rows.T], [rows, None]]))
+def banded_order(graph: csr_array) -> tuple[Any, Any]:
+    """Return a graph's sparse nodes, ordered to keep neighbours close, and its dense ones."""
     degrees = np.diff(graph.indptr)
     dense = degrees > max(_DENSE, 10 * np.median(degrees))
     order = np.flatnonzero(~dense)
     order = order[reverse_cuthill_mckee(graph[order][:, order], symmetric_mode=True)]
-    return np.append(np.flatnonzero(dense[:count]), order[order < count]), dense[count:]
+    return order, np.flatnonzero(dense)
+
+
+def _order_of_variables(form: csr_array, rows: csr_array) -> tuple[Any, Any]:
+    """Return an order of the variables with the dense ones first, and which rows are dense."""
+    count = form.shape[0]
+    sparse, dense = banded_order(csr_array(bmat([[form, rows.T], [rows, None]])))
+    order = np.append(dense, sparse)
+    return order[order < count], np.isin(count + np.arange(rows.shape[0]), dense)
 
 
 def _eliminate(form: csr_array, rows: csr_array, dense_rows: Array) -> Array | None:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from mirrlees_models._support.curvature import banded_order
 from mirrlees_models._support.values import Array
 
 # This keeps the unknowns finite where columns are dependent.
@@ -72,11 +73,14 @@ def _solver(matrix: Any, diagonal: Array) -> Callable[[Array, Array], Array]:
         [shrunk.T, sparse.diags_array(1e4 * lower)],
     ]
     whole = sparse.block_array(blocks, format="csc")
-    factors = splu(whole)
+    # SuperLU's own order fills the factors in where types pool.
+    order = np.concatenate(banded_order(sparse.csr_array(whole)))
+    factors, places = splu(whole[order][:, order], permc_spec="NATURAL"), np.argsort(order)
 
     def solve(b: Array, c: Array) -> Array:
         side = np.append(b, -1e4 * scale * c)
-        found = factors.solve(side)
-        return scale * (found + factors.solve(side - whole @ found))[height:]
+        found = factors.solve(side[order])[places]
+        found += factors.solve((side - whole @ found)[order])[places]
+        return scale * found[height:]
 
     return solve

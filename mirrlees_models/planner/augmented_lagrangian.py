@@ -8,6 +8,7 @@ iterations and the types settle into their pools gradually.
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
+from mirrlees_models._support.values import Array
 from mirrlees_models.solver.ipopt.options import (
     LAST_PENALTY_ROUND,
     PENALTY_ROUND,
@@ -19,7 +20,7 @@ from mirrlees_models.solver.ipopt.solver import Engines, Outcome
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
 SOFT_CONSTRAINTS = {"incentives", "no_detour"}
-_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
+_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 10.0, 5.0, 1e13
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
 _LEAST_TOLERANCE = 1e-10
@@ -33,7 +34,10 @@ class AugmentedLagrangian:
     The first penalty decides which local optimum is reached, so `random` varies it.
     """
 
-    def __init__(self, random: np.random.Generator | None) -> None:
+    def __init__(self, masses: Array, random: np.random.Generator | None) -> None:
+        # A high barrier speeds the types into their pools, but throws a very rare one far off.
+        rarest = masses[masses > 0].min() / masses.mean()
+        self._most_barrier = float(np.clip(rarest, 1e-6, 1e-4))
         self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 3))
         self._prices: dict[Row, float] = {}
         self._bound_prices = ComponentMap()
@@ -75,7 +79,7 @@ class AugmentedLagrangian:
         )
         self._was_finest = self._holds
         self._tolerance = float(np.clip(self._max_violation / 1000, _LEAST_TOLERANCE, 1e-5))
-        barrier = float(np.clip(self._max_violation / 10, 1e-9, 1e-4))
+        barrier = float(np.clip(self._max_violation / 10, 1e-9, self._most_barrier))
         options = {**PENALTY_ROUND, "mu_init": barrier, "tol": self._tolerance}
         if self._was_finest:
             options |= LAST_PENALTY_ROUND

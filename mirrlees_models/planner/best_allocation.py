@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
@@ -41,21 +42,16 @@ def optimum_of(economy: Economy, mechanism: Mechanism, search: Search) -> Soluti
 @np.errstate(all="ignore")
 def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
     """Return the solution of a model that is its economy's own problem, and its last round."""
-    problem, economy, sees_wages = (
-        planner.problem,
-        planner.economy,
-        planner.problem.mechanism.sees_wages,
-    )
+    problem, economy = planner.problem, planner.economy
     for feature in economy.features:
         feature.check_feasible(economy)
-    check_affordable(economy, incentives=not sees_wages)
+    check_affordable(economy, incentives=not problem.mechanism.sees_wages)
     starts = search.run(planner)
+    allocation, certificate = _certified(starts[0])
+    if not (certificate.passed or problem.single_crossing):
+        starts[0].finish()
+        allocation, certificate = _certified(starts[0])
     end = starts[0].end
-    allocation = starts[0].allocation(end)
-    for feature in economy.features:
-        feature.check_optimum(allocation)
-    check_computable(economy, allocation.consumption[economy.masses > 0])
-    certificate = certify_optimum(allocation, sees_wages=sees_wages)
     notes = []
     several = np.count_nonzero(economy.masses) > 1
     if problem.is_indifferent and several and allocation.consumption.any():
@@ -76,6 +72,15 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
         return solution, end
     search.check_limits(problem)
     raise no_solution(problem, end, solution)
+
+
+def _certified(found: OneStart) -> tuple[Allocation, Certificate]:
+    economy, allocation = found.planner.economy, found.allocation(found.end)
+    for feature in economy.features:
+        feature.check_optimum(allocation)
+    check_computable(economy, allocation.consumption[economy.masses > 0])
+    sees_wages = found.planner.problem.mechanism.sees_wages
+    return allocation, certify_optimum(allocation, sees_wages=sees_wages)
 
 
 def solution_of(

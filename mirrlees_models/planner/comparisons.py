@@ -38,6 +38,8 @@ def with_values_of_features(solution: Solution, options: dict[str, Any]) -> Solu
     for name, entry in parameters.get("limits", {}).items():
         without = replace(economy, limits=economy.limits.without(name))
         free = optimum_for(f"the cost of limits.{name}", without)
+        if free is not None and free.welfare < solution.welfare:
+            free = solution  # It is allowed too, and is the better of two local optima.
         entry["welfare_cost"], entry["welfare_cost_pct"] = _difference(solution, free)
     if economy.tagging and economy.tagging.traits:
         notes.append(

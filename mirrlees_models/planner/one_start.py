@@ -56,7 +56,9 @@ class OneStart:
     ) -> None:
         self.planner, self._start, self._changes, self._settings = planner, start, changes, settings
         self._lazy, self._binding = LazyConstraints(planner, random), binding
-        self._penalty = None if planner.problem.single_crossing else AugmentedLagrangian(random)
+        self._penalty = None
+        if not planner.problem.single_crossing:
+            self._penalty = AugmentedLagrangian(planner.economy.masses, random)
         if binding is not None and start is not None:
             self._lazy.hold_unused(start)
         generators: list[Generator] = [self, *pair_checks(planner.model)]

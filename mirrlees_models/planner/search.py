@@ -60,10 +60,7 @@ class Search:
             random = np.random.default_rng([seed, place])
             start = random_start(problem.start, random)
             found.append(self.from_start(planner, start, changes, random))
-        found.sort(key=_merit, reverse=True)
-        if not problem.single_crossing and found[0].end.outcome.residual > _EXACT_ENOUGH:
-            found[0].finish()
-        return found
+        return sorted(found, key=_merit, reverse=True)
 
     def from_start(
         self,
@@ -75,6 +72,8 @@ class Search:
     ) -> OneStart:
         """Return the solve from one start. With none, it starts from the model's own values."""
         problem = planner.problem
+        # Every engine takes long to fail on a problem that has no solution.
+        checks_early = changes is None and problem.single_crossing
         return OneStart(
             planner,
             start,
@@ -84,8 +83,7 @@ class Search:
             **self._settings(problem),
             # Ipopt's barrier would draw it away from a close start, toward other local optima.
             warm_start=flag("warm_start", self.warm_start) and (problem.is_large or bool(binding)),
-            # Every engine takes long to fail on a problem that has no solution.
-            when_stuck=partial(self.check_limits, problem) if changes is None else None,
+            when_stuck=partial(self.check_limits, problem) if checks_early else None,
         ).run()
 
     def check_limits(self, problem: PlannerProblem) -> None:
