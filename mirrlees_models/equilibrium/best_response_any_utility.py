@@ -8,7 +8,7 @@ A kernel interprets the formula, so it is compiled only once for all utilities.
 
 import numpy as np
 
-from mirrlees_models._support.kernels import kernel
+from mirrlees_models._support.kernels import kernel, leaf_kernel
 from mirrlees_models._support.tolerances import NEAR_LOG
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.economy import Economy
@@ -73,13 +73,13 @@ def _best_incomes(
     return incomes
 
 
-@kernel
+@leaf_kernel
 def _value(person: tuple, consumption: float, income: float) -> float:
     value = run_formula(person[0], person[1], consumption, income, person[4], person[5])
     return value if consumption >= 0 and value < np.inf else -np.inf
 
 
-@kernel
+@leaf_kernel
 def _mrs(person: tuple, consumption: float, income: float) -> float:
     return run_formula(person[2], person[3], consumption, income, person[4], person[5])
 
@@ -116,7 +116,7 @@ def _best_between(
     return best, best_node
 
 
-@kernel
+@leaf_kernel
 def _root(
     pieces: Array, piece: int, low: float, high: float, low_is_possible: bool, person: tuple
 ) -> float:
@@ -151,7 +151,7 @@ def postfix(utility: Utility, formula: Expression, rows: Rows) -> tuple[Rows, Ar
     return codes, constants
 
 
-@kernel
+@leaf_kernel
 def run_formula(codes: Rows, constants: Array, c: float, y: float, w: float, stack: Array) -> float:
     """Return a formula at consumption c, income y and wage w. `stack` is scratch space."""
     top = -1

@@ -195,13 +195,13 @@ def _scan(
     count, highest = wages.size, np.empty(wages.size)
     found, best, stack = np.full((count, most), -1), np.empty(most), np.empty(codes.size)
     for i in range(count):
-        best[:] = to_beat[i]
+        best[:], weakest, own = to_beat[i], 0, constants[i]
         for j in range(count):
             if known[i, j] or i == j or income[j] > most_income[i]:
                 continue
-            value = run_formula(codes, constants[i], consumption[j], income[j], wages[i], stack)
-            weakest = best.argmin()
+            value = run_formula(codes, own, consumption[j], income[j], wages[i], stack)
             if best[weakest] < value < np.inf:
                 best[weakest], found[i, weakest] = value, j
+                weakest = best.argmin()
         highest[i] = best.max()
     return found, highest
