@@ -61,10 +61,7 @@ def compile_model(model: Any) -> Program:
             blocks[block.name] = (list(active) if block.is_indexed() else None, rows)
         constraints += active.values()
     owners = [*constraints, objective]
-    try:
-        split, row_lower, row_upper = _rows(owners)
-    except _FAILURES:
-        raise _first_failure(owners) from None
+    split, row_lower, row_upper = compile_rows(owners)
     offset, variables = float(split.constants[-1]), split.variables
     if (row := next(_rows_with_bad_numbers(split.functions, offset), None)) is not None:
         raise InvalidEconomy(
@@ -86,6 +83,14 @@ def compile_model(model: Any) -> Program:
     )
 
 
+def compile_rows(owners: list[Any]) -> tuple[Split, Array, Array]:
+    """Return the rows of constraints and objectives, with their limits, or refuse one by name."""
+    try:
+        return _rows(owners)
+    except _FAILURES:
+        raise _first_failure(owners) from None
+
+
 def compile_expressions(expressions: Iterable[Any]) -> tuple[Functions, list[Any]]:
     """Return expressions, less their constants, as rows, and the variable of each column."""
     split = Split([(expression, 0) for expression in expressions])
@@ -94,7 +99,6 @@ def compile_expressions(expressions: Iterable[Any]) -> tuple[Functions, list[Any
 
 @np.errstate(invalid="ignore")
 def _rows(owners: list[Any]) -> tuple[Split, Array, Array]:
-    """Return the rows of constraints and objectives, and their lower and upper limits."""
     lower, upper = np.full(len(owners), -np.inf), np.zeros(len(owners))
     has_lower, has_upper = np.zeros(len(owners), bool), np.ones(len(owners), bool)
     pairs = []

@@ -15,7 +15,7 @@ from pyomo.common.numeric_types import native_numeric_types
 from pyomo.core.expr import UnaryFunctionExpression
 
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.solver.ipopt.compiler import compile_model, only_objective
+from mirrlees_models.solver.ipopt.compiler import check_components, compile_rows, only_objective
 from mirrlees_models.solver.user_models.declaration import blocks_with_payoffs
 from mirrlees_models.solver.user_models.normal_form import (
     Form,
@@ -63,7 +63,7 @@ class Differences:
     """
 
     def __init__(self, model: Any, reference: Any, ignored: Collection[str] = ()) -> None:
-        compile_model(model)  # It refuses, by name, whatever has no normal form.
+        check_components(model)
         pairs = list(_paired_variables(model, reference, ignored))
         self._twins = {id(ours): theirs for ours, theirs in pairs}
         self.forms = forms = NormalForms(dict(self._twins))
@@ -131,6 +131,7 @@ class Differences:
     def _extra_gain(self, ours: Any, theirs: Any) -> Form:
         if ours.sense == theirs.sense and self.same_tree(ours.expr, theirs.expr):
             return {}
+        compile_rows([theirs])
         our_gain, gain = (
             combined([(-int(each.sense), self.forms.of(each.expr))]) for each in (ours, theirs)
         )
@@ -174,7 +175,10 @@ def _sides(forms: NormalForms, model: Any, ignored: Collection[str]) -> Iterator
     for component in model.component_objects(pyo.Constraint, active=True):
         if component.name in ignored:
             continue
-        for constraint in (each for each in component.values() if each.active):
+        active = [each for each in component.values() if each.active]
+        if active:
+            compile_rows(active)  # It refuses, by name, whatever has no normal form.
+        for constraint in active:
             form, relation = forms.of_row(constraint), constraint.expr
             if len(relation.args) == 2:
                 yield Side(constraint, form, isinstance(relation, pyo.expr.EqualityExpression))
