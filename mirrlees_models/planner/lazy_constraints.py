@@ -202,6 +202,6 @@ def _scan(
             value = run_formula(codes, own, consumption[j], income[j], wages[i], stack)
             if best[weakest] < value < np.inf:
                 best[weakest], found[i, weakest] = value, j
-                weakest = best.argmin()
+                weakest = int(best.argmin())
         highest[i] = best.max()
     return found, highest

@@ -135,16 +135,16 @@ def measure(name: str) -> None:
     print(json.dumps([seconds, passed(found).welfare]))
 
 
-def python_in(folder: Path, *arguments: str) -> bytes:
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=environment)
+def python_in(folder: Path, *arguments: str, check: bool = True) -> subprocess.CompletedProcess:
+    """Run Python on one version, which keeps its bytecode as an installed package does."""
+    environment = os.environ | {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": ""}
+    command = [sys.executable, *arguments]
+    return subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=check)
 
 
 def refusal_in(folder: Path, *arguments: str) -> None:
     """Run a command that must ask for --income-column."""
-    environment = os.environ | {"PYTHONPATH": str(folder)}
-    command = [sys.executable, "-m", "mirrlees_models", *arguments]
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, check=False)
+    done = python_in(folder, "-m", "mirrlees_models", *arguments, check=False)
     assert b"--income-column" in done.stderr, done.stderr.decode()
 
 
@@ -175,7 +175,7 @@ def main() -> None:
             row("Refusing a column, with us:2023", *(cold.seconds for cold in colds))
         for name in size([*WORKS, *LONG_WORKS], ["A plain continuum of 400 types"]):
             turns = 1 if name in LONG_WORKS else size(2, 1)
-            runs = [json.loads(python_in(folder, __file__, name)) for folder in folders * turns]
+            runs = [json.loads(python_in(each, __file__, name).stdout) for each in folders * turns]
             (before, old_welfare), (now, welfare) = min(runs[::2]), min(runs[1::2])
             row(name, before, now, f"{welfare - old_welfare:z.6f}")
 

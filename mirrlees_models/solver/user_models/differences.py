@@ -100,18 +100,18 @@ class Differences:
 
     def same_tree(self, ours: Any, theirs: Any) -> bool:
         """Return whether two expressions are written alike, node for node."""
+        if self._twins.get(id(ours)) is theirs:
+            return True
         kind = ours.__class__
         if kind is not theirs.__class__:
             return False
         if kind in native_numeric_types:
             return ours == theirs
-        if self._twins.get(id(ours)) is theirs:
-            return True
         if not ours.is_potentially_variable():
             return pyo.value(ours) == pyo.value(theirs)
         if ours.is_variable_type():
             return False
-        if isinstance(ours, UnaryFunctionExpression) and ours.getname() != theirs.getname():
+        if kind is UnaryFunctionExpression and ours.getname() != theirs.getname():
             return False
         first, second = ours.args, theirs.args
         same = len(first) == len(second) and all(map(self.same_tree, first, second))
