@@ -27,7 +27,7 @@ def follow_central_path(chain: Chain, log: IterationLog) -> Point | None:
     Each stage divides the target for gap x multiplier by ten. After every second stage, the fixed
     point is tried from the point that has been reached.
     """
-    point = _flat_tax(chain)
+    point = flat_tax(chain)
     # With quasi-linear utility the weights alone give the multipliers, so any start is near.
     if (
         chain.inner + chain.outer == 0
@@ -60,18 +60,20 @@ def follow_central_path(chain: Chain, log: IterationLog) -> Point | None:
                 floor=floor if chain.has_floor else (0.0, 0.0),
                 barrier=(multipliers, share * weights),
             )
-            length, change = _step_length(chain, point, step)
+            gaps = step.gaps / point.gaps
+            gaps[1, : chain.has_nonworker] = 0.0
+            length, change = step_length(chain, point, step, gaps)
             if not math.isfinite(change):
                 return None
             if steps >= _FULL_STEPS and change >= _SMALL_STEP:
                 length = min(length, 0.4)  # Full steps can fall into a cycle.
-            multipliers = _next_multiplier(
+            multipliers = next_multiplier(
                 multipliers, point.gaps, step.gaps, share * weights, length
             )
             if chain.has_floor:
                 target = share * floor_weight
                 floor_multiplier = float(
-                    _next_multiplier(floor_multiplier, lowest, step.level[0], target, length)
+                    next_multiplier(floor_multiplier, lowest, step.level[0], target, length)
                 )
             point = Point(
                 point.level + length * step.level,
@@ -95,7 +97,7 @@ def follow_central_path(chain: Chain, log: IterationLog) -> Point | None:
     return None
 
 
-def _flat_tax(chain: Chain) -> Point:
+def flat_tax(chain: Chain) -> Point:
     """Return the equilibrium under a flat tax and a grant, where every constraint is slack."""
     count, effort_cost = chain.masses.size, chain.effort_cost
     log_skill, rates = -np.log(effort_cost), np.full(count, _START_RATE)
@@ -123,19 +125,20 @@ def _flat_tax(chain: Chain) -> Point:
     return point
 
 
-def _step_length(chain: Chain, point: Point, step: Point) -> tuple[float, float]:
-    """Return a share of the step that stays well inside the domain, and the step's size."""
+def step_length(chain: Chain, point: Point, step: Point, gaps: Array) -> tuple[float, float]:
+    """Return a share of the step that stays well inside the domain, and the step's size.
+
+    `gaps` holds the change of each slack, as a share of itself.
+    """
     level = step.level if chain.is_near_log else step.level / point.level
     effort = step.effort[chain.workers] / point.effort[chain.workers]
     relative = np.concatenate([level, effort, [step.price / point.price]])
-    gaps = step.gaps / point.gaps
-    gaps[1, : chain.has_nonworker] = 0.0
     lowest, highest = float(relative.min()), float(relative.max())
     reach = max(-lowest / 0.7, highest / 2, -float(gaps.min(initial=0.0)) / 0.99, 1.0)
     return 1 / reach, max(-lowest, highest)
 
 
-def _next_multiplier(
+def next_multiplier(
     multiplier: Array | float, gap: Array, change: Array, target: Array | float, length: float
 ) -> Array:
     return np.maximum(

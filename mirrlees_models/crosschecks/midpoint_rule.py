@@ -14,47 +14,93 @@ from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
 from mirrlees_models._support.values import Array
+from mirrlees_models.crosschecks.barrier import flat_tax, next_multiplier, step_length
 from mirrlees_models.crosschecks.chain import Chain, Margins, Point
 from mirrlees_models.crosschecks.conditions import IterationLog, net_multipliers
 
-_MOST_STEPS, _SHORTEST_STRIDE = 40, 1e-3
-# The longest relative change in one step, and the most steps, where strides fail.
-_SHORT_STEPS = ((0.1, 200), (0.02, 600))
+_MOST_STEPS, _STEPS_IN_A_STAGE = 20, 100
+# The product of a slack and its multiplier in each stage, as a share of the terms beside it.
+_BARRIERS = np.geomspace(1e-2, 1e-16, 15)
 
 
 def to_midpoint_rule(
     chain: Chain, start: Point, log: IterationLog, *, has_atom: bool
 ) -> Point | None:
-    """Return the scheme's optimum, or None. The shares move from the discrete ones in strides."""
+    """Return the scheme's optimum, or None."""
     net = net_multipliers(chain.margins(start), start.price, start.floored, chain.has_nonworker)[0]
     below, above = np.sqrt(chain.effort_cost[:-1]), np.sqrt(chain.effort_cost[1:])
-    discrete, wanted = 1.0 * (net < 0), above / (below + above)
-    point, done, stride = start, 0.0, 1.0
-    while done < 1 and stride > _SHORTEST_STRIDE:
-        trial = min(done + stride, 1.0)
-        found = _newton(
-            chain, point, discrete + trial * (wanted - discrete), log, has_atom, np.inf, _MOST_STEPS
-        )
-        point, done, stride = (found, trial, 2 * stride) if found else (point, done, stride / 4)
-    if done == 1:
-        return point
-    for attempt in _SHORT_STEPS:
-        if found := _newton(chain, start, wanted.copy(), log, has_atom, *attempt):
-            return found
-    return None
+    shares = above / (below + above)
+    if has_atom:
+        shares[0] = net[0] < 0
+    found = _newton(chain, start, shares.copy(), log, has_atom)
+    return found or _from_inside(chain, start, shares, log, has_atom)
+
+
+def _from_inside(
+    chain: Chain, start: Point, shares: Array, log: IterationLog, has_atom: bool
+) -> Point | None:
+    """Keep efforts apart and the lowest level above its floor, by a barrier that falls to 0.
+
+    This needs no guess at the bunches, on which Newton's method can cycle.
+    """
+    inside, slack, first = flat_tax(chain), False, int(chain.has_nonworker)
+    point = replace(start, level=0.9 * start.level + 0.1 * inside.level, floored=False)
+    point.effort = 0.9 * start.effort + 0.1 * inside.effort
+    columns = np.maximum(np.arange(chain.masses.size) - first, 0)
+    widths = 0.9 * np.diff(start.effort) + 0.1 * np.diff(inside.effort)
+    slacks, prices = np.append(point.level[0], widths), np.zeros(columns.size)
+    for barrier in _BARRIERS:
+        # Each slack has the weight of its neighbours' output, or of its own multiplier if more.
+        output = point.price * chain.masses * chain.income(point.effort)
+        weights = np.maximum(output, prices * point.effort)
+        weights[0] = chain.has_floor * output.sum()
+        targets = barrier * weights
+        prices = np.maximum(prices, targets / slacks)
+        for _ in range(_STEPS_IN_A_STAGE):
+            log.check()
+            margins = chain.margins(point)
+            free_price = float(margins.benefit.sum() / margins.cost.sum())
+            point.price = max(point.price, free_price) if chain.has_floor else free_price
+            net, floor, _ = net_multipliers(margins, point.price, chain.has_floor, bool(first))
+            if has_atom:
+                shares[0], slack = _atom_link(chain, point, net[0], shares[0], slack)
+            required = _required_product(chain, point, margins, net, floor, shares, slack)
+            forces = targets / slacks
+            pushes = np.append(floor, point.price * chain.masses * required)
+            pushes -= np.append(forces[0], -np.diff(forces[1:], prepend=0, append=0))
+            (level, effort), price = _step(
+                chain, point, margins, net, shares, columns, slack, (pushes, prices, slacks)
+            )
+            widening = np.append(level[0] * chain.has_floor, np.diff(effort * point.effort))
+            step = Point(level, effort * point.effort, widening, price)
+            length, change = step_length(chain, point, step, widening / slacks)
+            log.record(chain, point, change)
+            if not np.isfinite(change):
+                return None
+            prices = next_multiplier(prices, slacks, widening, targets, length)
+            slacks = slacks + length * widening
+            point.level = point.level + length * level
+            lowest = point.effort[0] + length * step.effort[0]
+            point.effort = np.cumsum(np.append(lowest, slacks[1:]))
+            point.price += length * price
+            if max(change, np.abs(widening / slacks).max()) < min(0.1, barrier**0.2):
+                break
+        else:
+            return None
+    point.floored = chain.floor_can_bind and bool(slacks[0] < prices[0])
+    if point.floored and not (chain.outer or chain.has_nonworker):
+        # However little the barrier leaves to a bunch on the floor, its cost is not negligible.
+        apart = slacks[1:] > 10 * _BARRIERS[-1] * point.effort[1:]
+        point.level[: 1 + apart.argmax()] = 0.0
+    # Where it converges from here, Newton's method makes each bunch exact.
+    return _newton(chain, point, shares, log, has_atom) or point
 
 
 def _newton(
-    chain: Chain,
-    start: Point,
-    shares: Array,
-    log: IterationLog,
-    has_atom: bool,
-    longest: float,
-    steps: int,
+    chain: Chain, start: Point, shares: Array, log: IterationLog, has_atom: bool
 ) -> Point | None:
     point, slack = replace(start, level=start.level.copy()), False
-    for _ in range(steps):
+    for _ in range(_MOST_STEPS):
         log.check()
         margins = chain.margins(point)
         free_price = margins.benefit.sum() / margins.cost.sum()
@@ -63,20 +109,15 @@ def _newton(
         net, floor, _ = net_multipliers(margins, point.price, point.floored, chain.has_nonworker)
         if has_atom:
             shares[0], slack = _atom_link(chain, point, net[0], shares[0], slack)
-        pools = _efforts(
-            chain, point, margins, net * np.append(not slack, np.ones(net.size - 1)), floor, shares
-        )
+        required = _required_product(chain, point, margins, net, floor, shares, slack)
+        pools = _efforts(chain, point, required[chain.workers])
         if pools is None:
             return None
-        try:
-            move, price = _step(chain, point, chain.margins(point), net, shares, pools, slack)
-        except RuntimeError:
-            return None
+        move, price = _step(chain, point, chain.margins(point), net, shares, pools, slack)
         change = _relative_change(chain, point, move, price)
-        share = 1.0 if change <= longest else max(longest / change, longest)
-        _advance(chain, point, (share * move[0], share * move[1]), share * price)
+        _advance(chain, point, move, price)
         # Rounding error in a level of 0 would count as a cost, whose slope is infinite there.
-        point.level[(pools == 0) & (point.floored and share == 1 and not chain.outer)] = 0.0
+        point.level[(pools == 0) & (point.floored and not chain.outer)] = 0.0
         log.record(chain, point, change)
         if not np.isfinite(change):
             return None
@@ -107,17 +148,25 @@ def _atom_link(
     return (0.0, False) if between < point.effort[0] else (share, True)
 
 
-def _efforts(
-    chain: Chain, point: Point, margins: Margins, net: Array, floor: float, shares: Array
-) -> Any:
-    """Set the efforts that the multipliers call for, and return each type's bunch, or None."""
-    rents = np.append(net * chain.cost_drop * (1 - shares), 0) + np.append(
-        0, net * chain.cost_drop * shares
-    )
+def _required_product(
+    chain: Chain,
+    point: Point,
+    margins: Margins,
+    net: Array,
+    floor: float,
+    shares: Array,
+    slack: bool,
+) -> Array:
+    """Return the marginal product of effort at which each type's own condition holds."""
+    flows = net * chain.cost_drop
+    flows[0] *= not slack
+    rents = np.append(flows * (1 - shares), 0) + np.append(0, flows * shares)
     rents[0] -= 0.0 if chain.outer else floor * chain.effort_cost[0]
-    required = ((margins.cost * chain.effort_cost + rents / point.price) / chain.masses)[
-        chain.workers
-    ]
+    return (margins.cost * chain.effort_cost + rents / point.price) / chain.masses
+
+
+def _efforts(chain: Chain, point: Point, required: Array) -> Any:
+    """Set the efforts that the multipliers call for, and return each type's bunch, or None."""
     if not np.isfinite(required).all():
         return None
     pooled = isotonic_regression(required, weights=chain.masses[chain.workers], increasing=False)
@@ -130,12 +179,22 @@ def _efforts(
 
 
 def _step(
-    chain: Chain, point: Point, margins: Margins, net: Array, shares: Array, pools: Any, slack: bool
+    chain: Chain,
+    point: Point,
+    margins: Margins,
+    net: Array,
+    shares: Array,
+    pools: Any,
+    slack: bool,
+    barrier: tuple[Array, Array, Array] | None = None,
 ) -> tuple[tuple[Array, Array], float]:
     """Return Newton's changes of levels, of log efforts and of the price.
 
     The unknowns are levels, each bunch's log effort, the links' multipliers, the price and the
     floor's multiplier. Each has the condition of the same place.
+
+    A `barrier` holds the floor's multiplier and each effort's cost, less the barrier's force on
+    them. It then holds the multipliers and the slacks of the floor and of each rise in effort.
     """
     level, effort, price, cost, beta = (
         point.level,
@@ -186,14 +245,23 @@ def _step(
         (work[0], budget + 1, 0 if chain.outer else -beta[0] * effort[0]),
         (budget + 1, 0 if point.floored else budget + 1, 1),
     ]
+    right = np.zeros(budget + 2)
+    if barrier:
+        pushes, prices, slacks = barrier
+        # Next to the floor, the rounding error of two efforts would swamp the levels.
+        stiffness, rise = prices / slacks, rise if chain.outer else by_lower * slacks[1:]
+        right += np.bincount(work, price * output - pushes[1:] * effort, right.size)
+        right[-1] = -pushes[0]
+        entries.append((budget + 1, 0, stiffness[0]))
+        sides = (work[:-1], -effort[:-1]), (work[1:], effort[1:])
+        entries += [(i, j, stiffness[1:] * a * b) for i, a in sides for j, b in sides]
     rows, columns, values = (
         np.concatenate(part)
         for part in zip(*(map(np.ravel, np.broadcast_arrays(*e)) for e in entries), strict=True)
     )
-    right = np.zeros(budget + 2)
     right[links] = np.where(tied, rise - np.diff(level), -net)
     right[budget] = chain.masses @ (income - margins.consumption) - chain.spending
-    right[-1] = -level[0] * point.floored
+    right[-1] -= level[0] * point.floored
     flows = price * cost + margins.benefit
     lighter_side = np.minimum(np.cumsum(flows)[:-1], np.cumsum(flows[::-1])[-2::-1]) + np.abs(net)
     scale = np.concatenate(
@@ -205,7 +273,10 @@ def _step(
     # A small budget row is taken as a pivot last, so that it fills nothing in.
     largest[budget] *= 1e20
     matrix = csc_array((values / largest[rows], (rows, columns)), (right.size, right.size))
-    found = scale * splu(matrix).solve(right / largest)
+    try:
+        found = scale * splu(matrix).solve(right / largest)
+    except RuntimeError:
+        found = np.full(right.size, np.nan)
     return (found[:count], found[work]), float(found[budget])
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from awkward_economies import awkward_economy, economy_of
+from researchers import grid_of, researchers_economy
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
@@ -70,6 +71,14 @@ def test_every_corner_passes_the_certificate():
 def test_paths_that_cycled_or_jammed_reach_the_optimum(seed):
     certificate = run(awkward_economy(seed), "fixed-point").certificate
     assert max(certificate.incentive_violation, certificate.duality_gap) < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore::mirrlees_models.GridWarning")
+@pytest.mark.parametrize("seed", [13, 21, 23, 31])
+def test_a_continuum_whose_lowest_wages_bunch_on_next_to_nothing_agrees_with_ipopt(seed):
+    economy = researchers_economy(seed)
+    economy = dataclasses.replace(economy, types=grid_of(economy.types.distribution, 400, True))
+    assert solved(economy).income == pytest.approx(run(economy).income, rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", [mm.Separable, mm.GHH])
