@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,7 +83,7 @@ class Search:
             **self._settings(problem),
             # Ipopt's barrier would draw it away from a close start, toward other local optima.
             warm_start=flag("warm_start", self.warm_start) and (problem.is_large or bool(binding)),
-            when_stuck=partial(self.check_limits, problem) if checks_early else None,
+            when_stuck=cache(partial(self.check_limits, problem)) if checks_early else None,
         ).run()
 
     def check_limits(self, problem: PlannerProblem) -> None:

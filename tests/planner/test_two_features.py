@@ -34,6 +34,19 @@ def test_limits_that_conflict_are_named_and_each_can_be_met_alone(seed):
         assert run(replace(economy, limits=economy.limits.without(name))).certificate.passed
 
 
+@pytest.mark.parametrize("seed", [304, 317, 321])
+def test_a_cap_lets_a_floor_on_consumption_push_the_lowest_types_to_work_more(seed):
+    economy = economy_with_features(seed, ["max_marginal_rate", "min_consumption"])
+    found = run(economy)
+    assert found.certificate.passed and found.marginal_rate[0] < 0
+    assert found.consumption[0] == pytest.approx(economy.limits.min_consumption)
+
+
+@pytest.mark.parametrize("seed", [304, 305, 308])
+def test_a_floor_on_rates_with_a_fixed_grant_is_certified(seed):
+    assert run(economy_with_features(seed, ["min_marginal_rate", "grant"])).certificate.passed
+
+
 def test_types_that_bunch_under_a_cap_and_a_custom_utility_share_one_bundle():
     economy = mm.Economy(
         types=grid_of(WAGES, 400),

@@ -72,7 +72,11 @@ class RayConstraints:
         return bool(stale)
 
     def declare(self) -> None:
-        """Keep each type from the point of a ray where its indifference curve is tangent."""
+        """Keep each type from its best point on some line through the ray's start.
+
+        The solver picks the line's slope, within the limit. The ray's own slope would rule out
+        the points behind its start too, which nobody is offered.
+        """
         if not self._points:
             return
         planner, model = self._planner, self._planner.model
@@ -83,10 +87,10 @@ class RayConstraints:
         for ray, point in self._points.items():
             (i, j, _), c, y = ray, consumption[ray], income[ray]
             (c.value, y.value), y.fixed = point, point[1] == 0
-            start = planner.bundle(j)
-            on_ray[ray] = c == start[0] + kept * (y - start[1])
+            start, slope = planner.bundle(j), kept if y.fixed else planner.mrs(i, (c, y))
+            on_ray[ray] = c == start[0] + slope * (y - start[1])
             if not y.fixed:
-                best_on_ray[ray] = planner.mrs(i, (c, y)) == kept
+                best_on_ray[ray] = self._way * (slope - kept) >= 0
             no_detour[ray] = planner.choice_utility(i, claiming=i) >= planner.choice_utility_at(
                 i, c, y
             )
