@@ -10,7 +10,12 @@ from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.features.margins.extensive import margin_of
-from mirrlees_models.planner.failures import check_affordable, check_computable, no_solution
+from mirrlees_models.planner.failures import (
+    check_affordable,
+    check_computable,
+    check_handed_back,
+    no_solution,
+)
 from mirrlees_models.planner.first_best import FirstBest
 from mirrlees_models.planner.mirrlees import Mirrlees
 from mirrlees_models.planner.model import Planner, build
@@ -66,6 +71,8 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
     )
     if not certificate.passed:
         problem.mechanism.explain_failure(allocation)
+        if end.settled and end.outcome.polished:
+            check_handed_back(allocation)
         if (margin := margin_of(economy)) and search.max_iterations is None:
             margin.check_proportion(problem.start)
     if solution.converged:

@@ -4,10 +4,11 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from mirrlees_models._support.values import Array
+from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.features.margins.extensive import margin_of
-from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.equilibrium.baseline import BALANCED, spending
 from mirrlees_models.errors import Infeasible, InvalidEconomy, MirrleesError, NotConverged
 from mirrlees_models.planner.problem import PlannerProblem
 from mirrlees_models.results.solution import Solution
@@ -88,6 +89,19 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
         raise Infeasible(
             f"Spending is {spending(economy):.6g}, but at most {most:.6g} can be raised before "
             "someone's consumption falls to the disutility of work. Lower government.spending."
+        )
+
+
+def check_handed_back(optimum: Allocation) -> None:
+    """Raise `Infeasible` if limits force an exact optimum to raise more than it may hand back."""
+    economy = optimum.economy
+    surplus = (optimum.revenue - spending(economy)) / optimum.output
+    if economy.features.limits and surplus > BALANCED:
+        names = " and ".join(limit.key for limit in economy.features.limits)
+        raise Infeasible(
+            f"Under {names}, the best tax raises {surplus:.2%} of output more than spending, and "
+            "there is no way to hand that back. Loosen a limit, or set government.spending to "
+            f"{optimum.revenue:.8g}."
         )
 
 

@@ -47,6 +47,15 @@ def test_a_floor_on_rates_with_a_fixed_grant_is_certified(seed):
     assert run(economy_with_features(seed, ["min_marginal_rate", "grant"])).certificate.passed
 
 
+def test_a_floor_on_rates_with_a_low_grant_says_how_much_revenue_it_cannot_hand_back():
+    economy = economy_with_features(12, ["min_marginal_rate", "grant"])
+    least = mm.Linear(rate=economy.limits.min_marginal_rate, grant=economy.limits.grant)
+    with pytest.raises(mm.Infeasible, match="no way to hand that back") as error:
+        run(economy)
+    revenue = float(str(error.value).rstrip(".").split()[-1])
+    assert revenue == pytest.approx(mm.evaluate(economy, least)._allocation.revenue, rel=1e-7)
+
+
 def test_types_that_bunch_under_a_cap_and_a_custom_utility_share_one_bundle():
     economy = mm.Economy(
         types=grid_of(WAGES, 400),
