@@ -18,7 +18,7 @@ from mirrlees_models.planner.failures import (
 )
 from mirrlees_models.planner.first_best import FirstBest
 from mirrlees_models.planner.mirrlees import Mirrlees
-from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.model import Planner, build, freed_afterwards
 from mirrlees_models.planner.one_start import SAME_OBJECTIVE, OneStart
 from mirrlees_models.planner.problem import Mechanism
 from mirrlees_models.planner.search import Search
@@ -41,7 +41,8 @@ def solve_first_best(economy: Economy, **options: Any) -> Solution:
 
 def optimum_of(economy: Economy, mechanism: Mechanism, search: Search) -> Solution:
     _LOGGER.info("Building the model of %s types", f"{economy.wages.size:,}")
-    return solve_unchanged(Planner(build(economy, mechanism)), search)[0]
+    with freed_afterwards(build(economy, mechanism)) as model:
+        return solve_unchanged(Planner(model), search)[0]
 
 
 @np.errstate(all="ignore")

@@ -16,7 +16,7 @@ from mirrlees_models.economy.features.rate_limits.rays import FLOOR_COMPONENTS, 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.planner.best_allocation import optimum_of, solution_of, solve_unchanged
 from mirrlees_models.planner.bundles import starting_at
-from mirrlees_models.planner.model import Planner, build
+from mirrlees_models.planner.model import Planner, build, freed_afterwards
 from mirrlees_models.planner.model_changes import Changes, as_changed
 from mirrlees_models.planner.parameters import economy_of, parameter_values
 from mirrlees_models.planner.problem import PlannerProblem, problem_of
@@ -83,7 +83,8 @@ def solve_planners_model(
 
 
 def _changes(model: Any, problem: PlannerProblem) -> Changes:
-    return Changes(model, build(problem.economy, problem.mechanism, problem.form))
+    with freed_afterwards(build(problem.economy, problem.mechanism, problem.form)) as reference:
+        return Changes(model, reference)
 
 
 def _only_params_differ(model: Any) -> bool:

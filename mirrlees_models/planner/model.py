@@ -1,6 +1,7 @@
 """The one builder of a planner's model: bundles, then a mechanism, features, welfare and budget."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -60,6 +61,15 @@ def build(economy: Economy, mechanism: Mechanism, form: str = "convex") -> Any:
     _declare_welfare(planner)
     _declare_resources(planner)
     return model
+
+
+@contextmanager
+def freed_afterwards(model: Any) -> Iterator[Any]:
+    """Break a model's cycles after this block. The collector would take long to find them."""
+    yield model
+    for component in model.component_objects((pyo.Constraint, pyo.Objective)):
+        component.clear()
+    model.clear()
 
 
 class Planner:

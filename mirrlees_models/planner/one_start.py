@@ -13,7 +13,7 @@ from mirrlees_models.planner.lazy_constraints import LazyConstraints
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.solver.ipopt.functions import Mask
 from mirrlees_models.solver.ipopt.program import Program, Row
-from mirrlees_models.solver.ipopt.rounds import Generator, Round, SolveLoop
+from mirrlees_models.solver.ipopt.rounds import Round, SolveLoop
 from mirrlees_models.solver.ipopt.solver import solve_program
 from mirrlees_models.solver.user_models.all_pairs import pair_checks
 from mirrlees_models.solver.user_models.optimum import ready_to_solve
@@ -61,8 +61,11 @@ class OneStart:
             self._penalty = AugmentedLagrangian(planner.economy.masses, random)
         if binding is not None and start is not None:
             self._lazy.hold_unused(start)
-        generators: list[Generator] = [self, *pair_checks(planner.model)]
-        self.loop = SolveLoop(planner.model, generators, self._solve)
+        self._pair_checks = pair_checks(planner.model)
+
+    @property
+    def loop(self) -> SolveLoop:
+        return SolveLoop(self.planner.model, [self, *self._pair_checks], self._solve)
 
     def run(self) -> "OneStart":
         """Find `end`. Any later round is solved exactly, with no penalty."""

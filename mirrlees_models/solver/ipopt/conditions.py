@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from mirrlees_models._support.values import Array, sums_by
-from mirrlees_models.solver.ipopt.functions import Mask
+from mirrlees_models.solver.ipopt.functions import Indices, Mask
 from mirrlees_models.solver.ipopt.linear_systems import BorderedSolver
 from mirrlees_models.solver.ipopt.options import ROUNDING
 from mirrlees_models.solver.ipopt.program import Point, Program
@@ -79,17 +80,20 @@ class Conditions:
     def _least_sizes(self, x: Array) -> Array:
         """Keep a variable's size from vanishing as it goes to a bound of 0 that it may reach."""
         sizes = np.full(self.count, np.inf)
-        closed = self._may_reach_bound[self.columns] & ~self.is_nonlinear[self.rows]
-        closed = np.flatnonzero(closed[: self.split])
-        if closed.size:
-            functions = self.program.functions
-            row_sizes = abs(functions.linear) @ np.abs(x)
-            allowed = row_sizes[self.rows[closed]] / np.abs(functions.linear_nonzeros[closed])
-            np.minimum.at(sizes, self.columns[closed], allowed)
+        closed, sized = self._linear_terms
+        allowed = (sized @ np.abs(x))[self.rows[closed]]
+        allowed /= np.abs(self.program.functions.linear_nonzeros[closed])
+        np.minimum.at(sizes, self.columns[closed], allowed)
         # The budget alone would give the income of a rare type a size far beyond its range.
         width = self.program.upper - self.program.lower
         within = np.minimum(sizes, np.where(width > 0, width, np.inf))
         return np.where(np.isfinite(sizes), 1e-3 * within, 0.0)
+
+    @cached_property
+    def _linear_terms(self) -> tuple[Indices, csr_array]:
+        """The linear rows' slopes in variables that may reach a bound, and all slopes' sizes."""
+        closed = self._may_reach_bound[self.columns] & ~self.is_nonlinear[self.rows]
+        return np.flatnonzero(closed[: self.split]), abs(self.program.functions.linear)
 
     def joined(self, point: Point) -> Array:
         """Return a point's multipliers, one for each row."""
