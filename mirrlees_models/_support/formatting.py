@@ -113,3 +113,9 @@ def points_text(points: float, digits: int) -> str:
     """Return a number of percentage points to so many digits, such as "1 point"."""
     text = f"{float(f'{points:.{digits}g}'):g}"
     return "1 point" if text == "1" else f"{text} points"
+
+
+def rounded_beyond(edge: float, outside: float) -> str:
+    """Return a number of three digits that is a little past an edge, as seen from outside it."""
+    step = math.copysign(10.0 ** (math.floor(math.log10(abs(edge) or 1.0)) - 2), edge - outside)
+    return f"{math.ceil(edge / step + 0.1) * step:.12g}"

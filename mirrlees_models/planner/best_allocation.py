@@ -24,6 +24,7 @@ from mirrlees_models.planner.problem import Mechanism
 from mirrlees_models.planner.search import Search
 from mirrlees_models.results.remarks import on_alternating_rates
 from mirrlees_models.results.solution import Solution, make_solution
+from mirrlees_models.solver.ipopt.options import ROUNDING
 from mirrlees_models.solver.ipopt.rounds import Round
 
 _LOGGER = logging.getLogger("mirrlees_models")
@@ -98,9 +99,11 @@ def solution_of(
     problem, end = starts[0].planner.problem, starts[0].end
     multipliers, parameters = end.multipliers, dict[str, Any]()
     if limits := problem.economy.features.limits:
-        parameters["limits"] = {
-            limit.name: {"shadow_price": multipliers.get(limit.name, 0.0)} for limit in limits
-        }
+        parameters["limits"] = {}
+        for limit in limits:
+            price = multipliers.get(limit.name, 0.0)
+            is_rounding = abs(price * limit.unit) < ROUNDING * abs(end.objective)
+            parameters["limits"][limit.name] = {"shadow_price": 0.0 if is_rounding else price}
     if problem.is_scanned or len(starts) > 1:
         parameters["search"] = {
             "single_crossing": problem.single_crossing,

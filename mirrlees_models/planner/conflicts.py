@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from mirrlees_models._support.formatting import rounded_beyond
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import BALANCED, present_equilibrium, spending
 from mirrlees_models.errors import Infeasible
@@ -14,53 +15,54 @@ from mirrlees_models.solver.ipopt.rounds import Round
 _LEAST_MISS = 1e-7
 # Squared misses are small numbers, and Ipopt's tolerance is absolute.
 _WEIGHT = 1e4
+Solve = Callable[[Planner], Round]
 
 
-def check_conflicts(problem: PlannerProblem, solve: Callable[[Planner], Round]) -> None:
-    """Raise `Infeasible` if the limits cannot all be met.
-
-    Their levels are set free, and brought as near to the given ones as they can get. The limits
-    that are then missed are those in one another's way.
-    """
-    model = build(problem.economy, problem.mechanism)
-    limits = {limit.name: limit for limit in problem.economy.features.limits}
-
-    def miss(name: str, level: Any) -> Any:
-        return (level - limits[name].level) / limits[name].unit
-
-    for name in limits:
-        model.component(name).deactivate()
-    model.welfare.expr = -_WEIGHT * sum(miss(name, model.limit[name]) ** 2 for name in limits)
-    found = solve(Planner(model))
-    solved = found.settled and found.outcome.converged and found.outcome.violation < 1e-8
-    # Ipopt's barrier alone would leave a small distance, as large as its duality gap.
-    if not (solved and -found.objective > 100 * found.outcome.duality_gap):
+def check_conflicts(problem: PlannerProblem, solve: Solve) -> None:
+    """Raise `Infeasible` if the limits cannot all be met, with the changes that would do."""
+    limits = problem.economy.features.limits
+    if not (together := _nearest_levels(problem, limits, solve)):
         return
-    nearest = {name: found.read([model.limit[name]])[0] for name in limits}
-    misses = {name: abs(miss(name, nearest[name])) for name in limits}
-    if (worst := max(misses.values())) < _LEAST_MISS:
-        return
-    missed = [name for name in limits if misses[name] > 1e-4 * worst]
-    if "pareto_improving" in missed:
+    if any(limit.name == "pareto_improving" for limit in together):
         _blame_a_deficit(problem.economy)
-    given = "the budget" if problem.mechanism.sees_wages else "incentives and the budget"
-    names = " and ".join(f"limits.{name}" for name in missed)
-    shortfalls = [
-        _shortfall(name, nearest[name], limits[name].level)
-        for name in missed
-        if misses[name] > worst / 100
+    alone = [_nearest_levels(problem, [limit], solve) for limit in together if len(together) > 1]
+    remedies = [
+        " and ".join(_remedy(limit, level) for limit, level in levels.items())
+        for levels in list(filter(None, alone)) or [together]
     ]
+    given = "the budget" if problem.mechanism.sees_wages else "incentives and the budget"
     raise Infeasible(
-        f"{names} cannot be met together with {given}. "
-        f"At the nearest that can be had, {' and '.join(shortfalls)}. "
-        f"Loosen {'it' if len(missed) == 1 else 'one of them'}, or lower spending."
+        f"{' and '.join(limit.key for limit in together)} cannot be met together with {given}. "
+        f"For the nearest that can be had, {', or '.join(remedies)}. Or else lower spending."
     )
 
 
-def _shortfall(name: str, nearest: float, target: float) -> str:
-    if name == "pareto_improving":
-        return f"some type loses {nearest:.2g} in utility"
-    return f"{name} is {nearest:.6g} in place of {target:g}"
+def _nearest_levels(problem: PlannerProblem, free: list[Any], solve: Solve) -> dict[Any, float]:
+    """Bring these limits' levels as near to the given ones as they can get, and hold the others.
+
+    Return the levels that are then missed. There are none if the solve fails.
+    """
+    model = build(problem.economy, problem.mechanism)
+    for limit in free:
+        model.component(limit.name).deactivate()
+    gaps = ((model.limit[limit.name] - limit.level) / limit.unit for limit in free)
+    model.welfare.expr = -_WEIGHT * sum(gap**2 for gap in gaps)
+    found = solve(Planner(model))
+    solved = found.settled and found.outcome.converged and found.outcome.violation < 1e-8
+    # Ipopt's barrier alone would leave a small distance, as large as its duality gap.
+    if not (solved and -found.objective > 5 * found.outcome.duality_gap):
+        return {}
+    levels = {limit: float(found.read([model.limit[limit.name]])[0]) for limit in free}
+    misses = {limit: abs(levels[limit] - limit.level) / limit.unit for limit in free}
+    if (worst := max(misses.values())) < _LEAST_MISS:
+        return {}
+    return {limit: levels[limit] for limit in free if misses[limit] > 1e-4 * worst}
+
+
+def _remedy(limit: Any, nearest: float) -> str:
+    if limit.name == "pareto_improving":
+        return "remove pareto_improving"
+    return f"set {limit.name} to {rounded_beyond(nearest, limit.level)}"
 
 
 def _blame_a_deficit(economy: Economy) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from mirrlees_models._support.formatting import rounded_beyond
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
@@ -101,7 +102,7 @@ def check_handed_back(optimum: Allocation) -> None:
         raise Infeasible(
             f"Under {names}, the best tax raises {surplus:.2%} of output more than spending, and "
             "there is no way to hand that back. Loosen a limit, or set government.spending to "
-            f"{optimum.revenue:.8g}."
+            f"{rounded_beyond(optimum.revenue, spending(economy))}."
         )
 
 

@@ -30,6 +30,8 @@ from mirrlees_models.methods import run
 
 RELEASE = "2d4e520"
 ROOT = Path(__file__).resolve().parents[2]
+# What the installed command runs.
+MIRRLEES = "-c", "from mirrlees_models.cli import main; main()"
 
 
 def in_dollars() -> mm.Economy:
@@ -144,7 +146,7 @@ def python_in(folder: Path, *arguments: str, check: bool = True) -> subprocess.C
 
 def refusal_in(folder: Path, *arguments: str) -> None:
     """Run a command that must ask for --income-column."""
-    done = python_in(folder, "-m", "mirrlees_models", *arguments, check=False)
+    done = python_in(folder, *MIRRLEES, *arguments, check=False)
     assert b"--income-column" in done.stderr, done.stderr.decode()
 
 
@@ -162,7 +164,7 @@ def main() -> None:
         # An editable install would otherwise lend the release this checkout's presets.
         (Path(scratch) / "mirrlees_models/data").symlink_to(Path(scratch) / "data")
         folders = Path(scratch), ROOT
-        command = "-m", "mirrlees_models", "solve", "two-types"
+        command = *MIRRLEES, "solve", "two-types"
         colds = side_by_side(*(partial(python_in, each, *command) for each in folders), repeats=9)
         row("solve two-types, in a new process", *(cold.seconds for cold in colds))
         if importlib.util.find_spec("taxcalc"):

@@ -31,6 +31,7 @@ def test_limits_that_do_not_bind_change_nothing(backend):
     assert found.income == pytest.approx(mm.solve(ECONOMY).income, abs=1e-10)
     for entry in found.parameters["limits"].values():
         assert list(entry.values()) == pytest.approx([0, 0, 0], abs=1e-10)
+        assert entry["shadow_price"] == 0
 
 
 @pytest.mark.parametrize("name", BINDING)
@@ -145,7 +146,7 @@ def test_the_nearest_grant_that_can_be_had_is_the_highest_that_a_direct_search_f
     search = minimize(lambda x: -lowest_utility(x), np.tile(wages, 2), tol=1e-13, **options)
     highest = np.exp(lowest_utility(search.x))
     assert mm.solve(limited(grant=highest * 0.9999)).certificate.passed
-    with pytest.raises(mm.Infeasible, match=f"grant is {highest:.6g} in place of"):
+    with pytest.raises(mm.Infeasible, match=f"set grant to {int(1000 * highest - 0.1) / 1000}"):
         mm.solve(limited(grant=highest * 1.0001))
 
 

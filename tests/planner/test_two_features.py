@@ -1,5 +1,6 @@
 """Economies with two features at once, most of them from scripts/sweep_economies.py."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -25,13 +26,16 @@ def test_a_sample_of_economies_with_features_is_certified(seed):
 
 
 @pytest.mark.parametrize("seed", [92, 112, 172, 191])
-def test_limits_that_conflict_are_named_and_each_can_be_met_alone(seed):
+def test_limits_that_conflict_are_named_and_each_change_that_is_advised_will_do(seed):
     economy = economy_with_features(seed)
     with pytest.raises(mm.Infeasible) as error:
         run(economy)
-    for name in economy.limits.given:
-        assert f"limits.{name}" in str(error.value)
-        assert run(replace(economy, limits=economy.limits.without(name))).certificate.passed
+    assert all(f"limits.{name}" in str(error.value) for name in economy.limits.given)
+    advised = re.findall(r"set (\w+) to (\d+\.\d+)", str(error.value))
+    assert advised
+    for name, level in advised:
+        limits = replace(economy.limits, **{name: float(level)})
+        assert run(replace(economy, limits=limits)).certificate.passed
 
 
 @pytest.mark.parametrize("seed", [304, 317, 321])
@@ -53,7 +57,8 @@ def test_a_floor_on_rates_with_a_low_grant_says_how_much_revenue_it_cannot_hand_
     with pytest.raises(mm.Infeasible, match="no way to hand that back") as error:
         run(economy)
     revenue = float(str(error.value).rstrip(".").split()[-1])
-    assert revenue == pytest.approx(mm.evaluate(economy, least)._allocation.revenue, rel=1e-7)
+    assert 0 < revenue - mm.evaluate(economy, least)._allocation.revenue < 0.0011
+    assert run(replace(economy, government=mm.Government(spending=revenue))).certificate.passed
 
 
 def test_types_that_bunch_under_a_cap_and_a_custom_utility_share_one_bundle():

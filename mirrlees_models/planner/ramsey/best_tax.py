@@ -91,11 +91,13 @@ def ramsey_solution(
 
 def out_of_reach(family: str, nearest: Candidate) -> Infeasible:
     """Return the error for a search in which every tax broke a limit."""
+    # The limits that this tax meets may be what keeps it from meeting the others.
+    keys = [limit.key for limit in nearest.allocation.economy.features.limits]
     broken = broken_limits(nearest.allocation, nearest.taxes)
-    rule = f"meets {', '.join(broken)}" if broken else "keeps every worker in their own job"
+    rule = f"meets {' and '.join(keys)}" if broken else "keeps every worker in their own job"
     return Infeasible(
         f"No {family} tax was found that pays for spending and {rule}. The nearest misses by "
-        f"up to {nearest.breach:.2g} of consumption. Loosen that, or choose a richer family."
+        f"up to {nearest.breach:.2g} of consumption. Loosen a limit, or choose a richer family."
     )
 
 

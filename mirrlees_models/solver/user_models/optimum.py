@@ -140,6 +140,8 @@ class Optimum:
         if self.converged:
             return
         sentences = [f"{outcome}.", *self.certificate.failures]
+        if outcome.failed:
+            sentences.insert(1, f"The model may have no feasible point.{if_infeasible}")
         # At an infinite slope the failures give the cure, and more iterations would not help.
         if verdict.stationary or not at_infinite_slopes(program, outcome.point.x):
             if outcome.status == OUT_OF_ITERATIONS:
