@@ -54,7 +54,8 @@ class Household(Value):
         "separate" taxes each alone. A `Benefit` in `tax` is doubled and pooled under both.
     tax_base
         "earnings", or "total_income" to add interest. Retirees then pay tax on their interest,
-        but get no benefit or grant.
+        but get no benefit or grant. A couple splits its interest equally, and negative interest is
+        not deducted.
 
     Examples
     --------
