@@ -168,7 +168,8 @@ def _hints(problem: PlannerProblem, allocation: Allocation, end: Round) -> str:
     if added := [name for name in end.program.blocks if name not in STANDARD_CONSTRAINTS]:
         hints += f" Besides the standard constraints, the model has {', '.join(added)}."
     idle = (income < 1e-3 * income.max()) & (economy.wages > 0) & (economy.masses > 0)
-    if idle.any() and "disutility" in problem.variables.names:
+    worst, _ = end.program.row_names[int(end.outcome.violations.argmax())]
+    if idle.any() and worst in added and "disutility" in problem.variables.names:
         hints += _OUT_OF_WORK
     return hints
 

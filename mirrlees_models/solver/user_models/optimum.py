@@ -12,7 +12,7 @@ from mirrlees_models._support.values import Array
 from mirrlees_models.certificate.certificate import Certificate
 from mirrlees_models.errors import Infeasible, InvalidEconomy, NotConverged, Unbounded
 from mirrlees_models.solver.ipopt.compiler import only_objective
-from mirrlees_models.solver.ipopt.options import FEASIBILITY_TOLERANCE, LOCAL_RUN
+from mirrlees_models.solver.ipopt.options import FEASIBILITY_TOLERANCE, FEW_ITERATIONS, LOCAL_RUN
 from mirrlees_models.solver.ipopt.program import Point, Program, with_checked_limits
 from mirrlees_models.solver.ipopt.rounds import Generator, Round, SolveLoop
 from mirrlees_models.solver.ipopt.solver import (
@@ -140,10 +140,10 @@ class Optimum:
         if self.converged:
             return
         sentences = [f"{outcome}.", *self.certificate.failures]
-        if outcome.failed:
-            sentences.insert(1, f"The model may have no feasible point.{if_infeasible}")
+        if outcome.failed and outcome.gave_up and len(outcome.history) > FEW_ITERATIONS:
+            sentences[2:] = [f"The model may have no feasible point.{if_infeasible}"]
         # At an infinite slope the failures give the cure, and more iterations would not help.
-        if verdict.stationary or not at_infinite_slopes(program, outcome.point.x):
+        elif verdict.stationary or not at_infinite_slopes(program, outcome.point.x):
             if outcome.status == OUT_OF_ITERATIONS:
                 sentences.append("Raise max_iterations.")
             sentences.append(
