@@ -51,8 +51,8 @@ class Certificate:
 
     def __str__(self) -> str:
         lines = [f"Certificate: {'passed' if self.passed else 'FAILED'} ({self.claim})"]
-        for name in (*FIELDS, *MODEL_FIELDS):
-            if (value := getattr(self, name)) is not None:
+        for name, value in vars(self).items():
+            if isinstance(value, float):
                 lines.append(f"  {name.replace('_', ' '):<20} {value:.1e}")
         return "\n".join([*lines, *(f"  {failure}" for failure in self.failures)])
 

@@ -35,7 +35,7 @@ Progress = Annotated[bool, typer.Option(help="Show progress on a terminal.")]
 _CONTINUUM = "Solve for all the wages of a distribution (the default), or for its types alone."
 _KEEP = (
     "Find the wages again for new preferences or a new present tax. On if calibrated, and for new "
-    "preferences under a tax that is stated in full."
+    "preferences if the present tax leaves no level for the budget to set."
 )
 
 

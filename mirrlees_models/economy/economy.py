@@ -206,7 +206,7 @@ class Economy(Value):
 
     @property
     def is_continuum(self) -> bool:
-        """Whether the midpoint rule applies: the types ask for it, and no feature rules it out."""
+        """Whether the types stand for all the wages around them, and not for themselves alone."""
         return self.population.is_continuum
 
     @cached_property

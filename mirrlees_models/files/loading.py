@@ -42,7 +42,7 @@ def load(
     keep_incomes
         Whether to find the wages again if `overrides` change the preferences or the present tax,
         so that incomes stay as they were. By default a calibrated economy does. So does a
-        distribution of wages under new preferences, if its present tax is stated in full.
+        distribution of wages under new preferences, unless the budget sets its present tax's level.
 
     Examples
     --------

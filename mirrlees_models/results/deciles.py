@@ -94,7 +94,7 @@ class Deciles(Study):
         ax, gains = axes_or_new(ax), self._columns["gain_pct"]
         bars = ax.bar(DECILE_NUMBERS, np.where(np.isfinite(gains), gains, np.nan), zorder=2)
         ax.bar_label(bars, fmt="%.1f", padding=2, fontsize="small")
-        return decile_axes(ax, "Mean gain, % of consumption")
+        return decile_axes(ax, self._economy, "Mean gain, % of consumption")
 
     def __repr__(self) -> str:
         return f"<Deciles: {percent(self._columns['winner_share'].mean())} of people win>"
@@ -116,14 +116,28 @@ class Deciles(Study):
     def _findings(self) -> list[str]:
         return [
             "Taxes are net of transfers. A gain is the rise in present consumption that is worth "
-            "as much as the change."
+            "as much as the change.",
+            *on_the_ranking(self._economy),
         ]
 
 
-def decile_axes(ax: Axes, ylabel: str) -> Axes:
+def on_the_ranking(economy: Economy) -> list[str]:
+    """Say how people are ranked, if that is not by the income that they have."""
+    if economy.couples:
+        return ["Couples are ranked by the first earner's income under the present tax."]
+    if economy.choices.divided.any():
+        return [
+            "People are ranked by what they earn, or would earn, at work under the present tax. "
+            "So a decile's means count its people who do not work here."
+        ]
+    return []
+
+
+def decile_axes(ax: Axes, economy: Economy, ylabel: str) -> Axes:
     """Label and style Axes that have bars by decile."""
     ax.axhline(0, color="0.5", linewidth=0.6)
-    ax.set(xticks=DECILE_NUMBERS, xlabel="Decile of income under the present tax", ylabel=ylabel)
+    ranked = "income at work" if economy.choices.divided.any() else "income"
+    ax.set(xticks=DECILE_NUMBERS, xlabel=f"Decile of {ranked} under the present tax", ylabel=ylabel)
     return style_axes(ax)
 
 

@@ -125,7 +125,7 @@ class Explanation(Study):
 
 
 def _heading(name: str) -> str:
-    return name.removesuffix("_term").capitalize()
+    return name.replace("_", " ").capitalize()
 
 
 def explain(solution: "Solution") -> Explanation:

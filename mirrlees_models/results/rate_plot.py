@@ -77,9 +77,10 @@ def plot_rows(solution: "Solution", table: "pd.DataFrame", ax: Axes | None) -> A
     present = {}
     if economy.status_quo is not None and solution.method != "status-quo" and income.max() > 0:
         incomes, marginal, average = _rates_of(baseline(economy).tax, income)
-        present["Marginal rate, present tax"] = unit * incomes, marginal
+        name = "present tax, smoothed" if economy.law.smoothing else "present tax"
+        present[f"Marginal rate, {name}"] = unit * incomes, marginal
         if not groups:
-            present["Average rate, present tax"] = unit * incomes, average
+            present[f"Average rate, {name}"] = unit * incomes, average
     return plot_rates(
         curves,
         ax=ax,

@@ -89,6 +89,14 @@ def on_the_consumption_tax(rate: float) -> str:
     )
 
 
+def on_smoothing(spread: float) -> str:
+    """Say that the laws in a result are not the written ones."""
+    return (
+        f"People respond to each law smoothed by a spread of {spread:g}. That is an assumption, "
+        "and law.smoothing changes it."
+    )
+
+
 def on_the_features(parameters: Mapping[str, Any]) -> list[str]:
     """State each limit's shadow price and cost, and the gain from a tag."""
     notes = [

@@ -23,6 +23,7 @@ from mirrlees_models.results.deciles import (
     decile_axes,
     masses_between,
     means_by_decile,
+    on_the_ranking,
 )
 from mirrlees_models.results.display import money
 from mirrlees_models.results.study import Study
@@ -154,8 +155,11 @@ class Scorecard(Study):
         return pd.concat([self.table, rows], ignore_index=True)
 
     def _findings(self) -> list[str]:
+        return [*self.notes, *self._definitions()]
+
+    def _definitions(self) -> list[str]:
         line = f"The poverty line is a consumption of {money(self.economy, self.poverty_line)}."
-        return [*self.notes, line]
+        return [*on_the_ranking(self.economy), line]
 
     def _document(self) -> dict[str, Any]:
         names = (*AMOUNTS, "mvpf", "pays_for_itself", "poverty_line", "notes")
@@ -207,7 +211,7 @@ def plot_willingness(cards: Mapping[str, Scorecard], ax: Axes | None) -> Axes:
         label = escape_math(f" {name}") if name else None
         ax.bar(places, money_per_unit(economy) * card._by_decile, width, label=label, zorder=2)
     money_ticks(ax.yaxis, economy.units.currency)
-    return decile_axes(ax, "Mean willingness to pay")
+    return decile_axes(ax, economy, "Mean willingness to pay")
 
 
 def check_scorecard(economy: Economy, poverty_line: float | None = None) -> None:

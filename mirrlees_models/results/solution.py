@@ -29,6 +29,7 @@ from mirrlees_models.results.deciles import Deciles, deciles_of
 from mirrlees_models.results.documents import solution_document
 from mirrlees_models.results.remarks import (
     GRID_WARNING,
+    on_smoothing,
     on_the_consumption_tax,
     on_the_gain,
     why_no_gain,
@@ -327,6 +328,8 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
         }
         fields["extra_columns"] = own_rates | fields["extra_columns"]
         fields["notes"] = (*fields.get("notes", ()), on_the_consumption_tax(levy))
+    if spread := economy.law.smoothing:
+        fields["notes"] = (*fields.get("notes", ()), on_smoothing(spread))
     remarks = tuple(note for feature in economy.features for note in feature.notes(allocation))
     fields["notes"] = (*fields.get("notes", ()), *remarks)
     bundles: Any = {"consumption": allocation.consumption, "income": allocation.income}

@@ -61,12 +61,12 @@ class Scorecards(Study):
         levels, changes = indicator_cells(self._first, sides), score_cells({**self.cards})
         blank = ["-"] * len(changes["Figure"])
         cells = {name: changes.get(name, blank) + levels[name] for name in levels}
-        return [cells, decile_cells({**self.cards})]
+        by_decile = decile_cells({**self.cards})
+        return [cells, {"Willingness to pay in decile": by_decile.pop("Decile"), **by_decile}]
 
     def _findings(self) -> list[str]:
         notes = [f"{name}: {note}" for name, card in self.cards.items() for note in card.notes]
-        about = "The second table gives each decile's willingness to pay."
-        return [about, *notes, self._first._findings()[-1]]
+        return [*notes, *self._first._definitions()]
 
     def _document(self) -> dict[str, Any]:
         return {"reforms": {name: card._document() for name, card in self.cards.items()}}

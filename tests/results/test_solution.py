@@ -84,3 +84,8 @@ def test_the_plot_shows_both_rates_in_money():
     assert marginal.get_xdata() == pytest.approx(1000 * solution.income)
     np.testing.assert_array_equal(marginal.get_ydata(), solution.marginal_rate)
     np.testing.assert_array_equal(average.get_ydata(), solution.table["average_rate"])
+
+
+def test_a_ramsey_results_parameters_leave_out_the_mark_on_its_schedule():
+    found = mm.solve(mm.load("two-types"), "ramsey", family="linear", starts=1)
+    assert {"rate", "grant"} <= found.parameters.keys() and "effective" not in found.parameters

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -152,3 +153,13 @@ def test_the_top_rate_is_that_of_the_people_who_earn_most():
     today = mm.solve(economy, "status-quo")
     works = today.table["employment"][1]
     assert today.parameters["top_rate"] == pytest.approx(0.3 * works + 0.1 * (1 - works))
+
+
+def test_deciles_say_how_they_rank_people_who_may_not_work():
+    plain = mm.load("us", types=40)
+    economy = replace(plain, participation=mm.Participation(mean_cost=5000))
+    with_margin, without = (
+        mm.evaluate(each, mm.Linear(rate=0.3, grant=9000)).deciles() for each in (economy, plain)
+    )
+    assert "would earn" in str(with_margin) and "would earn" not in str(without)
+    assert "at work" in with_margin.plot().get_xlabel()

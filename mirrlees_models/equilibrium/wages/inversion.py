@@ -129,7 +129,7 @@ def _across_kinks(
     if skipped:
         notes.append(
             f"{skipped:.2%} of earners have incomes that nobody would choose under this tax, where "
-            "its rate falls or it jumps. They were given the wage that jumps across."
+            "its rate falls or it jumps. Each was given the wage at which people skip that income."
         )
     if bunched := _PEOPLE[kinked].sum():
         notes.append(f"{bunched:.1%} of earners are at a kink, and were spread over its wages.")

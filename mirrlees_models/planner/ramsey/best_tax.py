@@ -131,6 +131,8 @@ def no_solution(solver: SegmentSearch, start: Candidate, *, changed: bool) -> Mi
 
 def _entries(economy: Economy, taxes: GroupTaxes) -> dict[str, Any]:
     sections = {name: section(tax) for name, tax in taxes.items()}
+    for entries in sections.values():
+        del entries["effective"]  # It marks a schedule, and is no parameter of its family.
     return {"groups": sections} if economy.tagging or economy.couples else sections["all"]
 
 
