@@ -107,7 +107,13 @@ def _under_a_flat_tax(economy: Economy, rate: float = _RATE) -> Allocation:
             "Check preferences and traits: utility must rise with consumption and fall with income."
         )
     _check_rises(found)
-    return found
+    least = 0 if limits.max_marginal_rate is None else limits.min_consumption
+    if not least or economy.choices.can_idle or not economy.utility.is_common:
+        return found
+    # Under a cap the lowest wages must earn their way up to the least consumption, at a disutility
+    # that can be many thousand times what they would choose.
+    lack = np.maximum(least - found.consumption, 0)
+    return found.at_work(found.consumption + lack, found.income + lack / (1 - rate))
 
 
 def _responses(economy: Economy, tax: Linear) -> Allocation:
