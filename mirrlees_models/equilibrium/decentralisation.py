@@ -119,7 +119,11 @@ def _with_corners(
     widths, rises = np.diff(income), np.diff(consumption)
     shares = (arriving[1:] - rises / widths) / (arriving[1:] - leaving[:-1])
     # A corner too near a bundle would make a rate of rounding error.
-    inside = (np.minimum(shares, 1 - shares) * widths > SAME_INCOME * income[1:]) & (widths > 0)
+    least = SAME_INCOME * income[1:]
+    # Before a steep rise it is moved back. If it were left out, the straight line would tempt.
+    is_steep = rises - leaving[:-1] * widths > 2 * least
+    shares = np.where(is_steep, np.minimum(shares, 1 - 2 * least / widths), shares)
+    inside = (np.minimum(shares, 1 - shares) * widths > least) & (widths > 0)
     places = np.append(np.flatnonzero(inside), income.size - 1)
     steps = np.append((shares * widths)[inside], max(income[-1], 1.0))
     return (
