@@ -98,7 +98,9 @@ class LazyConstraints:
             lifted = [row in repeats for row in program.row_names]
             program = replace(program, row_upper=np.where(lifted, np.inf, program.row_upper))
         program = replace(program, lower=program.lower.copy(), upper=program.upper.copy())
-        for column, value in zip(program.columns(self._held), self._held.values(), strict=True):
+        held, bundles = ComponentMap(self._held), self._planner.bundles
+        held.update((bundles[i][1], 0.0) for each in self._of_features for i in each.idle)
+        for column, value in zip(program.columns(held), held.values(), strict=True):
             if column >= 0:
                 program.start[column] = program.start[column] if value is None else value
                 program.lower[column] = program.upper[column] = program.start[column]

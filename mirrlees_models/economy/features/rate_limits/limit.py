@@ -11,7 +11,11 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.feature import Condition, Present, Property
 from mirrlees_models.economy.features.policy_limit import PolicyLimit
 from mirrlees_models.economy.features.rate_limits.deviations import off_menu_deviations
-from mirrlees_models.economy.features.rate_limits.rays import LazyFloor, RayConstraints
+from mirrlees_models.economy.features.rate_limits.rays import (
+    LazyFloor,
+    RayConstraints,
+    is_priced_out,
+)
 from mirrlees_models.errors import Infeasible, InvalidEconomy
 from mirrlees_models.taxes.polylog import Polylog
 from mirrlees_models.taxes.schedule import Tax
@@ -19,6 +23,9 @@ from mirrlees_models.taxes.schedule import Tax
 if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy
     from mirrlees_models.planner.model import Planner
+
+# An income below this share of output counts as 0.
+_NONE = 1e-12
 
 
 class RateLimit(PolicyLimit):
@@ -76,7 +83,7 @@ class RateLimit(PolicyLimit):
         economy, way, kept = allocation.economy, self.relaxed_by, 1 - self.level
         utility, may_move = economy.utility, (economy.masses > 0) & (economy.wages > 0)
         rows = np.flatnonzero(
-            may_move & ((way > 0) | (allocation.income > 1e-12 * allocation.output))
+            may_move & ((way > 0) | (allocation.income > _NONE * allocation.output))
         )
         yield Condition(
             lambda c, y: way * (utility.at(utility.mrs_formula, rows, c, y) - kept),
@@ -165,6 +172,12 @@ class RateFloor(RateLimit):
 
     def conditions(self, allocation: Allocation, present: Present) -> Iterator[Condition]:
         yield from super().conditions(allocation, present)
+        # Any small income would break the floor for these types.
+        idle = np.flatnonzero(
+            (allocation.income <= _NONE * allocation.output)
+            & is_priced_out(allocation, 1 - self.level)
+        )
+        yield Condition(lambda y: -y, [("income", idle)], allocation.units[idle])
         if allocation.economy.choices.can_idle:
             rows = np.flatnonzero(allocation.economy.masses * allocation.economy.wages)
             yield Condition(

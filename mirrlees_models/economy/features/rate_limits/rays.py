@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mirrlees_models._support.tolerances import WORTH_ADDING
+from mirrlees_models._support.tolerances import NEARLY_BINDING, WORTH_ADDING
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.features.rate_limits.deviations import off_menu_deviations
 
@@ -24,6 +24,16 @@ _NO_INCOME = 1e-9
 FLOOR_COMPONENTS = ("own_rate_floor", "cell_slope_floor")
 
 
+@np.errstate(all="ignore")
+def is_priced_out(allocation: Allocation, kept: float) -> Any:
+    """Return whether each type, on its group's least consumption, would not work for this share."""
+    economy, least = allocation.economy, allocation.consumption.copy()
+    for rows in economy.population.members:
+        least[rows] = least[rows].min()
+    mrs = economy.utility.mrs(allocation.rows, least, 0 * least)
+    return (economy.wages > 0) & (mrs > kept + NEARLY_BINDING)
+
+
 class RayConstraints:
     """The rays of one limit that some type is kept from, each with its best point as last seen."""
 
@@ -34,6 +44,8 @@ class RayConstraints:
         self._purged: set[Ray] = set()
         # The most that a type gained, at the last search, from a ray that was not yet held.
         self.worst_gain = 0.0
+        # The types whose income is held at 0.
+        self.idle: set[int] = set()
 
     def covered_pairs(self) -> set[tuple[int, int]]:
         """Return the pairs whose incentive constraint a ray includes, and would nearly repeat."""
@@ -86,7 +98,9 @@ class RayConstraints:
         kept = 1 - model.limit[self._limit]
         for ray, point in self._points.items():
             (i, j, _), c, y = ray, consumption[ray], income[ray]
-            (c.value, y.value), y.fixed = point, point[1] == 0
+            # The best point of a type that is priced out of work is the ray's end.
+            c.value, y.value = point[0], 0.0 if i in self.idle else point[1]
+            y.fixed = y.value == 0
             start, slope = planner.bundle(j), kept if y.fixed else planner.mrs(i, (c, y))
             on_ray[ray] = c == start[0] + slope * (y - start[1])
             if not y.fixed:
@@ -108,6 +122,7 @@ class LazyFloor(RayConstraints):
     The floor holds only for those who work. Ipopt keeps every income above 0, so with a row for
     every type it would hold the grant down to where even the lowest wage works. So a type's rows
     join the model once one of them is violated, and leave again if the type then earns nothing.
+    For a type that is priced out of work the rows leave Ipopt no interior, so it is held idle.
     """
 
     def __init__(self, planner: "Planner", limit: str, way: int) -> None:
@@ -116,20 +131,25 @@ class LazyFloor(RayConstraints):
         self._releases = Counter[int]()
 
     def revise(self, allocation: Allocation, levels: dict[str, float], binding: Any) -> bool:
-        economy, kept, before = allocation.economy, 1 - levels[self._limit], self._types
+        economy, kept = allocation.economy, 1 - levels[self._limit]
+        before = self._types | self.idle
         consumption, income = allocation.consumption, allocation.income
         works = income > _NO_INCOME * consumption
         excess = economy.utility.mrs(allocation.rows, consumption, income) - kept
         violates = works & (excess > WORTH_ADDING)
         (low, high), base = economy.population.cell_pairs, consumption - kept * income
         violates[high] |= base[high] - base[low] > WORTH_ADDING * consumption[high]
-        idle = {i for i in before if not works[i] and self._releases[i] < _MOST_DROPS}
-        self._releases.update(idle)
-        self._types = (before - idle) | {i for i in self._planner.problem.workers if violates[i]}
+        released = {i for i in before if not works[i] and self._releases[i] < _MOST_DROPS}
+        self._releases.update(released)
+        limited = before | {i for i in self._planner.problem.workers if violates[i]}
+        priced_out = is_priced_out(allocation, kept)
+        idle = {i for i in limited if priced_out[i]}
+        moved = idle != self.idle or limited - released - idle != self._types
+        self.idle, self._types = idle, limited - released - idle
         changed = super().revise(allocation, levels, binding)
-        if self._types - before:
+        if limited - before:
             self.worst_gain = max(self.worst_gain, float(excess[violates].max()))
-        return changed or self._types != before
+        return changed or moved
 
     def declare(self) -> None:
         super().declare()
