@@ -27,6 +27,7 @@ _SHARES = np.append([0.01, 0.04], np.linspace(0.1, 1.2, 9))
 # Each later grid takes these strides in the logarithms of the best candidate so far.
 _STRIDES = np.reshape(np.meshgrid([0, -1, 1, -2, 2], [0, -1, 1, -2, 2]), (2, 1, -1))
 _FIRST_STRIDE, _GRIDS = 0.2, 14
+_NEWTON_STEPS = 4
 
 
 @np.errstate(all="ignore")
@@ -45,14 +46,15 @@ def searched_start(rough: Allocation) -> Allocation | None:
     ]
     strides = np.full((len(grids), 2, rows.size, 1), _FIRST_STRIDE)
     for number in range(_GRIDS):
-        amounts = _bundles(rough, *np.concatenate(grids, axis=2))
+        candidates, amounts = _compensated(rough, np.concatenate(grids, axis=2))
         scores = _scores(economy, amounts)
-        for k, own in enumerate(np.split(scores, [grids[0].shape[2]], axis=1)[: len(grids)]):
-            best = own.argmax(axis=1)
+        parts = np.split(np.array([*candidates, scores]), [grids[0].shape[2]], axis=2)
+        for k, part in enumerate(parts[: len(grids)]):
+            best = part[2].argmax(axis=1)
             if number:
                 # A type that is still on its way keeps its stride.
                 strides[k][np.abs(_STRIDES[:, 0, best]) < 2] /= 2
-            grids[k] = grids[k][:, rows, best, None] * np.exp(strides[k] * _STRIDES)
+            grids[k] = part[:2, rows, best, None] * np.exp(strides[k] * _STRIDES)
     best = scores.argmax(axis=1)
     return Allocation.of_options(economy, *(amount[rows, best] for amount in amounts))
 
@@ -82,6 +84,28 @@ def _bundles(rough: Allocation, base: Array, share: Array) -> list[Array]:
         return undistorted(base, share) + [given[types] + 0 * base for given in rough.amounts[2:]]
     grant = base * (share > 0) if limits.grant is None else np.full(base.shape, limits.grant)
     return [*undistorted(base, share), grant, 0 * grant]
+
+
+def _compensated(rough: Allocation, candidates: Array) -> tuple[Array, list[Array]]:
+    """Return the candidates and their bundles, with enough given to any that must not lose.
+
+    If losers were only ruled out, the search would stall wherever it first met that limit.
+    """
+    economy, types, amounts = rough.economy, rough.rows[:, None], _bundles(rough, *candidates)
+    if not economy.limits.pareto_improving:
+        return candidates, amounts
+    # Where the base is also a grant, the share rises instead.
+    by_share = economy.choices.can_idle & (candidates[1] > 0)
+    nudge = np.where([~by_share, by_share], 1.01, 1)
+    growth = np.nan_to_num(np.divide(_bundles(rough, *candidates * nudge), amounts), nan=1)
+    least, count = present_equilibrium(economy).utility[:, None], np.zeros(by_share.shape)
+    for _ in range(_NEWTON_STEPS):
+        now, ahead = (
+            accounts_of(economy, types, *amounts * growth ** (count + k)).utility for k in (0, 1)
+        )
+        # Aim a little past the limit, since the steps approach it from below.
+        count += np.where(now < least, (least - now) / (ahead - now) + 1e-5, 0)
+    return candidates * nudge**count, list(amounts * growth**count)
 
 
 def _scores(economy: Economy, amounts: list[Array]) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 from mirrlees_models._support.tolerances import OPTIMUM_LIMITS
 from mirrlees_models._support.values import flag, whole_number
 from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.planner.conflicts import check_conflicts
@@ -30,6 +31,8 @@ _LOGGER = logging.getLogger("mirrlees_models")
 # Where a solve has many rounds, one that stalls should not take long.
 _ITERATIONS_A_ROUND = 300
 _BUDGET: set[Row] = {("resources", None)}
+# A searched start is exact to about this share of consumption.
+_NO_GAIN = 1e-3
 _EXACT_ENOUGH = OPTIMUM_LIMITS["rate_error"]
 
 
@@ -83,6 +86,7 @@ class Search:
             **self._settings(problem),
             # Ipopt's barrier would draw it away from a close start, toward other local optima.
             warm_start=flag("warm_start", self.warm_start) and (problem.is_large or bool(binding)),
+            is_close=start is not None and start is problem.close_start,
             when_stuck=cache(partial(self.check_limits, problem)) if checks_early else None,
         ).run()
 
@@ -106,7 +110,7 @@ class Search:
         """Solve from next to the optimum, if the problem is one that is hard from a plain start."""
         problem = planner.problem
         if (start := problem.close_start) is not None:
-            return self.from_start(planner, start, changes, binding=_BUDGET)
+            return self.from_start(planner, start, changes, binding=_BUDGET | _breaking_even(start))
         reached, binding = None, None
         for other in self._easier_models(problem, changes):
             easier = Planner(other)
@@ -145,6 +149,14 @@ class Search:
             return int(np.clip(500 // size, 1, 12))
         divided = problem.economy.choices.divided.any() and not problem.mechanism.sees_wages
         return 4 if divided and size <= FEW_BUNDLES else 1
+
+
+def _breaking_even(start: Allocation) -> set[Row]:
+    """Return the rows of `limits.pareto_improving` that bind at a close start."""
+    if not start.economy.limits.pareto_improving:
+        return set()
+    gains = (start.utility - present_equilibrium(start.economy).utility) / start.utility_units
+    return {("no_loser", i) for i in np.flatnonzero(gains < _NO_GAIN).tolist()}
 
 
 def _carried(reached: Allocation, planner: Planner) -> Allocation:

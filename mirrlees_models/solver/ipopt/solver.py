@@ -90,6 +90,7 @@ def solve_program(
     max_iterations: int = MAX_ITERATIONS,
     binding: Mask | None = None,
     warm_start: bool = False,
+    is_close: bool = False,
     when_stuck: Callable[[], None] | None = None,
     once: bool = False,
 ) -> Outcome:
@@ -101,16 +102,21 @@ def solve_program(
         A guess at the constraints that bind. Without one, the central path is not used.
     warm_start
         Whether the central path should give Ipopt its start, as in a very large program.
+    is_close
+        Whether the start is known to be next to the solution.
     when_stuck
         It is called if the first attempts find no feasible point, and may raise an error.
     once
-        Whether to make only the surest attempt, for an answer that need not be exact.
+        Whether to make only the surest attempt, for a rough least squared distance.
     """
     engines = Engines(with_checked_limits(program), choose_backend(backend), max_iterations)
     if once:
-        return engines.crossover(engines.ipopt(options.CAUTIOUS_RUN))
+        rough = engines.ipopt(options.CAUTIOUS_RUN)
+        # At a squared distance of 0 no row has a multiplier, and the crossover would wander.
+        is_zero = abs(program.objective(rough.point.x)) <= rough.duality_gap
+        return rough if is_zero else engines.crossover(rough)
     inexact = []
-    for outcome in filter(None, _attempts(engines, binding, warm_start, when_stuck)):
+    for outcome in filter(None, _attempts(engines, binding, warm_start, is_close, when_stuck)):
         if outcome.polished:
             return outcome
         inexact.append(outcome)
@@ -123,6 +129,7 @@ def _attempts(
     engines: "Engines",
     binding: Mask | None,
     warm_start: bool,
+    is_close: bool,
     when_stuck: Callable[[], None] | None,
 ) -> Iterator[Outcome | None]:
     """Yield one attempt after another. Nearly every solve ends with the first that it makes."""
@@ -131,7 +138,7 @@ def _attempts(
         runs.append(engines.ipopt(options.FIRST_RUN))
         yield engines.crossover(runs[-1])
     if binding is not None:
-        yield engines.central_path_from_start(binding)
+        yield engines.central_path_from_start(binding, is_close)
     if when_stuck and all(run.failed for run in runs):
         when_stuck()
 
@@ -201,7 +208,7 @@ class Engines:
         multipliers = self._conditions.joined(rough.point)
         return self._in_place_of(rough, self._end_of_path(rough.point.x, multipliers))
 
-    def central_path_from_start(self, binding: Mask) -> Outcome | None:
+    def central_path_from_start(self, binding: Mask, is_close: bool) -> Outcome | None:
         """Follow the path from the start, cross over, and have Ipopt confirm that solution.
 
         A start that is already next to the solution needs only the crossover.
@@ -210,7 +217,7 @@ class Engines:
         sides = np.where(np.isfinite(conditions.upper), 1, -1 * np.isfinite(conditions.lower))
         sides *= np.append(binding, np.zeros(x.size, dtype=bool))
         multipliers, is_near = estimated_multipliers(conditions, x, sides)
-        point = cross_over(conditions, x, multipliers, sides) if is_near else None
+        point = cross_over(conditions, x, multipliers, sides) if is_near or is_close else None
         point = point or self._end_of_path(x, multipliers)
         return None if point is None else self._put_to_ipopt(point)
 
@@ -245,6 +252,8 @@ class Engines:
         else:
             binding = (here.binding() != 0) & (here.slacks < options.BINDING_SLACK)
         rows = slice(self._conditions.constraint_count)
+        # Rounding can point a multiplier of 0 to a side on which its row has no limit.
+        products = np.abs(here.multipliers) * here.slacks * here.row_sizes
         return Outcome(
             point,
             self.backend,
@@ -252,7 +261,7 @@ class Engines:
             history,
             polished,
             here.residual(),
-            float(np.nansum(np.abs(here.multipliers) * here.slacks * here.row_sizes)),
+            float(products.sum(where=np.isfinite(products))),
             here.violations[rows],
             here.slacks[rows],
             binding[rows],
