@@ -61,7 +61,9 @@ class AugmentedLagrangian:
     def is_stuck(self) -> bool:
         """Whether Ipopt keeps failing or has left utility's domain, or no penalty is enough."""
         hopeless = self._failures >= 3 or self._penalty >= _MOST_PENALTY
-        return not np.isfinite(self._max_violation) or (hopeless and self._max_violation > 1e-6)
+        # A round that is solved loosely leaves a violation of about its tolerance.
+        broken = self._max_violation > max(1e-6, 100 * self._tolerance)
+        return not np.isfinite(self._max_violation) or (hopeless and broken)
 
     @property
     def allowed_gain(self) -> float:

@@ -71,3 +71,16 @@ def test_a_first_best_with_participation_leaves_the_highest_wages_just_as_well_o
     gains = found._allocation.utility - present_equilibrium(given).utility
     assert found.certificate.passed and gains[0] > 1
     np.testing.assert_allclose(gains[200:], 0, atol=1e-9)
+
+
+def test_a_loose_round_at_the_highest_penalty_does_not_end_a_solve_with_traits():
+    span = {"lowest": 0.10737693356244694, "highest": 25.039317887074375}
+    given = economy(
+        15,
+        False,
+        types=mm.WageGrid(distribution=WAGES, count=15, continuum=False, **span),
+        government=mm.Government(spending=0.17081466323135006),
+        traits=mm.Traits(independent={"frisch": [0.2, 0.8]}),
+        limits=mm.Limits(max_marginal_rate=0.45),
+    )
+    assert run(given, starts=1).certificate.passed
