@@ -20,7 +20,8 @@ from mirrlees_models.solver.ipopt.solver import Engines, Outcome
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
 SOFT_CONSTRAINTS = {"incentives", "no_detour"}
-_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 10.0, 5.0, 1e13
+_FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
+_RESTS = 4
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
 _LEAST_TOLERANCE = 1e-10
@@ -44,7 +45,7 @@ class AugmentedLagrangian:
         self._slacks: dict[Row, float] = {}
         # The largest violation of any row in the last solve, as a share of its terms.
         self._max_violation = 1.0
-        self._tolerance, self._failures = 1.0, 0
+        self._tolerance, self._failures, self._rests = 1.0, 0, _RESTS
         # Whether the last solve was at the lowest barrier, at which even the rarest type counts.
         self._was_finest = False
 
@@ -106,9 +107,13 @@ class AugmentedLagrangian:
     def advance(self, worst_gain: float) -> None:
         """Raise the penalty, but more slowly while missing pairs gain far more than the rest.
 
-        It never rests: at one penalty, a large model finds new pairs to break for ever.
+        It first rests a few rounds, in which types find better pools. After that it never rests: at
+        one penalty, a large model finds new pairs to break for ever.
         """
-        growth = _GROWTH if worst_gain <= 10 * self._max_violation else _SLOW_GROWTH
-        self._penalty = min(growth * self._penalty, _MOST_PENALTY)
+        settled = worst_gain <= 10 * self._max_violation
+        self._rests = 0 if settled else self._rests - 1
+        if self._rests <= 0:
+            growth = _GROWTH if settled else _SLOW_GROWTH
+            self._penalty = min(growth * self._penalty, _MOST_PENALTY)
         # A row's terms come to about four times the type's consumption.
         self._max_violation = max(self._max_violation, worst_gain / 4)

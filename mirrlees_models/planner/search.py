@@ -11,7 +11,7 @@ import numpy as np
 from mirrlees_models._support.tolerances import OPTIMUM_LIMITS
 from mirrlees_models._support.values import flag, whole_number
 from mirrlees_models.economy.allocation import Allocation
-from mirrlees_models.equilibrium.baseline import present_equilibrium
+from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, present_equilibrium
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.planner.conflicts import check_conflicts
@@ -30,6 +30,8 @@ if TYPE_CHECKING:
 _LOGGER = logging.getLogger("mirrlees_models")
 # Where a solve has many rounds, one that stalls should not take long.
 _ITERATIONS_A_ROUND = 300
+# Two optima are as good as one if this percentage of consumption would close their gap.
+_CLOSE_PCT = 0.005
 _BUDGET: set[Row] = {("resources", None)}
 # A searched start is exact to about this share of consumption.
 _NO_GAIN = 1e-3
@@ -48,7 +50,7 @@ class Search:
 
     def run(self, planner: Planner, changes: "Changes | None" = None) -> list[OneStart]:
         """Return the solve from each start, the best first."""
-        problem, count = planner.problem, self._count(planner.problem)
+        problem, (least, most) = planner.problem, self._counts(planner.problem)
         seed = whole_number("seed", self.seed, at_least=0, at_most=2**63)
         first = self._from_close_start(planner, changes)
         # A limit or a change may rule out that start, or the bundles that it holds still.
@@ -58,8 +60,10 @@ class Search:
         if option and option.empty_rows(first.allocation(first.end)).size:
             # One long step can empty an option, and then nothing leads back. The path's are short.
             found.append(self.from_start(planner, problem.start, changes, binding=_BUDGET))
-        for place in range(1, count):
-            _LOGGER.info("Start %d of %d", place + 1, count)
+        for place in range(1, most):
+            if place >= least and not _best_two_differ(found):
+                break
+            _LOGGER.info("Start %d of %d", place + 1, most)
             random = np.random.default_rng([seed, place])
             start = random_start(problem.start, random)
             found.append(self.from_start(planner, start, changes, random))
@@ -133,8 +137,8 @@ class Search:
         if is_textbook and not has_own_utility and problem.bundles.size > FEW_BUNDLES:
             yield build(economy, mechanism)
 
-    def _count(self, problem: PlannerProblem) -> int:
-        """Take more starts where local optima are known to occur, as far as they are cheap."""
+    def _counts(self, problem: PlannerProblem) -> tuple[int, int]:
+        """Return the least and the most starts. Several are taken where local optima occur."""
         if self.starts is not None:
             if not problem.economy.features:
                 raise InvalidEconomy(
@@ -142,13 +146,23 @@ class Search:
                     "start leads to the same optimum. Leave it out. A model that you changed "
                     "starts from its variables' values."
                 )
-            return whole_number("starts", self.starts, at_least=1, at_most=10_000)
+            count = whole_number("starts", self.starts, at_least=1, at_most=10_000)
+            return count, count
         size = problem.bundles.size
         if not problem.single_crossing:
             # The finer the grid, the less its local optima differ in welfare.
-            return int(np.clip(500 // size, 1, 12))
+            return int(np.clip(500 // size, 1, 12)), int(np.clip(3000 // size, 1, 12))
         divided = problem.economy.choices.divided.any() and not problem.mechanism.sees_wages
-        return 4 if divided and size <= FEW_BUNDLES else 1
+        return (4, 4) if divided and size <= FEW_BUNDLES else (1, 1)
+
+
+def _best_two_differ(found: list[OneStart]) -> bool:
+    """Return whether the two best optima so far are far enough apart to look for a better one."""
+    solved = sorted((each for each in found if each.solved), key=_merit, reverse=True)
+    if len(solved) < 2:
+        return False
+    best, second = (each.allocation(each.end) for each in solved[:2])
+    return abs(equivalent_rise_pct(second, best.centred_welfare) or 0.0) > _CLOSE_PCT
 
 
 def _breaking_even(start: Allocation) -> set[Row]:
