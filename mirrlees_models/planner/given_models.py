@@ -168,8 +168,9 @@ def _hints(problem: PlannerProblem, allocation: Allocation, end: Round) -> str:
     if added := [name for name in end.program.blocks if name not in STANDARD_CONSTRAINTS]:
         hints += f" Besides the standard constraints, the model has {', '.join(added)}."
     idle = (income < 1e-3 * income.max()) & (economy.wages > 0) & (economy.masses > 0)
-    worst, _ = end.program.row_names[int(end.outcome.violations.argmax())]
-    if idle.any() and worst in added and "disutility" in problem.variables.names:
+    rows = zip(end.program.row_names, end.outcome.violations, strict=True)
+    breaks_own = any(name in added and violation > 0 for (name, _), violation in rows)
+    if idle.any() and breaks_own and "disutility" in problem.variables.names:
         hints += _OUT_OF_WORK
     return hints
 

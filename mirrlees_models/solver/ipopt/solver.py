@@ -147,6 +147,9 @@ def _attempts(
     if binding is not None:
         yield engines.central_path_after(runs[-1])
 
+    if all(run.failed and run.gave_up for run in runs):
+        return  # The last attempts only sharpen a point that is nearly feasible.
+
     runs.append(engines.ipopt(options.FINEST_RUN))
     yield engines.crossover(runs[-1])
 
