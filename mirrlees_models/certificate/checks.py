@@ -28,7 +28,7 @@ from mirrlees_models.certificate.optimality import optimality_errors
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.equilibrium.baseline import BALANCED, spending
 from mirrlees_models.equilibrium.best_response import best_response
 from mirrlees_models.equilibrium.decentralisation import group_schedules
 from mirrlees_models.equilibrium.market import earning, labor_market, wage_failures
@@ -172,7 +172,7 @@ def measure_feasibility(allocation: Allocation) -> tuple[dict[str, float], list[
         failures.append(f"{key} is broken by {breach:.2g} of consumption.{advice}")
     if (
         economy.features.limits
-        and allocation.revenue - spending(economy) > 1e-4 * allocation.output
+        and allocation.revenue - spending(economy) > BALANCED * allocation.output
     ):
         failures.append("Revenue is left over. The limits may leave no way to hand it back.")
     return {"incentive_violation": violation, "budget_gap": budget_gap(allocation)}, failures

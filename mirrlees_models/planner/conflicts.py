@@ -25,7 +25,9 @@ def check_conflicts(problem: PlannerProblem, solve: Solve) -> None:
         return
     if any(limit.name == "pareto_improving" for limit in together):
         _blame_a_deficit(problem.economy)
-    alone = [_nearest_levels(problem, [limit], solve) for limit in together if len(together) > 1]
+    alone = []
+    if len(together) > 1:
+        alone = [_nearest_levels(problem, [limit], solve) for limit in together]
     remedies = [
         " and ".join(_remedy(limit, level) for limit, level in levels.items())
         for levels in list(filter(None, alone)) or [together]

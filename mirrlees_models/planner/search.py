@@ -50,7 +50,8 @@ class Search:
 
     def run(self, planner: Planner, changes: "Changes | None" = None) -> list[OneStart]:
         """Return the solve from each start, the best first."""
-        problem, (least, most) = planner.problem, self._counts(planner.problem)
+        problem = planner.problem
+        least, most = self._counts(problem)
         seed = whole_number("seed", self.seed, at_least=0, at_most=2**63)
         first = self._from_close_start(planner, changes)
         # A limit or a change may rule out that start, or the bundles that it holds still.

@@ -312,13 +312,13 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
     by_planner = fields["method"] not in ("status-quo", "evaluate")
     if "welfare_gain_pct" not in fields:
         derived["welfare_gain_pct"] = welfare_gain_pct(economy, welfare, by_planner=by_planner)
+    notes = list(fields.get("notes", ()))
     if fields["method"] != "status-quo":
         gain = (derived | fields)["welfare_gain_pct"]
         if gain is None and "welfare_gain_pct" in derived and np.isfinite(welfare):
-            remarks = why_no_gain(economy, by_planner=by_planner)
+            notes += why_no_gain(economy, by_planner=by_planner)
         else:
-            remarks = on_the_gain(economy, gain)
-        fields["notes"] = (*fields.get("notes", ()), *remarks)
+            notes += on_the_gain(economy, gain)
     fields["extra_columns"] = _feature_columns(allocation) | fields.get("extra_columns", {})
     if levy := economy.law.consumption_tax:
         own_rates = {
@@ -327,11 +327,12 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
             if name.startswith("marginal_rate")
         }
         fields["extra_columns"] = own_rates | fields["extra_columns"]
-        fields["notes"] = (*fields.get("notes", ()), on_the_consumption_tax(levy))
+        notes.append(on_the_consumption_tax(levy))
     if spread := economy.law.smoothing:
-        fields["notes"] = (*fields.get("notes", ()), on_smoothing(spread))
-    remarks = tuple(note for feature in economy.features for note in feature.notes(allocation))
-    fields["notes"] = (*fields.get("notes", ()), *remarks)
+        notes.append(on_smoothing(spread))
+    for feature in economy.features:
+        notes += feature.notes(allocation)
+    fields["notes"] = tuple(notes)
     bundles: Any = {"consumption": allocation.consumption, "income": allocation.income}
     return Solution(economy=economy, welfare=welfare + offset, **bundles | derived | fields)
 

@@ -72,11 +72,14 @@ class Differences:
             for ours in reference.component_objects(pyo.Constraint)
             if ours.name not in ignored and self._has_untouched(model, ours)
         }
-        their_sides = list(_sides(forms, model, {*ignored, *self.untouched}))
+        touched = _active_rows(model, {*ignored, *self.untouched})
+        if touched:
+            compile_rows(touched)  # It refuses, by name, whatever has no normal form.
+        their_sides = list(_sides(forms, touched))
         # A row with many terms may repeat a long one of ours, such as the budget.
-        if any(len(side.form) > len(pairs) / 10 for side in their_sides):
-            self.untouched, their_sides = set(), list(_sides(forms, model, ignored))
-        our_sides = list(_sides(forms, reference, {*ignored, *self.untouched}))
+        if self.untouched and any(len(side.form) > len(pairs) / 10 for side in their_sides):
+            self.untouched, their_sides = set(), list(_sides(forms, _active_rows(model, ignored)))
+        our_sides = list(_sides(forms, _active_rows(reference, {*ignored, *self.untouched})))
         self.matches = _matches(our_sides, their_sides)
         known = {side for found in self.matches.values() for side, _ in found}
         self.added = [side for side in their_sides if side not in known]
@@ -171,22 +174,22 @@ def _limits(variable: Any) -> tuple[float, float]:
     return -math.inf if low is None else low, math.inf if high is None else high
 
 
-def _sides(forms: NormalForms, model: Any, ignored: Collection[str]) -> Iterator[Side]:
-    for component in model.component_objects(pyo.Constraint, active=True):
-        if component.name in ignored:
+def _active_rows(model: Any, ignored: Collection[str]) -> list[Any]:
+    components = model.component_objects(pyo.Constraint, active=True)
+    kept = (component for component in components if component.name not in ignored)
+    return [row for component in kept for row in component.values() if row.active]
+
+
+def _sides(forms: NormalForms, constraints: list[Any]) -> Iterator[Side]:
+    for constraint in constraints:
+        form, relation = forms.of_row(constraint), constraint.expr
+        if len(relation.args) == 2:
+            yield Side(constraint, form, isinstance(relation, pyo.expr.EqualityExpression))
             continue
-        active = [each for each in component.values() if each.active]
-        if active:
-            compile_rows(active)  # It refuses, by name, whatever has no normal form.
-        for constraint in active:
-            form, relation = forms.of_row(constraint), constraint.expr
-            if len(relation.args) == 2:
-                yield Side(constraint, form, isinstance(relation, pyo.expr.EqualityExpression))
-                continue
-            for sign, limit in ((-1.0, constraint.lb), (1.0, constraint.ub)):
-                if limit is not None and not (sign < 0 and constraint.equality):
-                    side = combined([(sign, form), (-sign, {(): limit})])
-                    yield Side(constraint, side, constraint.equality, sign)
+        for sign, limit in ((-1.0, constraint.lb), (1.0, constraint.ub)):
+            if limit is not None and not (sign < 0 and constraint.equality):
+                side = combined([(sign, form), (-sign, {(): limit})])
+                yield Side(constraint, side, constraint.equality, sign)
 
 
 def _matches(ours: list[Side], theirs: list[Side]) -> dict[Side, list[tuple[Side, float]]]:
