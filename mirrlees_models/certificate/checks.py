@@ -22,7 +22,11 @@ from mirrlees_models.certificate.feasibility import (
     incentive_violation,
     largest_deviation_gain,
 )
-from mirrlees_models.certificate.first_best_conditions import distortions, first_best_errors
+from mirrlees_models.certificate.first_best_conditions import (
+    distortions,
+    first_best_errors,
+    gain_from_grants,
+)
 from mirrlees_models.certificate.lagrangian import Lagrangian
 from mirrlees_models.certificate.optimality import optimality_errors
 from mirrlees_models.economy.allocation import Allocation
@@ -140,7 +144,9 @@ def certify_optimum(allocation: Allocation, *, sees_wages: bool = False) -> Cert
         lagrangian = Lagrangian(allocation, sees_wages=sees_wages)
         measured["rate_error"] = lagrangian.rate_error
         if sees_wages:
-            measured["rate_error"] = max(lagrangian.rate_error, distortions(allocation).max())
+            measured["rate_error"] = max(
+                lagrangian.rate_error, distortions(allocation).max(), gain_from_grants(allocation)
+            )
         failures += lagrangian.failures
         if economy.features.keep(Property.CONVEX):
             measured["duality_gap"] = lagrangian.duality_gap()

@@ -4,9 +4,11 @@ import numpy as np
 
 from mirrlees_models._support.tolerances import NEARLY_BINDING
 from mirrlees_models._support.values import Array
-from mirrlees_models.economy.allocation import Allocation
+from mirrlees_models.economy.allocation import Allocation, accounts_of
 from mirrlees_models.economy.arithmetic import centred_crra
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.features.margins.not_working import grants_of, has_steep_corner
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import spending
 
 
@@ -61,6 +63,30 @@ def first_best_errors(economy: Economy, consumption: Array, income: Array) -> tu
     )
     gap = (bound - welfare + unequal) / (price * max(masses @ consumption, 1e-4 * output))
     return float(np.abs(errors).max()), max(float(gap), 0.0)
+
+
+def without_grants(allocation: Allocation) -> Rows:
+    """Return the types to which the planner gives no grant, where utility is steep at 0."""
+    economy = allocation.economy
+    if not has_steep_corner(economy) or economy.welfare.maximin or economy.limits.grant is not None:
+        return allocation.rows[:0]
+    counted = economy.choices.divided & (economy.masses > 0) & (allocation.employment > 0)
+    return np.flatnonzero(counted & (grants_of(allocation) == 0))
+
+
+def gain_from_grants(allocation: Allocation) -> float:
+    """Return the most that a rise would pay, among grants of 0, for each person of the type.
+
+    The unit is the utility of a unit of consumption at work. Giving that much both at work and
+    at home moves nobody, and costs only the workers' part. Giving it at work alone must gain
+    nothing, so the planner values it at the revenue that this loses for each worker.
+    """
+    if not (rows := without_grants(allocation)).size:
+        return 0.0
+    consumption, *others = (amount[rows] + 0j for amount in allocation.amounts)
+    accounts = accounts_of(allocation.economy, rows, consumption + 1e-30j, *others)
+    lost, working = np.imag(accounts.spent - accounts.earned) / 1e-30, allocation.employment[rows]
+    return float(np.max(lost / working - working, initial=0.0))
 
 
 def distortions(allocation: Allocation) -> Array:

@@ -21,6 +21,7 @@ from mirrlees_models._support.tolerances import (
 from mirrlees_models._support.values import Array, sums_by
 from mirrlees_models.certificate.conditions import planner_conditions
 from mirrlees_models.certificate.duality import unused_gains
+from mirrlees_models.certificate.first_best_conditions import without_grants
 from mirrlees_models.certificate.least_squares import nonnegative_least_squares
 from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
 from mirrlees_models.economy.crossing import has_single_crossing
@@ -150,11 +151,14 @@ class Lagrangian:
         elif economy.utility.is_common and economy.preferences.outer_curvature:
             # A surplus near 0 is taken at its most. The floor's multiplier makes up the benefit.
             consumption = consumption * (1 + SURPLUS_ROUNDING)
+        # `gain_from_grants` judges the grants that a first best leaves at exactly 0.
+        none = choices.idle_rows(without_grants(allocation)) if sees_wages else bundles[:0]
+        consumption = np.where(np.isin(np.arange(consumption.size), none), 0.0, consumption)
         self._values = np.append(consumption[bundles], allocation.row_income[bundles])
         masses = sums_by(bundle_of, economy.masses[choices.types], count)
         chosen = masses > 0
         if option := economy.features.option:
-            chosen &= ~np.isin(bundles, option.given_rows(economy))
+            chosen &= ~np.isin(bundles, np.append(option.given_rows(economy), none))
             # Nobody takes a bundle that nobody can live on, and a small change leaves it so.
             chosen &= (bundles < income.size) | (allocation.row_surplus[bundles] > -np.inf)
             # An option that is nearly empty is flat, and any bundle in it would look optimal.

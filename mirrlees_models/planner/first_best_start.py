@@ -17,6 +17,7 @@ from mirrlees_models._support.bisection import bisect, last_true
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.features.margins.not_working import has_steep_corner
 from mirrlees_models.equilibrium.baseline import present_equilibrium, spending
 
 # The search holds every candidate of every type in memory.
@@ -28,6 +29,11 @@ _SHARES = np.append([0.01, 0.04], np.linspace(0.1, 1.2, 9))
 _STRIDES = np.reshape(np.meshgrid([0, -1, 1, -2, 2], [0, -1, 1, -2, 2]), (2, 1, -1))
 _FIRST_STRIDE, _GRIDS = 0.2, 14
 _NEWTON_STEPS = 4
+# Shares of a type, or of its consumption.
+_SMALL, _FLAT = 1e-3, 1e-7
+# The search finds the slopes of welfare to within this share.
+_DOUBT = 0.02
+_STEP = 1e-30
 
 
 @np.errstate(all="ignore")
@@ -56,7 +62,39 @@ def searched_start(rough: Allocation) -> Allocation | None:
                 strides[k][np.abs(_STRIDES[:, 0, best]) < 2] /= 2
             grids[k] = part[:2, rows, best, None] * np.exp(strides[k] * _STRIDES)
     best = scores.argmax(axis=1)
-    return Allocation.of_options(economy, *(amount[rows, best] for amount in amounts))
+    found = [amount[rows, best] for amount in amounts]
+    if len(kinds) > 1 and economy.limits.grant is None and has_steep_corner(economy):
+        found[2] = _settled_grants(economy, *found[:3])
+    return Allocation.of_options(economy, *found)
+
+
+def _settled_grants(economy: Economy, consumption: Array, income: Array, grants: Array) -> Array:
+    """Return the grants, with those near 0 set by their slopes, which a grid cannot resolve.
+
+    A grant of 0 stays fixed in the model, so it is only for types at which a rise clearly loses.
+    """
+    rows = np.arange(grants.size)
+
+    def effects(consumption: Any, grants: Any) -> tuple[Array, Array, Array]:
+        """Return the changes in utility and revenue from a complex step, and the share at home."""
+        accounts = accounts_of(economy, rows, consumption + 0j, income + 0j, grants + 0j, 0j * rows)
+        revenue = accounts.earned - accounts.spent
+        return np.imag(accounts.utility), np.imag(revenue), np.real(accounts.second_share)
+
+    # The planner pays as much for a type's utility through its grant as through its pay.
+    gain, revenue, at_home = effects(consumption + _STEP * 1j, 0 * grants)
+    price = -revenue / gain
+
+    def pays(log_grants: Array) -> Any:
+        gain, revenue, _ = effects(consumption, np.exp(log_grants) + _STEP * 1j)
+        return price * gain + revenue > 0
+
+    # A util more for all of a type moves nobody, and costs only what its workers get.
+    worth_of_a_rise = -revenue / _STEP / (1 - at_home) - (1 - at_home)
+    loses = worth_of_a_rise < _FLAT - _DOUBT * at_home
+    roots = np.exp(bisect(pays, np.log(_FLAT * consumption), np.log(consumption), 20))
+    near = (grants == 0) | ((grants < _SMALL * consumption) & (at_home > _SMALL))
+    return np.where(near & (at_home < 1), np.where(loses, 0.0, roots), grants)
 
 
 def _bundles(rough: Allocation, base: Array, share: Array) -> list[Array]:
@@ -74,16 +112,22 @@ def _bundles(rough: Allocation, base: Array, share: Array) -> list[Array]:
             income = bisect(is_worth_more_work, 0 * base, 1e4 * rough.income[types] + abs(base), 36)
         return [base + kept * income, income]
 
+    for_work = _share_for_work(economy)
     if economy.couples:
-        # Without income effects, consumption must also make up for the disutility of work.
-        preferences = economy.preferences
-        one = undistorted(base, 0 if preferences.inner_curvature else 1 / preferences.labor_power)
+        one = undistorted(base, for_work)
         return one + undistorted(one[0] - one[1] + (1 - share) * economy.couples.second_income, 1)
     base = np.maximum(base, limits.min_consumption or 0)
     if economy.migration:
         return undistorted(base, share) + [given[types] + 0 * base for given in rough.amounts[2:]]
     grant = base * (share > 0) if limits.grant is None else np.full(base.shape, limits.grant)
-    return [*undistorted(base, share), grant, 0 * grant]
+    return [*undistorted(base, np.where(share > 0, share, for_work)), grant, 0 * grant]
+
+
+def _share_for_work(economy: Economy) -> float:
+    """Return the share of income that only makes up for the work, if that is one number."""
+    if economy.utility.is_common and not economy.preferences.inner_curvature:
+        return 1 / economy.preferences.labor_power
+    return 0.0
 
 
 def _compensated(rough: Allocation, candidates: Array) -> tuple[Array, list[Array]]:
@@ -97,15 +141,20 @@ def _compensated(rough: Allocation, candidates: Array) -> tuple[Array, list[Arra
     # Where the base is also a grant, the share rises instead.
     by_share = economy.choices.can_idle & (candidates[1] > 0)
     nudge = np.where([~by_share, by_share], 1.01, 1)
-    growth = np.nan_to_num(np.divide(_bundles(rough, *candidates * nudge), amounts), nan=1)
+    # With no grant, only the part of consumption that is the base grows.
+    still = np.zeros(np.shape(amounts))
+    still[0] = _share_for_work(economy) * amounts[1] * (candidates[1] == 0)
+    moving = amounts - still
+    growth = np.nan_to_num((_bundles(rough, *candidates * nudge) - still) / moving, nan=1)
     least, count = present_equilibrium(economy).utility[:, None], np.zeros(by_share.shape)
     for _ in range(_NEWTON_STEPS):
         now, ahead = (
-            accounts_of(economy, types, *amounts * growth ** (count + k)).utility for k in (0, 1)
+            accounts_of(economy, types, *still + moving * growth ** (count + k)).utility
+            for k in (0, 1)
         )
         # Aim a little past the limit, since the steps approach it from below.
         count += np.where(now < least, (least - now) / (ahead - now) + 1e-5, 0)
-    return candidates * nudge**count, list(amounts * growth**count)
+    return candidates * nudge**count, list(still + moving * growth**count)
 
 
 def _scores(economy: Economy, amounts: list[Array]) -> Array:
@@ -116,7 +165,7 @@ def _scores(economy: Economy, amounts: list[Array]) -> Array:
     usable = np.isfinite(welfare) & ((accounts.employment > 0) | (amounts[1] == 0))
     if economy.choices.can_idle and not (economy.limits.grant or economy.limits.min_consumption):
         # Where nearly all work, welfare is too flat to say how low the grant should be.
-        usable &= (accounts.second_share > 1e-3) | (amounts[2] == 0)
+        usable &= (accounts.second_share > _SMALL) | (amounts[2] == 0)
     if economy.limits.pareto_improving:
         usable &= accounts.utility >= present_equilibrium(economy).utility[:, None]
     revenue = np.nan_to_num(accounts.earned - accounts.spent)

@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import mirrlees_models as mm
 from mirrlees_models.certificate.checks import certify_optimum
-from mirrlees_models.certificate.first_best_conditions import distortions
+from mirrlees_models.certificate.first_best_conditions import distortions, gain_from_grants
 
 ECONOMY = mm.Economy(
     types=mm.Types(wages=[1, 1.5, 2], masses=[1, 1, 1]),
@@ -82,3 +82,63 @@ def test_with_a_fixed_grant_the_lowest_wage_is_paid_to_work_or_there_is_no_optim
     leisure = mm.CustomUtility(expression="log(consumption) + log(2 - hours)")
     with pytest.raises(mm.MirrleesError, match="no optimum"):
         mm.solve(replace(economy, preferences=leisure, participation=None), "first-best")
+
+
+def steep_economy(risk_aversion):
+    """At a risk aversion below 1, people can live on a grant of 0."""
+    return replace(ECONOMY, preferences=mm.Separable(risk_aversion=risk_aversion, frisch=0.5))
+
+
+@pytest.mark.parametrize("risk_aversion", [0.3, 0.7])
+def test_below_a_risk_aversion_of_one_it_agrees_with_a_search_over_utilities(risk_aversion):
+    economy = replace(
+        steep_economy(risk_aversion), types=mm.Types(wages=[0.5, 1.5, 3], masses=[1, 1, 1])
+    )
+
+    def totals(point):
+        # In the utility of consumption, a grant of 0 is an ordinary bound.
+        at_work, at_home, income = point.reshape(3, 3)
+        power = 1 - risk_aversion
+        consumption, grant = (power * np.array([at_work, at_home])) ** (1 / power)
+        gap = np.maximum(at_work - (income / economy.wages) ** 3 / 3 - at_home, 0)
+        share = -np.expm1(-gap / 0.5)
+        revenue = share * (income - consumption + grant) - grant
+        return (at_home + gap - 0.5 * share).mean(), revenue.mean() - 0.2
+
+    random = np.random.default_rng(0)
+    searches = [
+        minimize(
+            lambda point: -totals(point)[0],
+            np.append([1.2] * 3, [*random.uniform(0, 1, 3), *(1 - risk_aversion) * economy.wages])
+            / (1 - risk_aversion),
+            method="SLSQP",
+            bounds=[(0, 20)] * 9,
+            constraints={"type": "eq", "fun": lambda point: totals(point)[1]},
+            tol=1e-13,
+        )
+        for _ in range(8)
+    ]
+    best = max(-search.fun for search in searches if search.success)
+    found = mm.solve(economy, "first-best")
+    assert found.certificate.passed and found.welfare == pytest.approx(best, abs=1e-8)
+    assert found.table["grant"][0] > 0 and found.table["grant"][2] == 0
+
+
+@pytest.mark.parametrize("kind", [mm.Separable, mm.GHH])
+def test_it_is_certified_just_below_a_risk_aversion_of_one(kind):
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.6)
+    economy = replace(
+        ECONOMY,
+        types=mm.WageGrid(distribution=wages, count=40),
+        preferences=kind(risk_aversion=0.95, frisch=1),
+    )
+    assert mm.solve(economy, "first-best").certificate.passed
+
+
+def test_a_grant_of_zero_fails_the_certificate_where_a_rise_pays():
+    best = mm.solve(steep_economy(0.5), "first-best")._allocation
+    consumption, income, grants, nothing = best.amounts
+    assert grants[0] > 0 and gain_from_grants(best) < 1e-9
+    # Its workers are subsidised, so those who go home cost less.
+    without = best.of_options(best.economy, consumption, income, grants * [0, 1, 1], nothing)
+    assert consumption[0] > income[0] and gain_from_grants(without) > 1 - without.employment[0]

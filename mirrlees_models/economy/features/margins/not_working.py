@@ -33,6 +33,17 @@ def grants_of(allocation: Allocation) -> Array:
     return allocation.row_consumption[allocation.economy.choices.idle_rows(allocation.rows)]
 
 
+def has_steep_corner(economy: "Economy") -> bool:
+    """Return whether a grant of 0 can be best although some live on it, where utility has no slope.
+
+    Even a tiny grant is then worth much more than none, so 0 must be reached exactly.
+    """
+    if economy.participation is None or not economy.utility.is_common:
+        return False
+    in_utility = getattr(economy.participation.cost, "paid_in", "utility") == "utility"
+    return in_utility and 0 < economy.preferences.risk_aversion < 1
+
+
 def grants_in(planner: "Planner") -> dict[int, Any]:
     """Return a model's grants: one for each group, or for each type if the planner sees wages."""
     if planner.tax_variables:
@@ -81,10 +92,9 @@ class NotWorking(Option):
             level = fixed
             if economy.wages[i] == 0:
                 return planner.bundle(i)[0] == grants[i]
-            forced = close is not None and close.row_surplus[economy.wages.size + i] == -np.inf
-            owed = economy.population.costs[i, 0] and not forced
+            owed = economy.population.costs[i, 0] and (close is None or grants_of(close)[i] > 0)
             if problem.mechanism.sees_wages and fixed is None and not owed:
-                # A planner who sees a type needs no grant for it if all of it is to work.
+                # A planner who sees a type needs no grant for it if it is to be made to work.
                 level = 0.0
                 grants[i].setlb(level)
                 grants[i].fix(level)
