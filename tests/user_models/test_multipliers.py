@@ -5,6 +5,7 @@ import pyomo.environ as pyo
 import pytest
 
 import mirrlees_models as mm
+from mirrlees_models.solver.user_models.multipliers import _dependent
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -21,7 +22,8 @@ def test_balances_that_add_up_get_small_multipliers_and_a_note(seed):
     assert max(found.multipliers[name].abs().max() for name in ("sent", "got")) < 10
     model.got[3].deactivate()
     alone = mm.solve(model)
-    assert alone.objective == pytest.approx(found.objective) and not alone.notes
+    assert alone.objective == pytest.approx(found.objective)
+    assert not any("equalities" in note for note in alone.notes)
 
 
 def test_a_definition_that_restricts_nothing_has_a_multiplier_of_zero():
@@ -45,3 +47,44 @@ def test_a_constraint_with_a_reference_counts_once():
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     mm.solve(model)
     assert model.dual[model.part[1].cap] == pytest.approx(-4)
+
+
+def consumer(goods=2):
+    """With a budget of 1 for each good, the optimum buys 1 of each, and money is worth 1."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(range(goods), bounds=(0, None), initialize=0.5)
+    model.utility = pyo.Objective(expr=sum(map(pyo.log, model.x.values())), sense=pyo.maximize)
+    model.budget = pyo.Constraint(expr=sum(model.x.values()) <= goods)
+    return model
+
+
+@pytest.mark.parametrize("goods", [2, 700])
+def test_a_limit_written_twice_shares_its_price_and_gets_a_note(goods):
+    model = consumer(goods)
+    model.again = pyo.Constraint(expr=2 * sum(model.x.values()) <= 2 * goods)
+    model.loose = pyo.Constraint(expr=sum(model.x.values()) <= goods + 1)
+    found = mm.solve(model)
+    assert found.multipliers["budget"] + 2 * found.multipliers["again"] == pytest.approx(1)
+    assert len(found.notes) == 1 and "in budget, again repeat" in found.notes[0]
+
+
+def test_a_limit_that_others_or_a_bound_imply_gets_a_note():
+    model = consumer()
+    model.caps = pyo.Constraint([0, 1], rule=lambda model, i: model.x[i] <= [0.5, 1.5][i])
+    assert "in budget, caps repeat" in mm.solve(model).notes[0]
+    model.caps[1].deactivate()
+    assert not mm.solve(model).notes
+    model.x[0].setub(0.5)
+    assert "in caps repeat" in mm.solve(model).notes[0]
+
+
+def test_limits_that_only_touch_the_optimum_get_no_note():
+    model = consumer()
+    model.caps = pyo.Constraint([1, 2], rule=lambda model, k: k * model.x[0] <= k)
+    assert not mm.solve(model).notes
+
+
+def test_a_long_bunch_has_nearly_dependent_rows_but_gets_no_note():
+    rows = np.repeat(np.arange(5000), 3)
+    second_differences = np.tile([1, -2, 1], 5000) / np.sqrt(6)
+    assert not _dependent(rows, rows + np.tile([0, 1, 2], 5000), second_differences).any()

@@ -1,17 +1,24 @@
-"""The smallest multipliers that explain a point, where a solver's own are arbitrary."""
+"""Multipliers that are not unique: which they are, and the smallest that explain a point."""
 
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import qr
 
+from mirrlees_models._support.values import Array
 from mirrlees_models.solver.ipopt.conditions import Conditions
+from mirrlees_models.solver.ipopt.functions import Indices, Mask
+from mirrlees_models.solver.ipopt.linear_systems import BorderedSolver
 from mirrlees_models.solver.ipopt.program import Point, Program
 
 # Repeats are found by a dense decomposition, which would be slow beyond this many entries.
 _MOST_ENTRIES = 250_000
 # As a share of the largest: a singular value that is 0, and a multiplier's effect that is.
 _DEPENDENT, _NO_EFFECT = 1e-10, 1e-24
+# A row with no multiplier binds if its slack is below this share of its size.
+_NO_SLACK = 1e-13
+# Long rows are eliminated last, from sums of the size 1 / _DEPENDENT, so their d must be larger.
+_LONG, _TINY_IF_LONG = 64, 1e-4
 
 
 @np.errstate(all="ignore")
@@ -38,6 +45,52 @@ def without_repeats(program: Program, point: Point) -> tuple[Point, list[int]]:
     others[rows] = left[:, kept] @ (needed / values[kept]) / lengths
     repeated = (left[:, kept] ** 2).sum(axis=1) < 1 - 1e-8
     return replace(point, multipliers=others), rows[repeated].tolist()
+
+
+@np.errstate(all="ignore")
+def binding_together(program: Program, point: Point) -> list[int]:
+    """Return the constraints whose slopes follow from those of other rows or bounds that bind.
+
+    A multiplier can then move from one to another. If none of them has one, none is returned.
+    """
+    conditions = Conditions(program)
+    here = conditions.at(point.x, conditions.joined(point))
+    priced = conditions.is_equality | (here.binding() != 0)
+    slacks = np.minimum(here.values - conditions.lower, conditions.upper - here.values)
+    slopes = here.slopes * here.sizes[conditions.columns]
+    lengths = np.sqrt(conditions.by_row(slopes**2, np.add, 0.0))
+    binds = (priced | (slacks <= _NO_SLACK * here.row_sizes)) & (lengths > 0) & (lengths < np.inf)
+    own = binds[conditions.rows]
+    rows = (np.cumsum(binds) - 1)[conditions.rows[own]]
+    entries = slopes[own] / lengths[conditions.rows[own]]
+    dependent = np.flatnonzero(binds)[_dependent(rows, conditions.columns[own], entries)]
+    if not priced[dependent].any():
+        return []
+    return dependent[dependent < conditions.constraint_count].tolist()
+
+
+def _dependent(rows: Indices, columns: Indices, entries: Array) -> Mask:
+    """Return which rows of a sparse matrix, each of length 1, are combinations of the others.
+
+    For a tiny d, solving [[d, A], [A', -d]] keeps only the part of a vector that A' sends to 0.
+    """
+    count = rows.max(initial=-1) + 1
+    if count < 2:
+        return np.zeros(count, dtype=bool)
+    every = np.arange(count + columns.max() + 1)
+    places = (
+        np.concatenate([rows, count + columns, every]),
+        np.concatenate([count + columns, rows, every]),
+    )
+    tiny = np.where(np.bincount(places[0]) > _LONG, _TINY_IF_LONG, _DEPENDENT)
+    values = np.concatenate([entries, entries, np.where(every < count, tiny, -tiny)])
+    solve = BorderedSolver(*places, every.size).factorised(
+        every >= 0, *places, values, diagonal_pivots=False
+    )
+    weights = np.random.default_rng(0).normal(size=every.size)
+    for _ in range(3):
+        weights = solve(tiny * weights * (every < count), 1)
+    return np.abs(weights[:count]) > 1e-6
 
 
 def without_implied_rows(program: Program, repeated: list[int]) -> Program:

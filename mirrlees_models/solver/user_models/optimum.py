@@ -32,6 +32,7 @@ from mirrlees_models.solver.user_models.certificate import (
     with_pairs,
 )
 from mirrlees_models.solver.user_models.multipliers import (
+    binding_together,
     without_implied_rows,
     without_repeats,
     without_rounding,
@@ -102,12 +103,22 @@ class Optimum:
                 "unique. Solving again from nearby points found nothing better."
             )
         if self.repeated and self.verdict.stationary:
-            names = dict.fromkeys(self.end.program.row_names[row][0] for row in self.repeated)
             notes.append(
-                f"Some equalities in {', '.join(names)} follow from the others, so their "
+                f"Some equalities in {self._names(self.repeated)} follow from the others, so their "
                 "multipliers are not unique. These are the smallest that explain the optimum."
             )
+        if self.verdict.stationary:
+            together = binding_together(self.end.program, self.end.outcome.point)
+            if not set(together) <= set(self.repeated):
+                notes.append(
+                    f"Some constraints in {self._names(together)} repeat what other constraints or "
+                    "bounds require at the optimum, so their multipliers need not be unique. "
+                    "Relaxing one alone may gain less than its multiplier."
+                )
         return tuple(notes)
+
+    def _names(self, rows: Sequence[int]) -> str:
+        return ", ".join(dict.fromkeys(self.end.program.row_names[row][0] for row in rows))
 
     def require_solved(self, last_iterate: Any, if_infeasible: str = "") -> None:
         """Raise an error that says why, if the solve did not end at a solution."""
