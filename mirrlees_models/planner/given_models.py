@@ -13,7 +13,7 @@ from mirrlees_models.certificate.checks import certify_optimum, measure_feasibil
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.features.rate_limits.rays import FLOOR_COMPONENTS, RAY_COMPONENTS
-from mirrlees_models.errors import InvalidEconomy
+from mirrlees_models.errors import InvalidEconomy, NotConverged
 from mirrlees_models.planner.best_allocation import optimum_of, solution_of, solve_unchanged
 from mirrlees_models.planner.bundles import starting_at
 from mirrlees_models.planner.model import Planner, build, freed_afterwards
@@ -27,7 +27,9 @@ from mirrlees_models.results.solution import Solution
 from mirrlees_models.solver.ipopt.backends import choose_backend, showing_ipopt_log
 from mirrlees_models.solver.ipopt.compiler import compile_model
 from mirrlees_models.solver.ipopt.options import iteration_limit
+from mirrlees_models.solver.ipopt.program import Program
 from mirrlees_models.solver.ipopt.rounds import Round
+from mirrlees_models.solver.user_models.certificate import row_label
 from mirrlees_models.solver.user_models.optimum import Optimum, judged
 from mirrlees_models.solver.user_models.pyomo_values import (
     fill_duals,
@@ -40,8 +42,8 @@ from mirrlees_models.solver.user_models.result import pairs_sentence
 
 _GENERATED = ("incentives", *RAY_COMPONENTS, *FLOOR_COMPONENTS)
 _OUT_OF_WORK = (
-    " To keep type i out of work, write model.disutility[i].fix(0): Ipopt cannot meet "
-    "income[i] <= 0, whose slope is infinite there."
+    "{} allows only an income of 0, where its slope is infinite, so Ipopt cannot meet it. To keep "
+    "type i out of work, write model.disutility[i].fix(0) instead."
 )
 
 
@@ -158,21 +160,29 @@ def solve_changed(planner: Planner, changes: Changes, search: Search) -> tuple[S
     solution = replace(solution, parameters={**solution.parameters, **pairs})
     solution = as_changed(solution, planner.model, changes, end)
     solution = _with_models_amounts(solution, planner.model, changes, end)
-    optimum.require_solved(solution, if_infeasible=_hints(problem, allocation, end))
+    if not optimum.converged and (rows := _rows_against_work(planner, end.program)):
+        message = _OUT_OF_WORK.format(row_label(end.program, rows[0]))
+        raise NotConverged(f"{end.outcome}. {message}", solution, end.outcome.history)
+    added = ", ".join(name for name in end.program.blocks if name not in STANDARD_CONSTRAINTS)
+    hint = f" Besides the standard constraints, the model has {added}." if added else ""
+    optimum.require_solved(solution, if_infeasible=hint)
     return solution, end
 
 
-def _hints(problem: PlannerProblem, allocation: Allocation, end: Round) -> str:
-    """Return what may explain why a model is infeasible."""
-    economy, income, hints = problem.economy, allocation.income, ""
-    if added := [name for name in end.program.blocks if name not in STANDARD_CONSTRAINTS]:
-        hints += f" Besides the standard constraints, the model has {', '.join(added)}."
-    idle = (income < 1e-3 * income.max()) & (economy.wages > 0) & (economy.masses > 0)
-    rows = zip(end.program.row_names, end.outcome.violations, strict=True)
-    breaks_own = any(name in added and violation > 0 for (name, _), violation in rows)
-    if idle.any() and breaks_own and "disutility" in problem.variables.names:
-        hints += _OUT_OF_WORK
-    return hints
+def _rows_against_work(planner: Planner, program: Program) -> list[int]:
+    """Return the rows that only an income of 0 can meet, where their slope is infinite."""
+    if "disutility" not in planner.problem.variables.names:
+        return []
+    functions, x = program.functions, program.start.copy()
+    columns = program.columns(planner.variables[1])
+    x[columns[columns >= 0]] = 0.0
+    values, slopes = functions.values(x)[:-1], functions.jacobian(x)
+    rises, falls = (
+        np.isin(np.arange(values.size), functions.jacobian_pattern.rows[slopes == steep])
+        for steep in (np.inf, -np.inf)
+    )
+    at_the_limit = values == np.where(rises, program.row_upper, program.row_lower)
+    return np.flatnonzero((rises != falls) & at_the_limit).tolist()
 
 
 def _certificate(

@@ -406,3 +406,22 @@ def test_a_repeated_budget_in_a_large_model_keeps_the_value_of_public_funds():
     (_, model), expected = with_a_floor(100), run(with_a_floor(100)[1]).value_of_public_funds
     model.again = pyo.Constraint(expr=2 * model.resources.body <= 0)
     assert run(model).value_of_public_funds == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("preferences", [mm.Separable(), mm.GHH()])
+def test_only_a_constraint_against_work_gets_the_advice_to_fix_disutility(preferences):
+    types = mm.Types(wages=[0.001, 1, 2], masses=[1, 1, 1])
+    economy = mm.Economy(types=types, preferences=preferences)
+    model = mm.mirrlees_model(economy)
+    model.impossible = pyo.Constraint(expr=model.utility[0] >= 5)
+    with pytest.raises(mm.MirrleesError, match="the model has impossible") as caught:
+        mm.solve(model)
+    assert "fix(0)" not in str(caught.value)
+
+    model = mm.mirrlees_model(economy)
+    model.idle = pyo.Constraint(expr=model.income[0] + model.income[1] <= 0)
+    with pytest.raises(mm.NotConverged, match=r"idle allows only .*disutility\[i\].fix\(0\)"):
+        mm.solve(model)
+    model.idle.deactivate()
+    model.disutility[0].fix(0)
+    assert mm.solve(model).income[0] == 0
