@@ -132,12 +132,9 @@ def _discrepancy(solution: Solution) -> str | None:
             before := getattr(stored, name)
         ) is not None and not now <= 1.01 * before + OPTIMUM_LIMITS[name]:
             return f"{name} is {now:.2g}, and was {before:.2g}."
-    chosen = not solution.economy.population.hours
-    if (
-        chosen
-        and not np.allclose(solution.marginal_rate, found.marginal_rate, 1e-6, 1e-6, True)
-        and solution.method in _OWN_RATES
-    ):
+    chosen = (solution.economy.masses > 0) & (not solution.economy.population.hours)
+    rates = solution.marginal_rate[chosen], found.marginal_rate[chosen]
+    if not np.allclose(*rates, 1e-6, 1e-6, True) and solution.method in _OWN_RATES:
         return "its marginal rates are not those of its allocation."
     if not math.isclose(found.welfare(), solution.welfare, rel_tol=1e-9, abs_tol=1e-12):
         return (

@@ -320,6 +320,12 @@ def make_solution(allocation: Allocation, **fields: Any) -> Solution:
         else:
             notes += on_the_gain(economy, gain)
     fields["extra_columns"] = _feature_columns(allocation) | fields.get("extra_columns", {})
+    if not (economy.masses.all() or fields.get("tax") or fields.get("group_taxes")):
+        # The rates of couples with two earners are a column of their own.
+        for columns in (derived, fields["extra_columns"]):
+            for name in (name for name in columns if name.startswith("marginal_rate")):
+                income = columns.get(name.replace("marginal_rate", "income"), allocation.income)
+                columns[name] = _at_borrowed_bundles(economy, income, columns[name])
     if levy := economy.law.consumption_tax:
         own_rates = {
             name.replace("marginal", "income_tax"): 1 - (1 + levy) * (1 - np.asarray(rates))
@@ -349,6 +355,25 @@ def _feature_columns(allocation: Allocation) -> dict[str, Any]:
     if features.option:
         columns |= features.option.columns(allocation)
     return columns
+
+
+def _at_borrowed_bundles(economy: Economy, income: Array, rates: Array) -> Array:
+    """Give each type of mass 0 the rate of the type whose bundle it takes.
+
+    It chooses from a list of bundles, so the slope of its own indifference curve is no tax rate.
+    In a bunch it takes the rate of the next wage below, or else of the next above.
+    """
+    rates = np.array(rates)
+    for members in economy.population.members:
+        rows = members[economy.wages[members] > 0].tolist()
+        for in_order in (rows[::-1], rows):
+            by_income = {}
+            for i in in_order:
+                if economy.masses[i]:
+                    by_income[income[i]] = rates[i]
+                else:
+                    rates[i] = by_income.get(income[i], rates[i])
+    return rates
 
 
 def _marginal_rates(allocation: Allocation, fields: Mapping[str, Any]) -> Array:

@@ -131,3 +131,18 @@ def test_a_problem_with_no_optimum_is_refused_by_name():
         mm.solve(economy_of([0, 1], [1, 1], weights=[0, 1]))
     with pytest.raises(mm.InvalidEconomy, match="first-best does not apply to quasi-linear"):
         mm.solve(economy_of([1, 2], [1, 1], mm.GHH(risk_aversion=0), weights=[2, 1]), "first-best")
+
+
+@pytest.mark.parametrize("method", ["mirrlees", "fixed-point"])
+def test_a_type_of_no_mass_shows_the_rate_of_the_bundle_that_it_takes(method, tmp_path):
+    found = mm.solve(economy_of([0.5, 1, 1.01, 2, 5], [0, 0.5, 0, 0.5, 0]), method)
+    low, high = mm.solve(economy_of([1, 2], [0.5, 0.5]), method).marginal_rate
+    assert found.marginal_rate == pytest.approx([low, low, low, high, high], abs=1e-9)
+    found.save(tmp_path / "found.json")
+    assert mm.load_solution(tmp_path / "found.json").certificate.passed
+
+
+def test_under_a_given_tax_a_type_of_no_mass_has_its_own_bundle_and_rate():
+    tax = mm.Brackets(thresholds=[0, 1.5], rates=[0.1, 0.4])
+    found = mm.evaluate(economy_of([0.5, 1, 5], [0.5, 0.5, 0]), tax)
+    assert found.marginal_rate == pytest.approx([0.1, 0.1, 0.4])
