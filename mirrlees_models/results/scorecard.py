@@ -192,7 +192,9 @@ def indicator_cells(card: Scorecard, sides: dict[str, dict[str, float]]) -> dict
         side: [texts.get(name, percent)(figures[name]) for name in INDICATORS]
         for side, figures in sides.items()
     }
-    return {"Figure": list(INDICATORS.values()), **columns}
+    # A table in a paper stands without the notes.
+    line = f"{INDICATORS['poverty_rate']}, below {money(card.economy, card.poverty_line)}"
+    return {"Figure": list((INDICATORS | {"poverty_rate": line}).values()), **columns}
 
 
 def decile_cells(cards: dict[str, Scorecard]) -> dict[str, list[str]]:

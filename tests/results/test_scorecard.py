@@ -246,3 +246,9 @@ def test_several_reforms_stand_side_by_side_at_the_command_line(tmp_path):
 def test_bad_input(command, words):
     status, _, errors = mirrlees(*command.split())
     assert status == 2 and words in " ".join(errors.split())
+
+
+def test_the_latex_table_gives_the_poverty_line():
+    economy = mm.load("two-types", overrides={"status_quo.linear.rate": 0.2})
+    card = mm.solve(economy).scorecard(poverty_line=0.375)
+    assert "Poverty rate, below 0.375" in card.to_latex()
