@@ -10,7 +10,8 @@ and e[i + 1] - t.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -49,9 +50,8 @@ class Margins:
     benefit: Array
 
 
-@dataclass(frozen=True)
-class Chain:
-    """The problem's data, with one entry for each distinct wage.
+class Chain(NamedTuple):
+    """The problem's data, with one entry for each distinct wage, in a form that kernels can read.
 
     Income is in multiples of `unit`. `weighted_masses` are mass x welfare weight, and sum to 1 or
     are all 0. `cost_drop` is the fall in `effort_cost` from each type to the next. `inner` is the
@@ -91,7 +91,7 @@ class Chain:
             cost_drop=effort_cost[1:] * np.expm1(power * np.log1p(np.diff(wages) / wages[:-1])),
             masses=distinct.masses,
             weighted_masses=distinct.weighted_masses / distinct.weighted_masses.sum(),
-            spending=spending(distinct.economy) / math.exp(log_unit),
+            spending=float(spending(distinct.economy)) / math.exp(log_unit),
             inner=inner,
             outer=preferences.outer_curvature,
             power=power,
@@ -158,8 +158,7 @@ class Chain:
             moved = np.add.reduceat(values * upward, kept)
             return np.add.reduceat(values, kept) - moved + np.append(0.0, moved[:-1])
 
-        return replace(
-            self,
+        return self._replace(
             effort_cost=self.effort_cost[kept],
             cost_drop=np.add.reduceat(self.cost_drop, kept[:-1]),
             masses=gathered(self.masses),

@@ -134,7 +134,7 @@ def _check_spending(chain: Chain) -> None:
     )
     if chain.spending < rate * (chain.masses[workers] @ flat):
         return
-    grasping = replace(chain, weighted_masses=np.zeros(chain.masses.size))
+    grasping = chain._replace(weighted_masses=np.zeros(chain.masses.size))
     with contextlib.suppress(OutOfIterations):
         if (point := optimum(grasping, IterationLog(1e-9, 3000))) is not None:
             most = chain.masses @ (chain.income(point.effort) - chain.margins(point).consumption)

@@ -56,15 +56,7 @@ class Problem(NamedTuple):
     of each coordinate's step at a mesh of 1.
     """
 
-    effort_cost: Array
-    cost_drop: Array
-    masses: Array
-    weighted_masses: Array
-    spending: float
-    inner: float
-    outer: float
-    power: float
-    has_nonworker: int
+    chain: Chain
     own: NDArray[np.int64]
     own_shares: Array
     scales: Array
@@ -81,10 +73,10 @@ def _run_search(
 @kernel
 def _allocation(problem: Problem, x: Array) -> tuple[float, Array, Array]:
     """Return a point's welfare, consumption and income."""
-    point, work = _expanded(problem, x), np.zeros((3, problem.masses.size))
+    point, work = _expanded(problem, x), np.zeros((3, problem.chain.masses.size))
     welfare = _welfare(problem, point, work)
-    income = np.zeros(problem.masses.size)
-    for i in range(problem.has_nonworker, income.size):
+    income = np.zeros(problem.chain.masses.size)
+    for i in range(int(problem.chain.has_nonworker), income.size):
         income[i] = point[_INCOME, problem.own[i]]
     return welfare, work[1].copy(), income
 
@@ -94,16 +86,17 @@ def _expanded(problem: Problem, x: Array) -> Array:
     point = np.empty((3, x.size))
     for k in range(x.size):
         point[_LOG, k], point[_INCOME, k] = x[k], math.exp(x[k])
-        point[_EFFORT, k] = math.exp(problem.power * x[k]) / problem.power
+        point[_EFFORT, k] = math.exp(problem.chain.power * x[k]) / problem.chain.power
     return point
 
 
 @kernel
 def _poll(problem: Problem, x: Array, pairs: Pairs, steps: Array) -> bool:
     here, trial = _expanded(problem, x), np.empty((3, x.size))
-    work = np.zeros((3, problem.masses.size))
+    work = np.zeros((3, problem.chain.masses.size))
     most, moved = _welfare(problem, here, work), False
     most += 1e-15 * abs(most)
+    power, has_nonworker = problem.chain.power, int(problem.chain.has_nonworker)
     for row in range(pairs.shape[0]):
         for corner in range(4):
             for column in range(3):
@@ -113,7 +106,7 @@ def _poll(problem: Problem, x: Array, pairs: Pairs, steps: Array) -> bool:
             for side in range(2):
                 k = pairs[row, side]
                 step = min(max(both[side] * problem.scales[k], -_LONGEST_STEP), _LONGEST_STEP)
-                _push(trial, k, step, problem.power, problem.has_nonworker)
+                _push(trial, k, step, power, has_nonworker)
             welfare = _welfare(problem, trial, work)
             if welfare > most:
                 most, moved = welfare, True
@@ -141,33 +134,31 @@ def _welfare(problem: Problem, point: Array, work: Array) -> float:
     The rows of `work` get u(c), consumption and surplus, the first and last above the lowest
     type's surplus.
     """
-    masses = problem.masses
-    weighted_masses = problem.weighted_masses
-    has_nonworker = problem.has_nonworker
-    size = problem.masses.size
-    rise, resources, mean_rise = 0.0, -problem.spending, 0.0
+    chain = problem.chain
+    masses, weighted_masses, size = chain.masses, chain.weighted_masses, chain.masses.size
+    rise, resources, mean_rise = 0.0, -chain.spending, 0.0
     for i in range(size):
         work[0, i] = work[2, i] = rise
         mean_rise += weighted_masses[i] * rise
-        if i < has_nonworker:
+        if i < chain.has_nonworker:
             rise += point[_LOG, 0]
             continue
         k = problem.own[i]
-        work[0, i] += problem.effort_cost[i] * point[_EFFORT, k]
+        work[0, i] += chain.effort_cost[i] * point[_EFFORT, k]
         resources += masses[i] * point[_INCOME, k]
         if i + 1 < size:
             share = problem.own_shares[i]
             effort = share * point[_EFFORT, k] + (1 - share) * point[_EFFORT, k + 1]
-            rise += problem.cost_drop[i] * effort
+            rise += chain.cost_drop[i] * effort
     resources *= 1 - _RESERVE
-    lowest, deficit = _lowest_surplus(masses, work, resources, problem.inner)
-    if problem.outer > 0 and deficit == 0 and lowest <= 0:
+    lowest, deficit = _lowest_surplus(masses, work, resources, chain.inner)
+    if chain.outer > 0 and deficit == 0 and lowest <= 0:
         deficit = 1e-12 - lowest
     if deficit != 0:
         return _UNAFFORDABLE * (1 + deficit)
-    if problem.outer == 0:
+    if chain.outer == 0:
         return lowest + mean_rise
-    total, power = 0.0, 1 - problem.outer
+    total, power = 0.0, 1 - chain.outer
     for i in range(size):
         if weighted_masses[i] > 0:
             surplus = lowest + work[2, i]
@@ -243,7 +234,7 @@ def solve_glo(economy: Economy, *, starts: int = 2, seed: int = 0) -> Solution:
     with np.errstate(all="ignore"):
         chain = Chain.of(distinct)
         problem = _problem(chain, economy.population.cell_pairs[0].size)
-        runs = from_each_start(lambda random: _one_start(chain, problem, random), starts, seed)
+        runs = from_each_start(lambda random: _one_start(problem, random), starts, seed)
     welfare, consumption, income, history = max(runs, key=lambda run: run[0])
     if not welfare > _UNAFFORDABLE:
         raise NotApplicable(
@@ -283,33 +274,21 @@ def _problem(chain: Chain, midpoints: int) -> Problem:
     own = np.append(0, np.cumsum(np.where(at_midpoint, 1, 2))) - has_nonworker
     lower, higher = np.sqrt(chain.effort_cost[:-1]), np.sqrt(chain.effort_cost[1:])
     own_shares = np.where(at_midpoint, lower / (lower + higher), 0.0)
-    return Problem(
-        effort_cost=chain.effort_cost,
-        cost_drop=chain.cost_drop,
-        masses=chain.masses,
-        weighted_masses=chain.weighted_masses,
-        spending=float(chain.spending),
-        inner=chain.inner,
-        outer=chain.outer,
-        power=chain.power,
-        has_nonworker=has_nonworker,
-        own=own,
-        own_shares=own_shares,
-        scales=np.ones(own[-1] + 1),
-    )
+    return Problem(chain, own, own_shares, scales=np.ones(own[-1] + 1))
 
 
 def _by_coordinate(problem: Problem, of_workers: Array, for_nonworker: float) -> Array:
     """Return each worker's value at its own coordinate, and at any between it and the next."""
-    coordinates = np.diff(problem.own[problem.has_nonworker :], append=problem.scales.size)
-    return np.append([for_nonworker] * problem.has_nonworker, np.repeat(of_workers, coordinates))
+    chain = problem.chain
+    coordinates = np.diff(problem.own[chain.workers], append=problem.scales.size)
+    return np.append([for_nonworker] * chain.has_nonworker, np.repeat(of_workers, coordinates))
 
 
 def _one_start(
-    chain: Chain, problem: Problem, random: np.random.Generator
+    problem: Problem, random: np.random.Generator
 ) -> tuple[float, Array, Array, list[float]]:
     """Return the welfare, consumption and income that a start reaches, and each round's gain."""
-    has_nonworker = int(chain.has_nonworker)
+    chain, has_nonworker = problem.chain, int(problem.chain.has_nonworker)
     untaxed = -np.log(chain.effort_cost) / (chain.power - 1 + chain.inner)
     if chain.inner > 1:
         # Redistribution weakens income effects, and utility with a ceiling leaves little room.
