@@ -46,13 +46,18 @@ def read_tax(where: str, value: Any) -> Tax:
     return total(parts)
 
 
+def tax_parameters(part: Tax) -> Table:
+    """Return the entries that set one schedule's amounts. `effective` only marks what it is."""
+    return {key: value for key, value in section(part).items() if key != "effective"}
+
+
 def tax_section(tax: Tax) -> Table:
     """Return the section that `read_tax` turns back into this schedule."""
     table: Table = {}
     for part in tax.parts:
         kind = next(name for name, kind in KINDS.items() if isinstance(part, kind))
-        entries = section(part)
-        if entries.pop("effective"):
+        entries = tax_parameters(part)
+        if part.effective:
             entries["effective"] = True
         table.setdefault(kind, []).append(entries)
     return table

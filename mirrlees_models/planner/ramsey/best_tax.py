@@ -8,7 +8,7 @@ from mirrlees_models.certificate.feasibility import broken_limits
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.equilibrium.baseline import welfare_gain_pct
 from mirrlees_models.errors import Infeasible, MirrleesError, NotConverged
-from mirrlees_models.files.sections import section
+from mirrlees_models.files.tax_sections import tax_parameters
 from mirrlees_models.planner.ramsey.candidates import Candidate
 from mirrlees_models.planner.ramsey.family import GroupFamilies, GroupTaxes
 from mirrlees_models.planner.ramsey.mechanism import mechanism_of
@@ -130,9 +130,7 @@ def no_solution(solver: SegmentSearch, start: Candidate, *, changed: bool) -> Mi
 
 
 def _entries(economy: Economy, taxes: GroupTaxes) -> dict[str, Any]:
-    sections = {name: section(tax) for name, tax in taxes.items()}
-    for entries in sections.values():
-        del entries["effective"]  # It marks a schedule, and is no parameter of its family.
+    sections = {name: tax_parameters(tax) for name, tax in taxes.items()}
     return {"groups": sections} if economy.tagging or economy.couples else sections["all"]
 
 
