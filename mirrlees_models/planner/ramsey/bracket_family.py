@@ -63,6 +63,9 @@ class BracketFamily(Family):
                     -2:
                 ]
                 logs[wall - 1 : wall + 1] = gap[0], (gap[0] + gap[-1]) / 2 + self.incomes.fall
+        if self.rate_range[1] < 1 and self.count > 1 and generator.random() < 0.4:
+            # Under a cap, the poor can be given more only by a subsidy that makes them work more.
+            rates[0] = -generator.uniform(0, 4)
         return self._member(np.clip(rates, *self.rate_range), logs, 0.0)
 
     def nested(self) -> Family | None:
@@ -77,9 +80,11 @@ class BracketFamily(Family):
         ranks = np.interp(tax.thresholds[1:], income, self.incomes.ranks)
         edges = np.concatenate([[0], ranks, [1]])
         middles = [0.02, *(edges[1:] + edges[:-1]) / 2, 0.98]
-        splits = np.maximum(
-            0.9 * np.interp(middles, self.incomes.ranks, income), 2 * math.exp(self.reach[0])
-        )
+        splits = 0.9 * np.interp(middles, self.incomes.ranks, income)
+        if income.size < MANY_TYPES:
+            # Among few types, the lowest split may have nobody below it.
+            splits = np.append(splits, 1.1 * income[0])
+        splits = np.maximum(splits, 2 * math.exp(self.reach[0]))
         tables = (np.union1d(tax.thresholds, [split]) for split in splits)
         return [
             Brackets(thresholds=table, rates=tax.marginal_rate(table), grant=tax.grant)

@@ -136,7 +136,13 @@ def _search(
         tries, improved = 3, 1 if count < FINE_GRID else 0
     # On a fine grid SLSQP has moved households freely, and if it met no limit, Ipopt would not.
     restart = bool(economy.features.limits) and (close or count < FINE_GRID)
-    optima = local_optima(solver, origins[:tries], improved, restart=restart)
+    tried = origins[:tries]
+    if count < MANY_TYPES and economy.features.limits and family.family.has_kinks:
+        # Where a limit binds at a kink, SLSQP cannot tell which start is best, or what one more
+        # bracket would gain.
+        nested = (balanced_candidate(economy, family, tax) for tax in inherited)
+        tried = [*origins, *filter(None, nested)]
+    optima = local_optima(solver, tried, improved, restart=restart)
     escaped = filter(
         None, (balanced_candidate(economy, family, tax) for tax in solver.escapes[-_ESCAPES:])
     )

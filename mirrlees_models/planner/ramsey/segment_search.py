@@ -66,15 +66,18 @@ class FixedSegmentSolver:
         If there is none, as when a user's constraint lies far off, `restart` lets them move.
         """
         for _ in range(_MOST_RESTARTS):
-            if found := self._on_segments(point, self._segments(point)):
+            segments = self._segments(point)
+            if found := self._on_segments(point, segments):
                 return found
+            # The start may be to blame, so a neighbouring optimum may still lead to these.
+            self._tried.remove(segments.tobytes())
             if not restart:
                 break
             depths = (max(1, self.households.workers.size // 4), None)
             moved = next(
                 filter(None, (self._with_loose_bounds(point, depth) for depth in depths)), None
             )
-            if moved is None or np.array_equal(self._segments(moved), self._segments(point)):
+            if moved is None or np.array_equal(self._segments(moved), segments):
                 return None
             point = moved
         return None
@@ -255,6 +258,10 @@ class SegmentSearch(FixedSegmentSolver):
                 for i, direction in chosen:
                     segments[i] += direction
                 moves.append((best, segments))
+        for i, direction in self._beside_empty_brackets(best):
+            segments = best.segments.copy()
+            segments[i] += direction
+            moves.append((best, segments))
         for edge in self.households.jumps(best.segments):
             near = (
                 workers[max(edge + 1 - stride, 0) : edge + 1],
@@ -278,6 +285,20 @@ class SegmentSearch(FixedSegmentSolver):
             if gain * (best.allocation.income[i] if best.segments[i] % 2 else 1) > least:
                 found.append((i, direction))
         return found
+
+    def _beside_empty_brackets(self, best: Candidate) -> list[tuple[int, int]]:
+        """Return each type at a kink, and direction, that leads into a bracket with nobody in it.
+
+        Such a bracket's rate may be free to keep the type out at no cost. Its limit then has no
+        multiplier, although letting the type in would raise welfare.
+        """
+        workers, groups = self.households.workers, self.economy.population.groups
+        taken = set(zip(groups[workers].tolist(), best.segments[workers].tolist(), strict=True))
+        return [
+            (i, direction)
+            for (i, direction), _ in best.attempt.multipliers.get("limits", {}).items()
+            if best.segments[i] % 2 == 0 and (groups[i], best.segments[i] + direction) not in taken
+        ]
 
     def _joined(self, best: Candidate, movers: Any, host: int) -> list[tuple[Candidate, Segments]]:
         """Return the start at which some types join another, if enough revenue is at stake."""

@@ -128,3 +128,35 @@ def test_a_family_that_cannot_raise_the_revenue(family):
 def test_a_wrong_option_is_named(options, message):
     with pytest.raises(mm.InvalidEconomy, match=message):
         mm.solve(mm.load("two-types"), "ramsey", **options)
+
+
+def under_a_cap_and_a_floor(wages, masses, cap, floor):
+    return mm.Economy(
+        types=mm.Types(wages=wages, masses=masses),
+        preferences=mm.Separable(risk_aversion=1.5, frisch=0.4),
+        government=mm.Government(spending=0.15),
+        limits=mm.Limits(max_marginal_rate=cap, min_consumption=floor),
+    )
+
+
+def test_a_type_leaves_a_kink_for_an_empty_bracket_where_that_pays():
+    economy = under_a_cap_and_a_floor([0.4, 0.6, 0.9, 1.3, 2, 3.5], [2, 3, 4, 3, 2, 1], 0.35, 0.6)
+
+    def balanced(rate):
+        tax = mm.Brackets(thresholds=[0, 0.6, 1.5], rates=[rate, 0.35, 0.35])
+        return mm.evaluate(replace(economy, limits=mm.Limits()), tax, close_budget="grant")
+
+    # The least subsidy that lifts the lowest type to the floor leaves it short of the kink.
+    best = balanced(brentq(lambda rate: balanced(rate).consumption[0] - 0.6, -4, 0, xtol=1e-11))
+    assert best.income[0] < 0.6 and best.welfare > balanced(-4).welfare + 1e-3
+    found = mm.solve(economy, "ramsey", thresholds=[0, 0.6, 1.5])
+    assert found.welfare == pytest.approx(best.welfare, abs=1e-8)
+
+
+def test_a_floor_that_only_a_subsidy_can_meet_is_not_called_infeasible():
+    economy = under_a_cap_and_a_floor(
+        [0.23, 0.71, 1.0, 1.01, 1.83, 1.97], [22, 9, 11, 21, 24, 13], 0.45, 0.48
+    )
+    found = mm.solve(economy, "ramsey", brackets=2)
+    assert found.certificate.passed and found.tax.rates[0] < -1
+    assert found.consumption.min() > 0.48 - 1e-9 and best_gain(found, points=2001) < 1e-9
