@@ -151,8 +151,10 @@ class Lagrangian:
         elif economy.utility.is_common and economy.preferences.outer_curvature:
             # A surplus near 0 is taken at its most. The floor's multiplier makes up the benefit.
             consumption = consumption * (1 + SURPLUS_ROUNDING)
-        # `gain_from_grants` judges the grants that a first best leaves at exactly 0.
+        # A grant of exactly 0 is given by a limit, or else `gain_from_grants` judges it.
         none = choices.idle_rows(without_grants(allocation)) if sees_wages else bundles[:0]
+        if economy.limits.grant == 0:
+            none = choices.idle_rows(allocation.rows)
         consumption = np.where(np.isin(np.arange(consumption.size), none), 0.0, consumption)
         self._values = np.append(consumption[bundles], allocation.row_income[bundles])
         masses = sums_by(bundle_of, economy.masses[choices.types], count)

@@ -101,8 +101,8 @@ def solution_of(
     if limits := problem.economy.features.limits:
         parameters["limits"] = {}
         for limit in limits:
-            price = multipliers.get(limit.name, 0.0)
-            is_rounding = abs(price * limit.unit) < ROUNDING * abs(end.objective)
+            price = limit.shadow_price(allocation, multipliers)
+            is_rounding = price and abs(price * limit.unit) < ROUNDING * abs(end.objective)
             parameters["limits"][limit.name] = {"shadow_price": 0.0 if is_rounding else price}
     if problem.is_scanned or len(starts) > 1:
         parameters["search"] = {

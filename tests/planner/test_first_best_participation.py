@@ -142,3 +142,39 @@ def test_a_grant_of_zero_fails_the_certificate_where_a_rise_pays():
     # Its workers are subsidised, so those who go home cost less.
     without = best.of_options(best.economy, consumption, income, grants * [0, 1, 1], nothing)
     assert consumption[0] > income[0] and gain_from_grants(without) > 1 - without.employment[0]
+
+
+@pytest.mark.parametrize("method", ["mirrlees", "first-best"])
+def test_a_grant_fixed_at_zero_is_solved_and_has_no_finite_price(method):
+    economy = replace(
+        steep_economy(0.7), types=mm.Types(wages=[2], masses=[1]), limits=mm.Limits(grant=0)
+    )
+
+    def share_and_welfare(consumption, income):
+        gap = consumption**0.3 / 0.3 - (income / 2) ** 3 / 3
+        share = -np.expm1(-gap / 0.5)
+        return share, gap - 0.5 * share
+
+    search = minimize(
+        lambda bundle: -share_and_welfare(*bundle)[1],
+        [2, 2],
+        method="SLSQP",
+        constraints={"type": "eq", "fun": lambda b: share_and_welfare(*b)[0] * (b[1] - b[0]) - 0.2},
+        tol=1e-13,
+    )
+    found = mm.solve(economy, method)
+    assert found.certificate.passed and found.welfare == pytest.approx(-search.fun, abs=1e-9)
+    assert found.parameters["limits"]["grant"]["shadow_price"] is None
+    assert "no finite shadow price" in str(found)
+
+
+@pytest.mark.parametrize("kind", [mm.Separable, mm.GHH])
+@pytest.mark.parametrize("risk_aversion", [0.7, 2])
+def test_a_grant_of_zero_that_tempts_nobody_has_a_price_of_zero(kind, risk_aversion):
+    economy = replace(
+        ECONOMY,
+        preferences=kind(risk_aversion=risk_aversion),
+        participation=None,
+        limits=mm.Limits(grant=0),
+    )
+    assert mm.solve(economy).parameters["limits"]["grant"]["shadow_price"] == 0

@@ -1,9 +1,11 @@
 """`limits.grant`: what someone with no income consumes."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mirrlees_models._support.tolerances import NEARLY_BINDING
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.feature import Present
 from mirrlees_models.economy.features.margins.not_working import NOT_WORKING, grants_in, grants_of
@@ -33,8 +35,25 @@ class FixedGrant(PolicyLimit):
             )
 
     def constrain(self, planner: "Planner", level: Any) -> None:
-        grants = grants_in(planner)
+        economy, grants = planner.economy, grants_in(planner)
+        if _is_steep(economy) and not planner.tax_variables:
+            # No solver can work with a variable whose slope is infinite.
+            for grant in grants.values():
+                grant.fix(0.0)
+            return
+        if self.level == 0 and economy.utility.is_common and not planner.tax_variables:
+            # A bound at the same level would take an arbitrary part of the shadow price.
+            for grant in grants.values():
+                grant.setlb(None)
         planner.constrain("fixed_grant", list(grants), lambda k: grants[k] == level)
+
+    def shadow_price(self, allocation: Allocation, multipliers: Mapping[str, Any]) -> float | None:
+        economy = allocation.economy
+        if not _is_steep(economy):
+            return super().shadow_price(allocation, multipliers)
+        at_home = economy.choices.divided | (economy.wages == 0)
+        tempted = allocation.choice_utility <= NEARLY_BINDING * allocation.units
+        return None if economy.masses @ (at_home | tempted) else 0.0
 
     def margins(self, allocation: Allocation, taxes: Any, present: Present) -> Any:
         counted = allocation.economy.masses > 0
@@ -42,3 +61,12 @@ class FixedGrant(PolicyLimit):
         paid = np.append(allocation.consumption[idle], grants_of(allocation)[counted])
         unit = max(self.level, allocation.least_consumption)
         return np.array([paid.min() - self.level, self.level - paid.max()]) / unit
+
+
+def _is_steep(economy: "Economy") -> bool:
+    """Return whether the grant is 0, and a utility that counts has an infinite slope there."""
+    if economy.limits.grant != 0 or not economy.utility.is_common:
+        return False
+    preferences = economy.preferences
+    counts = preferences.inner_curvature or economy.choices.divided.any()
+    return bool(counts) and 0 < preferences.risk_aversion < 1

@@ -1,10 +1,12 @@
 """What all limits on policy share."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from mirrlees_models.economy.feature import Feature, Property
 
 if TYPE_CHECKING:
+    from mirrlees_models.economy.allocation import Allocation
     from mirrlees_models.planner.model import Planner
 
 
@@ -27,6 +29,12 @@ class PolicyLimit(Feature):
     def unit(self) -> float:
         """The size against which a change of the level counts."""
         return abs(self.level) or 1.0
+
+    def shadow_price(
+        self, allocation: "Allocation", multipliers: Mapping[str, Any]
+    ) -> float | None:
+        """Return the welfare from relaxing the limit by one unit, or None if it is not finite."""
+        return multipliers.get(self.name, 0.0)
 
     def declare(self, planner: "Planner") -> None:
         self.constrain(planner, planner.pinned_level(self.name, self.level, self.relaxed_by))
