@@ -43,7 +43,7 @@ def searched_start(rough: Allocation) -> Allocation | None:
     if rows.size > _MOST_TYPES:
         return None
     bases, kinds = (economy.masses @ rough.consumption) * _BASES, [_SHARES]
-    if economy.choices.can_idle and not economy.limits.min_consumption:
+    if _may_give_no_grant(economy):
         # A share of 0 stands for no grant at all, with which a type can be made to work.
         kinds.append(np.zeros(1))
     grids = [
@@ -66,6 +66,12 @@ def searched_start(rough: Allocation) -> Allocation | None:
     if len(kinds) > 1 and economy.limits.grant is None and has_steep_corner(economy):
         found[2] = _settled_grants(economy, *found[:3])
     return Allocation.of_options(economy, *found)
+
+
+def _may_give_no_grant(economy: Economy) -> bool:
+    """Return whether a grant of 0 can be best. Under maximin, those on it would be worst off."""
+    has_a_floor = economy.limits.min_consumption or economy.welfare.maximin
+    return economy.choices.can_idle and not has_a_floor
 
 
 def _settled_grants(economy: Economy, consumption: Array, income: Array, grants: Array) -> Array:
@@ -163,7 +169,7 @@ def _scores(economy: Economy, amounts: list[Array]) -> Array:
     accounts = accounts_of(economy, rows[:, None], *amounts)
     welfare = economy.weights[:, None] * social_value(economy, rows[:, None], amounts, accounts)
     usable = np.isfinite(welfare) & ((accounts.employment > 0) | (amounts[1] == 0))
-    if economy.choices.can_idle and not (economy.limits.grant or economy.limits.min_consumption):
+    if _may_give_no_grant(economy) and not economy.limits.grant:
         # Where nearly all work, welfare is too flat to say how low the grant should be.
         usable &= (accounts.second_share > _SMALL) | (amounts[2] == 0)
     if economy.limits.pareto_improving:

@@ -147,7 +147,8 @@ class PlannerProblem:
         economy = self.economy
         if not (self.mechanism.sees_wages and economy.choices.divided.any()):
             return None
-        if economy.welfare.maximin and not economy.couples:
+        searchable = economy.couples or (economy.participation and not economy.limits.given)
+        if economy.welfare.maximin and not searchable:
             return None
         return searched_start(self.start)
 

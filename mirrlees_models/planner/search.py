@@ -167,7 +167,9 @@ def _best_two_differ(found: list[OneStart]) -> bool:
 
 
 def _breaking_even(start: Allocation) -> set[Row]:
-    """Return the rows of `limits.pareto_improving` that bind at a close start."""
+    """Return the rows that hold utilities up, and bind at a close start."""
+    if start.economy.welfare.maximin and start.economy.choices.can_idle:
+        return {("worst_off", i) for i in start.rows.tolist()}
     if not start.economy.limits.pareto_improving:
         return set()
     gains = (start.utility - present_equilibrium(start.economy).utility) / start.utility_units

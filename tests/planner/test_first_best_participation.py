@@ -178,3 +178,24 @@ def test_a_grant_of_zero_that_tempts_nobody_has_a_price_of_zero(kind, risk_avers
         limits=mm.Limits(grant=0),
     )
     assert mm.solve(economy).parameters["limits"]["grant"]["shadow_price"] == 0
+
+
+def test_under_maximin_each_type_pays_the_most_that_it_can_beside_one_grant():
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.7)
+    types = mm.WageGrid(distribution=wages, count=1500)
+    economy = replace(ECONOMY, types=types, welfare=mm.Welfare(criterion="maximin"))
+    found = mm.solve(economy, "first-best")
+    grant = -1 / found.welfare
+    assert found.certificate.passed and found.table["grant"].to_numpy() == pytest.approx(grant)
+
+    def loss(bundle, wage):
+        consumption, income = bundle
+        gap = 1 / grant - 1 / consumption - (income / wage) ** 3 / 3
+        return np.expm1(-max(gap, 0) / 0.5) * (income - consumption + grant)
+
+    for row in found.table.iloc[[0, 750, -1]].itertuples():
+        start = [grant + 0.25 * row.wage, 0.5 * row.wage]
+        best = minimize(
+            loss, start, args=row.wage, method="Nelder-Mead", bounds=[(1e-3, None)] * 2, tol=1e-10
+        )
+        assert [row.consumption, row.income] == pytest.approx(best.x, rel=1e-5)
