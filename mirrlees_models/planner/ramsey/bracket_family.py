@@ -82,15 +82,22 @@ class BracketFamily(Family):
         middles = [0.02, *(edges[1:] + edges[:-1]) / 2, 0.98]
         splits = 0.9 * np.interp(middles, self.incomes.ranks, income)
         if income.size < MANY_TYPES:
-            # Among few types, the lowest split may have nobody below it.
-            splits = np.append(splits, 1.1 * income[0])
+            # Among few types, the lowest split may have nobody below it. And an empty bracket
+            # just above a bracket's last type can become a wall, which keeps others from it.
+            last = np.searchsorted(income, tax.thresholds[1:]) - 1
+            splits = np.append(splits, 1.1 * income[np.union1d(last[last > 0], [0])])
         splits = np.maximum(splits, 2 * math.exp(self.reach[0]))
         tables = (np.union1d(tax.thresholds, [split]) for split in splits)
-        return [
+        found = [
             Brackets(thresholds=table, rates=tax.marginal_rate(table), grant=tax.grant)
             for table in tables
-            if table.size == self.count
         ]
+        if income.size < MANY_TYPES and income[-1] > tax.thresholds[-1]:
+            # If what it earns beyond its present income is untaxed, the top type gains at no cost.
+            rates = np.append(tax.rates, np.clip(0, *self.rate_range))
+            table = np.append(tax.thresholds, income[-1])
+            found.append(Brackets(thresholds=table, rates=rates, grant=tax.grant))
+        return [each for each in found if each.rates.size == self.count]
 
     def _member(self, rates: Array, logs: Array, grant: float) -> Brackets:
         thresholds = self.thresholds

@@ -69,8 +69,6 @@ class FixedSegmentSolver:
             segments = self._segments(point)
             if found := self._on_segments(point, segments):
                 return found
-            # The start may be to blame, so a neighbouring optimum may still lead to these.
-            self._tried.remove(segments.tobytes())
             if not restart:
                 break
             depths = (max(1, self.households.workers.size // 4), None)
@@ -104,7 +102,6 @@ class FixedSegmentSolver:
         A polynomial can bend in so many ways that Ipopt loses its way, so under one each solve
         may change incomes only by a factor, and the next starts from where that ended.
         """
-        self._tried.add(segments.tobytes())
         if not self.households.family.may_bend or self.economy.population.hours:
             return self._with_deviation_constraints(point, segments, None)
         found = None
@@ -236,6 +233,7 @@ class SegmentSearch(FixedSegmentSolver):
     def improve(self, best: Candidate) -> Candidate:
         """Move households between neighbouring segments for as long as that helps."""
         stride, least = 1, _WORTH_KEEPING * best.worth
+        self._tried.add(best.segments.tobytes())
         longest = max(1, self.households.workers.size // 16)
         for _ in range(_MOST_MOVES):
             results = self._neighbours(best, stride)
@@ -247,20 +245,18 @@ class SegmentSearch(FixedSegmentSolver):
         return best
 
     def _neighbours(self, best: Candidate, stride: int) -> Iterator[Candidate | None]:
-        workers, moves = self.households.workers, []
+        workers, shifts, moves = self.households.workers, [], []
         if not self.economy.population.hours and (held_back := self._held_back(best)):
             many = workers.size >= MANY_TYPES
             loose = self._with_loose_bounds(best, 2 * stride) if many else None
-            if loose and self._is_new(self._segments(loose)):
-                yield self._on_segments(loose, self._segments(loose))
-            for chosen in [held_back] if many else [held_back, *([key] for key in held_back)]:
-                segments = best.segments.copy()
-                for i, direction in chosen:
-                    segments[i] += direction
-                moves.append((best, segments))
-        for i, direction in self._beside_empty_brackets(best):
+            if loose:
+                yield self._if_new(loose, self._segments(loose))
+            shifts += [held_back] if many else [held_back, *([key] for key in held_back)]
+        shifts += [[key] for key in self._beside_empty_brackets(best)]
+        for chosen in shifts:
             segments = best.segments.copy()
-            segments[i] += direction
+            for i, direction in chosen:
+                segments[i] += direction
             moves.append((best, segments))
         for edge in self.households.jumps(best.segments):
             near = (
@@ -271,10 +267,8 @@ class SegmentSearch(FixedSegmentSolver):
             below, above = (rows[kinds[rows] == kinds[workers[edge]]] for rows in near)
             moves += [*self._joined(best, below, above[0]), *self._joined(best, above, below[-1])]
         for point, segments in moves:
-            if (np.diff(segments[workers])[self.households.linked] >= 0).all() and self._is_new(
-                segments
-            ):
-                yield self._on_segments(point, segments)
+            if (np.diff(segments[workers])[self.households.linked] >= 0).all():
+                yield self._if_new(point, segments)
 
     def _held_back(self, best: Candidate) -> list[tuple[int, int]]:
         """Return each type, and direction, whose limit holds welfare back."""
@@ -313,5 +307,13 @@ class SegmentSearch(FixedSegmentSolver):
             values[movers] = values[host]
         return [(replace(best, allocation=found.at_work(consumption, income)), segments)]
 
-    def _is_new(self, segments: Segments) -> bool:
-        return segments.tobytes() not in self._tried
+    def _if_new(self, point: Candidate, segments: Segments) -> Candidate | None:
+        """Solve on these segments, unless a climb has been there.
+
+        What a start found on them does not count. It may have failed, or reached the worse of two
+        optima, since an empty bracket can be a wall or a subsidy.
+        """
+        if segments.tobytes() in self._tried:
+            return None
+        self._tried.add(segments.tobytes())
+        return self._on_segments(point, segments)
