@@ -97,7 +97,7 @@ def on_smoothing(spread: float) -> str:
     )
 
 
-def _price_in_words(price: float | None) -> str:
+def price_in_words(price: float | None) -> str:
     if price is None:
         return "no finite shadow price, since utility is infinitely steep at 0"
     return f"shadow price {price + 0.0:.4g}"
@@ -106,7 +106,7 @@ def _price_in_words(price: float | None) -> str:
 def on_the_features(parameters: Mapping[str, Any]) -> list[str]:
     """State each limit's shadow price and cost, and the gain from a tag."""
     notes = [
-        f"limits.{name}: {_price_in_words(entry['shadow_price'])}, welfare cost "
+        f"limits.{name}: {price_in_words(entry['shadow_price'])}, welfare cost "
         f"{_in_words(entry['welfare_cost'], entry['welfare_cost_pct'])}."
         for name, entry in parameters.get("limits", {}).items()
         if "welfare_cost" in entry

@@ -21,7 +21,7 @@ class FixedGrant(PolicyLimit):
     option = NOT_WORKING
 
     def check_feasible(self, economy: "Economy") -> None:
-        if not (economy.choices.divided.any() or economy.masses[economy.wages == 0].any()):
+        if not _is_lived_on(economy):
             return
         if economy.utility.value(0, self.level, 0.0) == -np.inf:
             raise Infeasible(
@@ -36,24 +36,26 @@ class FixedGrant(PolicyLimit):
 
     def constrain(self, planner: "Planner", level: Any) -> None:
         economy, grants = planner.economy, grants_in(planner)
-        if _is_steep(economy) and not planner.tax_variables:
+        variables = [grant for grant in grants.values() if not isinstance(grant, float)]
+        # A tax's grant also goes to workers, so its utility counts only if some live on it.
+        if _is_steep(economy) and (_is_lived_on(economy) or not planner.tax_variables):
             # No solver can work with a variable whose slope is infinite.
-            for grant in grants.values():
+            for grant in variables:
                 grant.fix(0.0)
             return
-        if self.level == 0 and economy.utility.is_common and not planner.tax_variables:
+        if self.level == 0 and economy.utility.is_common:
             # A bound at the same level would take an arbitrary part of the shadow price.
-            for grant in grants.values():
+            for grant in variables:
                 grant.setlb(None)
         planner.constrain("fixed_grant", list(grants), lambda k: grants[k] == level)
 
     def shadow_price(self, allocation: Allocation, multipliers: Mapping[str, Any]) -> float | None:
         economy = allocation.economy
-        if not _is_steep(economy):
-            return super().shadow_price(allocation, multipliers)
-        at_home = economy.choices.divided | (economy.wages == 0)
-        tempted = allocation.choice_utility <= NEARLY_BINDING * allocation.units
-        return None if economy.masses @ (at_home | tempted) else 0.0
+        if _is_steep(economy):
+            tempted = allocation.choice_utility <= NEARLY_BINDING * allocation.units
+            if _is_lived_on(economy) or economy.masses[tempted].any():
+                return None
+        return super().shadow_price(allocation, multipliers)
 
     def margins(self, allocation: Allocation, taxes: Any, present: Present) -> Any:
         counted = allocation.economy.masses > 0
@@ -63,10 +65,15 @@ class FixedGrant(PolicyLimit):
         return np.array([paid.min() - self.level, self.level - paid.max()]) / unit
 
 
+def _is_lived_on(economy: "Economy") -> bool:
+    """Return whether some people have only the grant, whatever the policy."""
+    return bool(economy.choices.divided.any() or economy.masses[economy.wages == 0].any())
+
+
 def _is_steep(economy: "Economy") -> bool:
     """Return whether the grant is 0, and a utility that counts has an infinite slope there."""
     if economy.limits.grant != 0 or not economy.utility.is_common:
         return False
     preferences = economy.preferences
-    counts = preferences.inner_curvature or economy.choices.divided.any()
+    counts = preferences.inner_curvature or _is_lived_on(economy)
     return bool(counts) and 0 < preferences.risk_aversion < 1

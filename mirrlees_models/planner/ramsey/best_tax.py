@@ -15,6 +15,7 @@ from mirrlees_models.planner.ramsey.mechanism import mechanism_of
 from mirrlees_models.planner.ramsey.named_families import has_cap_and_floor
 from mirrlees_models.planner.ramsey.segment_search import SegmentSearch
 from mirrlees_models.results.evaluation import tax_solution
+from mirrlees_models.results.remarks import price_in_words
 from mirrlees_models.results.solution import Solution
 
 # These constraints change with the segments of households, and mean nothing outside the search.
@@ -61,14 +62,13 @@ def ramsey_solution(
         found, history = best.attempt.multipliers, best.attempt.outcome.history
         multipliers = {name: found[name] for name in found if name.split(".")[-1] not in _INTERNAL}
     if economy.features.limits and multipliers:
-        names = (limit.name for limit in economy.features.limits)
+        pins = {name.removesuffix("_limit"): price for name, price in multipliers.items()}
         prices = {
-            name: multipliers.get(f"{name}_limit", multipliers.get(name, 0.0)) for name in names
+            limit.name: limit.shadow_price(best.allocation, pins)
+            for limit in economy.features.limits
         }
         comparison["limits"] = {name: {"shadow_price": price} for name, price in prices.items()}
-        notes += [
-            f"limits.{name}: shadow price {price + 0.0:.4g}." for name, price in prices.items()
-        ]
+        notes += [f"limits.{name}: {price_in_words(price)}." for name, price in prices.items()]
     if has_cap_and_floor(economy) and not family.family.is_straight:
         notes.append(
             f"Only a flat {family.name} tax has both a highest and a lowest rate near zero income. "

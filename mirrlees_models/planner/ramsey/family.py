@@ -136,7 +136,7 @@ class Family(ABC):
         return None
 
     def embedded(self, tax: Any, income: Array) -> list[Any]:
-        """Return members equal to a nested family's tax, under which workers earn `income`."""
+        """Return members as good as a nested family's tax, under which workers earn `income`."""
         return []
 
     def on(self, model: Any, tops: list[Any]) -> Self:
@@ -200,6 +200,11 @@ class Family(ABC):
     def idle_consumption(self) -> Any:
         """Return what someone with no income is left with."""
         return self.model.grant
+
+    @property
+    def pays_a_grant(self) -> bool:
+        """Whether someone with no income may be left with anything."""
+        return self.has_grant and not (self.model.grant.fixed and self.model.grant.value == 0)
 
     def segments(self, tax: Any, income: Array) -> Segments:
         """Return the segment of each income."""

@@ -18,7 +18,7 @@ from mirrlees_models.planner.ramsey.family import Family, Segments, start
 def budget_line(planner: Planner, i: int, segment: int) -> Any:
     """Return the condition that type i consumes its income less its tax."""
     tax, (consumption, income) = tax_of(planner, i), planner.bundle(i)
-    if not planner.economy.masses[i] or (not segment and not tax.has_grant):
+    if not planner.economy.masses[i] or (not segment and not tax.pays_a_grant):
         return pyo.Constraint.Skip
     return consumption == (tax.consumption(segment, income) if segment else tax.idle_consumption())
 
@@ -90,7 +90,10 @@ class HouseholdConstraints:
         counted, hours = economy.masses > 0, economy.population.hours
         destitute = (consumption <= 1e-9 * income) & (segments % 2 == 1)
         destitute &= economy.preferences.risk_aversion == 0 and not hours
-        changed = ((segments != self.segments) | (destitute != self.destitute)) & counted
+        idle = (segments == 0) & counted
+        pays = np.array([tax.pays_a_grant for tax in planner.tax_variables])
+        unpaid = idle & ~pays[economy.population.groups]
+        changed = ((segments != self.segments) | (destitute != self.destitute) | unpaid) & counted
         self.segments, self.destitute = segments.copy(), destitute
         for i in np.flatnonzero(changed).tolist():
             _replace(model.accounts, i, budget_line(planner, i, int(segments[i])))
@@ -102,12 +105,11 @@ class HouseholdConstraints:
         for i in np.flatnonzero(~counted).tolist():
             self._pin(model.income[i], income[i])
             self._pin(model.consumption[i], consumption[i])
-        idle = (segments == 0) & counted
         known = np.flatnonzero(counted if hours else idle).tolist()
         allowed = [
             self._pin(model.income[i], 0.0 if idle[i] else hours * economy.wages[i]) for i in known
         ]
-        with_nothing = idle if not self.family.has_grant else destitute & counted
+        with_nothing = unpaid | (destitute & counted)
         allowed += [
             self._pin(model.consumption[i], 0.0) for i in np.flatnonzero(with_nothing).tolist()
         ]

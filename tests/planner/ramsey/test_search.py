@@ -160,3 +160,51 @@ def test_a_floor_that_only_a_subsidy_can_meet_is_not_called_infeasible():
     found = mm.solve(economy, "ramsey", brackets=2)
     assert found.certificate.passed and found.tax.rates[0] < -1
     assert found.consumption.min() > 0.48 - 1e-9 and best_gain(found, points=2001) < 1e-9
+
+
+def test_the_top_type_gets_a_bracket_at_a_rate_of_zero():
+    wages, masses = [0.627, 1.385, 1.655, 2.225], [0.3124, 0.2983, 0.1609, 0.2284]
+    economy = under_a_cap_and_a_floor(wages, masses, 0.2613, 0.6332)
+    tax = mm.Brackets(thresholds=[0, 2.08], rates=[0.2613, 0])
+    rough = mm.evaluate(economy, tax, close_budget="grant")
+    assert rough.consumption.min() > 0.6332
+    found = run(economy, "ramsey", brackets=2)
+    assert found.certificate.passed and 0 < found.welfare - rough.welfare < 1e-3
+
+
+def test_a_wall_is_found_although_a_start_put_a_subsidy_in_that_bracket():
+    random = np.random.default_rng(43)
+    count = random.choice([4, 6, 6, 10, 15])
+    wages, masses = np.sort(np.exp(random.normal(0, 0.65, count))), random.uniform(1, 4, count)
+    _, floor, least_rate = random.uniform([0, 0.45, -0.2], [1, 0.65, 0.1])
+    economy = replace(
+        under_a_cap_and_a_floor(wages, masses, 0.5, floor),
+        limits=mm.Limits(min_marginal_rate=least_rate, min_consumption=floor),
+    )
+    wall = mm.Brackets(thresholds=[0, 0.77, 1.36], rates=[0.694, 1, 0.125])
+    rough = mm.evaluate(economy, wall, close_budget="grant")
+    assert rough.consumption.min() > floor
+    found = run(economy, "ramsey", brackets=3)
+    assert found.certificate.passed and 0 < found.welfare - rough.welfare < 3e-3
+
+
+@pytest.mark.parametrize("lowest_wage", [0, 0.5])
+def test_with_a_grant_of_zero_the_linear_rate_just_pays_for_spending(lowest_wage):
+    wages = np.array([lowest_wage, 1, 2])
+    economy = mm.Economy(
+        types=mm.Types(wages=wages, masses=[1, 1, 1]),
+        preferences=mm.Separable(risk_aversion=0.7, frisch=0.5),
+        government=mm.Government(spending=0.15),
+        participation=mm.Participation(mean_cost=0.4),
+        limits=mm.Limits(grant=0),
+    )
+
+    def revenue(rate):
+        hours = ((1 - rate) * wages) ** (0.3 / 2.7)
+        working = -np.expm1(-(hours**3) * (1 / 0.3 - 1 / 3) / 0.4)
+        return rate * np.mean(working * wages * hours)
+
+    found = run(economy, "ramsey", family="linear")
+    assert found.certificate.passed and found.tax.grant == 0
+    assert found.tax.rate == pytest.approx(brentq(lambda t: revenue(t) - 0.15, 0, 0.5), abs=1e-9)
+    assert found.parameters["limits"]["grant"]["shadow_price"] is None
