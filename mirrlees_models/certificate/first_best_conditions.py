@@ -68,7 +68,7 @@ def first_best_errors(economy: Economy, consumption: Array, income: Array) -> tu
 def without_grants(allocation: Allocation) -> Rows:
     """Return the types to which the planner gives no grant, where utility is steep at 0."""
     economy = allocation.economy
-    if not has_steep_corner(economy) or economy.welfare.maximin or economy.limits.grant is not None:
+    if not has_steep_corner(economy):
         return allocation.rows[:0]
     counted = economy.choices.divided & (economy.masses > 0) & (allocation.employment > 0)
     return np.flatnonzero(counted & (grants_of(allocation) == 0))

@@ -13,6 +13,7 @@ from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.planner.failures import (
     check_affordable,
     check_computable,
+    check_decided,
     check_handed_back,
     no_solution,
 )
@@ -52,6 +53,7 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
     problem, economy = planner.problem, planner.economy
     for feature in economy.features:
         feature.check_feasible(economy)
+    check_decided(economy)
     check_affordable(economy, incentives=not problem.mechanism.sees_wages)
     starts = search.run(planner)
     allocation, certificate = _certified(starts[0])

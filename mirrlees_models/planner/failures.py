@@ -10,7 +10,13 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.equilibrium.baseline import BALANCED, spending
-from mirrlees_models.errors import Infeasible, InvalidEconomy, MirrleesError, NotConverged
+from mirrlees_models.errors import (
+    Infeasible,
+    InvalidEconomy,
+    MirrleesError,
+    NotApplicable,
+    NotConverged,
+)
 from mirrlees_models.planner.problem import PlannerProblem
 from mirrlees_models.results.solution import Solution
 from mirrlees_models.solver.ipopt.rounds import Round
@@ -90,6 +96,20 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
         raise Infeasible(
             f"Spending is {spending(economy):.6g}, but at most {most:.6g} can be raised before "
             "someone's consumption falls to the disutility of work. Lower government.spending."
+        )
+
+
+def check_decided(economy: Economy) -> None:
+    """Refuse an economy in which welfare is the same whatever the planner does."""
+    if not economy.welfare.maximin or economy.limits.grant is None:
+        return
+    at_home = (economy.choices.divided | (economy.wages == 0))[economy.masses > 0]
+    # With other traits, a worker may be worse off than those who live on the grant.
+    if at_home.all() or (at_home.any() and not economy.traits):
+        raise NotApplicable(
+            "Those who live on the grant are the worst off, so under maximin limits.grant fixes "
+            "welfare, and all allocations that pay for spending are equally good. Remove "
+            "limits.grant to find the highest grant, or choose another welfare.criterion."
         )
 
 

@@ -7,9 +7,12 @@ import numpy as np
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy, require_supported
 from mirrlees_models.economy.feature import Property
-from mirrlees_models.errors import NotApplicable
+from mirrlees_models.equilibrium.baseline import spending
+from mirrlees_models.errors import Infeasible, NotApplicable
+from mirrlees_models.planner.first_best_start import most_revenue
 from mirrlees_models.planner.model import build_for_user
 from mirrlees_models.planner.problem import Mechanism, PlannerProblem
+from mirrlees_models.planner.starts import first_start
 
 
 def first_best_model(economy: Economy, *, form: str = "convex") -> Any:
@@ -39,6 +42,8 @@ class FirstBest(Mechanism):
 
     def explain_failure(self, last: Allocation) -> None:
         economy, counted = last.economy, last.economy.masses > 0
+        if economy.participation and economy.choices.can_idle and not economy.population.hours:
+            _check_revenue(economy)
         idle = counted & (last.income <= 1e-10 * last.output) & (economy.wages > 0)
         if (grant := economy.limits.grant) is not None and (last.consumption[idle] > grant).any():
             raise NotApplicable(
@@ -53,6 +58,14 @@ class FirstBest(Mechanism):
                 f"With this one the planner leaves wage {economy.wages[starved][-1]:g} nothing at "
                 "all. Make it concave, as by taking its logarithm, or set limits.min_consumption."
             )
+
+
+def _check_revenue(economy: Economy) -> None:
+    if (most := most_revenue(first_start(economy))) < spending(economy):
+        raise Infeasible(
+            f"Spending is {spending(economy):.6g}, but at most {most:.6g} can be raised from those "
+            "who choose to work, even with no grant. Lower government.spending."
+        )
 
 
 def _check_exists(economy: Economy) -> None:

@@ -9,6 +9,7 @@ A candidate is two numbers: the *base* that a type consumes, and a *share*. That
 income that it also keeps or, for couples, the share of a second income that is taxed.
 """
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,8 @@ _SHARES = np.append([0.01, 0.04], np.linspace(0.1, 1.2, 9))
 _STRIDES = np.reshape(np.meshgrid([0, -1, 1, -2, 2], [0, -1, 1, -2, 2]), (2, 1, -1))
 _FIRST_STRIDE, _GRIDS = 0.2, 14
 _NEWTON_STEPS = 4
+# The search for revenue: its first reach in logs, how many grids, and how much finer each is.
+_WIDEST, _ZOOMS, _ZOOM = 30.0, 4, 30
 # Shares of a type, or of its consumption.
 _SMALL, _FLAT = 1e-3, 1e-7
 # The search finds the slopes of welfare to within this share.
@@ -43,8 +46,8 @@ def searched_start(rough: Allocation) -> Allocation | None:
     if rows.size > _MOST_TYPES:
         return None
     bases, kinds = (economy.masses @ rough.consumption) * _BASES, [_SHARES]
-    if _may_give_no_grant(economy):
-        # A share of 0 stands for no grant at all, with which a type can be made to work.
+    if _may_force_work(economy):
+        # A share of 0 stands for the least grant that is allowed.
         kinds.append(np.zeros(1))
     grids = [
         np.reshape(np.meshgrid(bases, shares), (2, 1, -1)).repeat(rows.size, axis=1)
@@ -63,15 +66,32 @@ def searched_start(rough: Allocation) -> Allocation | None:
             grids[k] = part[:2, rows, best, None] * np.exp(strides[k] * _STRIDES)
     best = scores.argmax(axis=1)
     found = [amount[rows, best] for amount in amounts]
-    if len(kinds) > 1 and economy.limits.grant is None and has_steep_corner(economy):
+    if has_steep_corner(economy):
         found[2] = _settled_grants(economy, *found[:3])
     return Allocation.of_options(economy, *found)
 
 
-def _may_give_no_grant(economy: Economy) -> bool:
-    """Return whether a grant of 0 can be best. Under maximin, those on it would be worst off."""
-    has_a_floor = economy.limits.min_consumption or economy.welfare.maximin
-    return economy.choices.can_idle and not has_a_floor
+@np.errstate(all="ignore")
+def most_revenue(rough: Allocation) -> float:
+    """Return the most that can be raised under a cost of working, when nobody gets a grant."""
+    economy, types = rough.economy, rough.rows[:, None]
+    logs, reach = np.log(rough.output) + 0.0 * types, _WIDEST
+    for _ in range(_ZOOMS):
+        logs = logs + np.linspace(-reach, reach, 2 * _ZOOM + 1)
+        at_work = _undistorted(rough, np.exp(logs), _share_for_work(economy))
+        accounts = accounts_of(economy, types, *at_work, 0 * logs, 0 * logs)
+        revenue = np.nan_to_num(accounts.earned - accounts.spent)
+        logs, reach = logs[types, revenue.argmax(axis=1)[:, None]], reach / _ZOOM
+    return float(economy.masses @ revenue.max(axis=1).clip(min=0))
+
+
+def _may_force_work(economy: Economy) -> bool:
+    """Return whether the least grant can be best. Under maximin, it would be the worst lot."""
+    return economy.choices.can_idle and not economy.welfare.maximin
+
+
+def _least_grant(economy: Economy) -> float:
+    return economy.limits.grant or economy.limits.min_consumption or 0.0
 
 
 def _settled_grants(economy: Economy, consumption: Array, income: Array, grants: Array) -> Array:
@@ -103,29 +123,32 @@ def _settled_grants(economy: Economy, consumption: Array, income: Array, grants:
     return np.where(near & (at_home < 1), np.where(loses, 0.0, roots), grants)
 
 
+def _undistorted(rough: Allocation, base: Array, kept: Any) -> list[Array]:
+    """Return the bundles with a marginal rate of 0 that leave a base and a share of income."""
+    economy, types = rough.economy, rough.rows[:, None]
+
+    def is_worth_more_work(income: Array) -> Any:
+        consumption = base + kept * income
+        return (consumption <= 0) | (economy.utility.mrs(types, consumption, income) < 1)
+
+    if economy.population.hours:
+        income = economy.population.hours * economy.wages[types] + 0 * base
+    else:
+        income = bisect(is_worth_more_work, 0 * base, 1e4 * rough.income[types] + abs(base), 36)
+    return [base + kept * income, income]
+
+
 def _bundles(rough: Allocation, base: Array, share: Array) -> list[Array]:
     """Return undistorted bundles in both options, with a row of candidates for each type."""
     economy, types, limits = rough.economy, rough.rows[:, None], rough.economy.limits
-
-    def undistorted(base: Array, kept: Any) -> list[Array]:
-        def is_worth_more_work(income: Array) -> Any:
-            consumption = base + kept * income
-            return (consumption <= 0) | (economy.utility.mrs(types, consumption, income) < 1)
-
-        if economy.population.hours:
-            income = economy.population.hours * economy.wages[types] + 0 * base
-        else:
-            income = bisect(is_worth_more_work, 0 * base, 1e4 * rough.income[types] + abs(base), 36)
-        return [base + kept * income, income]
-
-    for_work = _share_for_work(economy)
+    undistorted, for_work = partial(_undistorted, rough), _share_for_work(economy)
     if economy.couples:
         one = undistorted(base, for_work)
         return one + undistorted(one[0] - one[1] + (1 - share) * economy.couples.second_income, 1)
     base = np.maximum(base, limits.min_consumption or 0)
     if economy.migration:
         return undistorted(base, share) + [given[types] + 0 * base for given in rough.amounts[2:]]
-    grant = base * (share > 0) if limits.grant is None else np.full(base.shape, limits.grant)
+    grant = np.where((share > 0) & (limits.grant is None), base, _least_grant(economy))
     return [*undistorted(base, np.where(share > 0, share, for_work)), grant, 0 * grant]
 
 
@@ -169,9 +192,9 @@ def _scores(economy: Economy, amounts: list[Array]) -> Array:
     accounts = accounts_of(economy, rows[:, None], *amounts)
     welfare = economy.weights[:, None] * social_value(economy, rows[:, None], amounts, accounts)
     usable = np.isfinite(welfare) & ((accounts.employment > 0) | (amounts[1] == 0))
-    if _may_give_no_grant(economy) and not economy.limits.grant:
+    if _may_force_work(economy):
         # Where nearly all work, welfare is too flat to say how low the grant should be.
-        usable &= (accounts.second_share > _SMALL) | (amounts[2] == 0)
+        usable &= (accounts.second_share > _SMALL) | (amounts[2] == _least_grant(economy))
     if economy.limits.pareto_improving:
         usable &= accounts.utility >= present_equilibrium(economy).utility[:, None]
     revenue = np.nan_to_num(accounts.earned - accounts.spent)

@@ -62,7 +62,7 @@ class Mechanism:
         """Add the mechanism's constraints."""
 
     def explain_failure(self, last: Allocation) -> None:
-        """Raise `NotApplicable` if an allocation that failed its certificate shows why."""
+        """Raise an error that says why an allocation failed its certificate, if that is known."""
 
     def tax_variables(self, planner: Any) -> list[Any]:
         """Return each group's tax, if the planner chooses taxes rather than bundles."""
@@ -147,8 +147,7 @@ class PlannerProblem:
         economy = self.economy
         if not (self.mechanism.sees_wages and economy.choices.divided.any()):
             return None
-        searchable = economy.couples or (economy.participation and not economy.limits.given)
-        if economy.welfare.maximin and not searchable:
+        if economy.welfare.maximin and (economy.migration or economy.limits.pareto_improving):
             return None
         return searched_start(self.start)
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from researchers import grid_of, researchers_economy
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
@@ -199,3 +200,68 @@ def test_under_maximin_each_type_pays_the_most_that_it_can_beside_one_grant():
             loss, start, args=row.wage, method="Nelder-Mead", bounds=[(1e-3, None)] * 2, tol=1e-10
         )
         assert [row.consumption, row.income] == pytest.approx(best.x, rel=1e-5)
+
+
+def test_where_nearly_all_work_the_grant_is_the_floor_on_consumption():
+    drawn = researchers_economy(57)
+    economy = replace(
+        drawn,
+        types=grid_of(drawn.types.distribution, 200),
+        preferences=replace(drawn.preferences, risk_aversion=0.2),
+        participation=mm.Participation(mean_cost=0.857),
+        limits=mm.Limits(min_consumption=0.1),
+    )
+    found = mm.solve(economy, "first-best")
+    assert found.certificate.passed
+    # Workers who pay tax make a higher grant a loss, since it draws some of them home.
+    table = found.table.query("employment > 1 - 1e-7 and income > consumption")
+    assert len(table) and table["grant"].to_numpy() == pytest.approx(0.1)
+
+
+def test_a_floor_that_maximin_meets_anyway_changes_nothing():
+    wages = mm.Lognormal(log_mean=0, log_standard_deviation=0.7)
+    economy = replace(
+        ECONOMY,
+        types=mm.WageGrid(distribution=wages, count=60),
+        preferences=mm.GHH(risk_aversion=0.7, frisch=1.5),
+        participation=mm.Participation(cost=mm.LogisticCost(location=0.2, scale=0.2)),
+        welfare=mm.Welfare(criterion="maximin"),
+    )
+    free = mm.solve(economy, "first-best")
+    floor = mm.Limits(min_consumption=free.table["grant"].min() / 2)
+    found = mm.solve(replace(economy, limits=floor), "first-best")
+    assert found.certificate.passed and found.welfare == pytest.approx(free.welfare, abs=1e-9)
+
+
+@pytest.mark.parametrize("criterion", ["utilitarian", "maximin"])
+def test_spending_beyond_what_workers_will_pay_is_infeasible(criterion):
+    def loss(bundle, wage):
+        consumption, income = bundle
+        gap = consumption**0.8 / 0.8 - (income / wage) ** 3 / 3
+        return np.expm1(-max(gap, 0) / 0.5) * (income - consumption)
+
+    most = -np.mean(
+        [
+            minimize(loss, [wage / 2, wage], args=wage, method="Nelder-Mead", tol=1e-10).fun
+            for wage in ECONOMY.wages
+        ]
+    )
+    economy = replace(steep_economy(0.2), welfare=mm.Welfare(criterion=criterion))
+    within, beyond = (
+        replace(economy, government=mm.Government(spending=share * most)) for share in (0.99, 1.01)
+    )
+    assert mm.solve(within, "first-best").certificate.passed
+    with pytest.raises(mm.Infeasible, match=f"at most {most:.6g} can be raised"):
+        mm.solve(beyond, "first-best")
+
+
+@pytest.mark.parametrize("method", ["mirrlees", "first-best"])
+@pytest.mark.parametrize("grant", [0, 0.05])
+def test_under_maximin_a_fixed_grant_leaves_nothing_to_choose(method, grant):
+    economy = replace(
+        steep_economy(0.7), welfare=mm.Welfare(criterion="maximin"), limits=mm.Limits(grant=grant)
+    )
+    unable = replace(economy, participation=None, types=mm.Types(wages=[0, 1], masses=[1, 1]))
+    for each in economy, unable:
+        with pytest.raises(mm.MirrleesError, match="equally good"):
+            mm.solve(each, method)

@@ -34,11 +34,17 @@ def grants_of(allocation: Allocation) -> Array:
 
 
 def has_steep_corner(economy: "Economy") -> bool:
-    """Return whether a grant of 0 can be best although some live on it, where utility has no slope.
+    """Return whether the first best may choose a grant of 0, where utility's slope is infinite.
 
     Even a tiny grant is then worth much more than none, so 0 must be reached exactly.
     """
     if economy.participation is None or not economy.utility.is_common:
+        return False
+    if (
+        economy.welfare.maximin
+        or economy.limits.min_consumption
+        or economy.limits.grant is not None
+    ):
         return False
     in_utility = getattr(economy.participation.cost, "paid_in", "utility") == "utility"
     return in_utility and 0 < economy.preferences.risk_aversion < 1
@@ -87,13 +93,15 @@ class NotWorking(Option):
         start = max(float(grants_of(problem.start)[0]), least)
         planner.variable("out_of_work", np.unique(_places(planner)).tolist(), least, start)
         grants, close = _grants(planner), problem.close_start
+        owed = economy.population.costs[:, 0] > 0
+        if close is not None:
+            owed &= grants_of(close) > 0
 
         def outside_option(i: int) -> Any:
             level = fixed
             if economy.wages[i] == 0:
                 return planner.bundle(i)[0] == grants[i]
-            owed = economy.population.costs[i, 0] and (close is None or grants_of(close)[i] > 0)
-            if problem.mechanism.sees_wages and fixed is None and not owed:
+            if problem.mechanism.sees_wages and fixed is None and not owed[i]:
                 # A planner who sees a type needs no grant for it if it is to be made to work.
                 level = 0.0
                 grants[i].setlb(level)
