@@ -380,16 +380,17 @@ def test_a_users_payoff_and_a_limit_on_rates_are_generated_in_one_loop():
     assert "no_detour" in found.multipliers
 
 
-def with_a_floor(count):
+def with_a_floor(count, floor=0.3):
     economy = mm.load("heathcote-tsujiyama", types=count, overrides={"types.continuum": False})
     model = mm.mirrlees_model(economy)
-    model.floor = pyo.Constraint(expr=model.consumption[0] >= 0.3)
+    model.floor = pyo.Constraint(expr=model.consumption[0] >= floor)
     return economy, model
 
 
-def test_the_central_path_solves_a_large_model_with_a_floor_on_its_rarest_type():
-    economy, model = with_a_floor(2500)
-    found, limited = run(model), run(replace(economy, limits=mm.Limits(min_consumption=0.3)))
+@pytest.mark.parametrize("floor", [0.3, 0.45])
+def test_the_central_path_solves_a_large_model_with_a_floor_on_its_rarest_type(floor):
+    economy, model = with_a_floor(2500, floor)
+    found, limited = run(model), run(replace(economy, limits=mm.Limits(min_consumption=floor)))
     assert (found.stages[0].engine, found.stages[0].status) == ("central path", "solved")
     assert found.certificate.passed and limited.certificate.passed
     assert found.income == pytest.approx(limited.income, rel=1e-8)

@@ -74,9 +74,17 @@ def test_the_central_path_steps_in_where_ipopt_gives_up(monkeypatch):
     assert found.certificate.passed and found.income == pytest.approx(expected.income, rel=1e-9)
 
 
-def test_the_crossovers_second_shift_copes_with_dependent_constraints():
+def test_the_crossovers_large_shift_copes_with_dependent_constraints():
     types, limits = grid_of(SURVEYED.types.distribution, 2001), mm.Limits(pareto_improving=True)
     assert run(replace(SURVEYED, types=types, limits=limits)).certificate.passed
+
+
+def test_the_crossover_starts_with_that_shift_where_types_do_not_work():
+    leisure = mm.CustomUtility(expression="log(consumption) + log(1 - hours / 2)")
+    grid = {"types.count": 1000, "types.continuum": False}
+    found = run(replace(mm.load("heathcote-tsujiyama", overrides=grid), preferences=leisure))
+    assert found.certificate.passed and not found.income[:50].any()
+    assert [stage.status for stage in found.stages if stage.engine == "crossover"] == ["solved"]
 
 
 @pytest.mark.parametrize("wage_power", [0, 1.5])
@@ -101,12 +109,8 @@ REMEDIES = {
         "mirrlees",
         -2.215307199,
     ),
-    "the central path after it": (
-        with_participation(108, (3, 5, 10, 30)),
-        "first-best",
-        -0.862025816,
-    ),
-    "the finest run": (with_participation(18, (3, 5, 10)), "first-best", 72.180253314),
+    "the central path after it": (with_participation(164, (3, 5, 10)), "first-best", 26.769020378),
+    "the finest run": (with_participation(180, (3, 5, 10)), "first-best", 1.105919904),
 }
 
 

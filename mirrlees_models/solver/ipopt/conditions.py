@@ -53,10 +53,13 @@ class Conditions:
         columns = np.concatenate([hessian.columns, self.columns, self.rows + self.count])
         return BorderedSolver(rows, columns, self.count + self.lower.size)
 
-    def at(self, x: Array, multipliers: Array) -> "Linearisation":
-        """Return the rows and their slopes at a point."""
-        functions = self.program.functions
-        slopes, ones = functions.slopes(x, self.program.least_sizes), np.ones(self.count)
+    def at(self, x: Array, multipliers: Array, *, judging: bool = True) -> "Linearisation":
+        """Return the rows and their slopes at a point.
+
+        Unless errors are to be judged there, the terms' sizes a little way off are not needed.
+        """
+        functions, ones = self.program.functions, np.ones(self.count)
+        slopes = functions.slopes(x, self.program.least_sizes if judging else None)
         columns = functions.jacobian_pattern.columns[self.split :]
         gradient, gross_gradient = np.zeros((2, self.count))
         gradient[columns] = slopes.net[self.split :]

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import structural_rank
 
 from mirrlees_models._support.stages import Stage, record
 from mirrlees_models._support.values import Array
@@ -53,13 +55,21 @@ def cross_over(
     most_steps = _MOST_STEPS
     if one_row_at_a_time:
         rule, most_steps = _one_at_a_time, min(100 + 10 * x.size, 1_000_000 // x.size)
-    for dual_shift in DUAL_SHIFTS:
+    for dual_shift in sorted(DUAL_SHIFTS, reverse=_surely_dependent(conditions, sides)):
         point, taken = _iterate(conditions, x, multipliers, sides, rule, dual_shift, most_steps)
         record(Stage("crossover", x.size, taken, "solved" if point else "failed"))
         # Another shift would not cure a long search that ran out of steps.
         if point or (one_row_at_a_time and taken == most_steps):
             break
     return point
+
+
+def _surely_dependent(conditions: Conditions, sides: Sides) -> bool:
+    """Return whether some binding rows outnumber their variables, as for types who do not work."""
+    binds = (sides != 0) | conditions.is_equality
+    places = conditions.rows, conditions.columns
+    pattern = csr_array((np.ones(places[0].size), places), (binds.size, conditions.count))
+    return bool(structural_rank(pattern[binds]) < binds.sum())
 
 
 def _iterate(
