@@ -87,11 +87,9 @@ def _eliminate(form: csr_array, rows: csr_array, dense_rows: Array) -> Array | N
     bases: list[tuple[slice, Array]] = []
     for block, coupling, ending, needed in _blocks(form, rows):
         size, old = block.stop - block.start, len(values)
-        values = np.block(
-            [[values, np.zeros((old, size))], [np.zeros((size, len(reduced))), np.eye(size)]]
-        )
+        values = _beside(values, np.eye(size))
         half = values[old:].T @ (coupling @ values)
-        reduced = np.pad(reduced, (0, size)) + half + half.T
+        reduced = _beside(reduced, np.zeros((size, size))) + half + half.T
         sums = np.hstack([sums, dense_rows[:, block]])
         imposed = ending @ values
         if block.stop == form.shape[0]:
@@ -110,6 +108,14 @@ def _eliminate(form: csr_array, rows: csr_array, dense_rows: Array) -> Array | N
         reduced, values, sums = kept.T @ reduced @ kept, values[needed] @ kept, sums @ kept
         bases.append((block, kept))
     return None
+
+
+def _beside(first: Array, second: Array) -> Array:
+    """Return `scipy.linalg.block_diag` of two matrices, in a fraction of its time."""
+    height, width = first.shape
+    both = np.zeros((height + second.shape[0], width + second.shape[1]))
+    both[:height, :width], both[height:, width:] = first, second
+    return both
 
 
 def _blocks(form: csr_array, rows: csr_array) -> Iterator[tuple[slice, Array, Array, Any]]:

@@ -175,7 +175,7 @@ def _solve_changed(model: Any, settings: dict[str, Any]) -> tuple[Solution, Roun
     typical = float(np.median([h.value for h in model.disutility.values() if h.value] or [1.0]))
 
     def least_size(variable: Any) -> float:
-        return LEAST_SIZE * (typical if variable.parent_component().local_name in _VARIABLES else 1)
+        return LEAST_SIZE * (typical if variable.local_name in _VARIABLES else 1)
 
     claims = DistantClaims(model)
     optimum = optimum_as_it_stands(model, [claims], least_size, **settings)

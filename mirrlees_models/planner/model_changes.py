@@ -70,8 +70,8 @@ class Changes(Differences):
         return in_model and variable.name not in self.own_names
 
     def least_size(self, variable: Any) -> float:
-        """Return a variable's least size. Ours need none, and can be far smaller than a user's."""
-        return LEAST_SIZE if self.is_added(variable.parent_component()) else 0.0
+        """Return a component's least size. Ours need none, and can be far smaller than a user's."""
+        return LEAST_SIZE if self.is_added(variable) else 0.0
 
     def _keeps_utility(self, model: Any) -> bool:
         """Return whether the model shows that households still have the economy's utility."""
@@ -94,8 +94,9 @@ class Changes(Differences):
             if ours.ctype is pyo.Expression and getattr(theirs, "ctype", None) is pyo.Expression:
                 if set(theirs.keys()) != set(ours.keys()):
                     return False
-                others = (i for i in ours if not self.same_tree(ours[i], theirs[i]))
-                if not all(are_equal(form(theirs[i]), form(ours[i])) for i in others):
+                if self.same_trees(list(ours.values()), [theirs[i] for i in ours]):
+                    continue
+                if not all(are_equal(form(theirs[i]), form(ours[i])) for i in ours):
                     return False
         return True
 

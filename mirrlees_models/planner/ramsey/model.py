@@ -33,7 +33,7 @@ from mirrlees_models.results.solution import Solution
 from mirrlees_models.solver.ipopt.backends import choose_backend, showing_ipopt_log
 from mirrlees_models.solver.user_models.certificate import Verdict, judge_point
 from mirrlees_models.solver.user_models.declaration import attach, blocks_with_payoffs
-from mirrlees_models.solver.user_models.optimum import MOST_MOVES, better_nearby
+from mirrlees_models.solver.user_models.optimum import MOST_MOVES, better_nearby, least_sizes
 from mirrlees_models.solver.user_models.pyomo_values import fill_duals, warn_of_unfilled_duals
 
 # The search writes these afresh whenever households change segments.
@@ -151,9 +151,7 @@ class ChangedSearch(SegmentSearch):
 
     def judged(self, best: Candidate, changes: Changes) -> tuple[Candidate, Verdict]:
         """Return the best tax, after leaving any saddle point, and the verdict on it."""
-        sizes = np.array(
-            [changes.least_size(variable) for variable in best.attempt.program.variables]
-        )
+        sizes = least_sizes(best.attempt.program, changes.least_size)
         program = replace(best.attempt.program, least_sizes=sizes)
         # The households' rows have been rewritten since, and their choices are checked directly.
         lasting = [

@@ -96,7 +96,7 @@ def judge_point(program: Program, objective: Any, point: Point, rows: Any = None
         program, objective, point.multipliers * binding
     ):
         return Verdict(replace(certificate, claim="global optimum"), shares)
-    curvature = examine(program, point)
+    curvature = examine(here)
     failure = _SECOND_ORDER_FAILURES.get(curvature.shape)
     if failure and curvature.direction is not None:
         name = _name(program.variables[int(np.argmax(np.abs(curvature.direction) / here.sizes))])

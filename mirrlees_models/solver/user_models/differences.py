@@ -8,6 +8,8 @@ make, so what is written exactly as in the new model is left out.
 import math
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
+from itertools import chain, compress, repeat
+from operator import is_
 from typing import Any
 
 import pyomo.environ as pyo
@@ -16,6 +18,7 @@ from pyomo.core.expr import UnaryFunctionExpression
 
 from mirrlees_models.errors import InvalidEconomy
 from mirrlees_models.solver.ipopt.compiler import check_components, compile_rows, only_objective
+from mirrlees_models.solver.ipopt.matching import arguments_of
 from mirrlees_models.solver.user_models.declaration import blocks_with_payoffs
 from mirrlees_models.solver.user_models.normal_form import (
     Form,
@@ -101,38 +104,62 @@ class Differences:
             rewritten |= not all(_is_unmoved(ours, side, factor) for side, factor in found)
         self.changed = bool(self.extra_gain or self.relaxed or self.restricted or rewritten)
 
-    def same_tree(self, ours: Any, theirs: Any) -> bool:
-        """Return whether two expressions are written alike, node for node."""
-        if self._twins.get(id(ours)) is theirs:
-            return True
-        kind = ours.__class__
-        if kind is not theirs.__class__:
+    def same_trees(self, ours: list[Any], theirs: list[Any]) -> bool:
+        """Return whether two lists of expressions are written alike, node for node.
+
+        All the nodes of one class and depth are compared at once, as the compiler reads them.
+        """
+        kinds = list(map(type, ours))
+        if kinds != list(map(type, theirs)):
             return False
-        if kind in native_numeric_types:
+        for kind in set(kinds):
+            chosen = list(map(is_, kinds, repeat(kind)))
+            if not self._same_nodes(list(compress(ours, chosen)), list(compress(theirs, chosen))):
+                return False
+        return True
+
+    def _same_nodes(self, ours: list[Any], theirs: list[Any]) -> bool:
+        """Like `same_trees`, for nodes that are all of one class."""
+        first = ours[0]
+        if first.__class__ in native_numeric_types:
             return ours == theirs
-        if not ours.is_potentially_variable():
-            return pyo.value(ours) == pyo.value(theirs)
-        if ours.is_variable_type():
+        if first.is_variable_type():
+            return all(map(is_, map(self._twins.get, map(id, ours)), theirs))
+        if not first.is_potentially_variable():
+            return list(map(pyo.value, ours)) == list(map(pyo.value, theirs))
+        if first.is_named_expression_type():
+            return self._same_definitions(ours, theirs)
+        if first.__class__ is UnaryFunctionExpression and (
+            [node.getname() for node in ours] != [node.getname() for node in theirs]
+        ):
             return False
-        if kind is UnaryFunctionExpression and ours.getname() != theirs.getname():
+        own, other = list(map(arguments_of, ours)), list(map(arguments_of, theirs))
+        return list(map(len, own)) == list(map(len, other)) and self.same_trees(
+            list(chain.from_iterable(own)), list(chain.from_iterable(other))
+        )
+
+    def _same_definitions(self, ours: list[Any], theirs: list[Any]) -> bool:
+        """Compare each pair of named expressions once, since it may stand in very many places."""
+        pairs = {
+            (id(own), id(other)): (own.expr, other.expr)
+            for own, other in zip(ours, theirs, strict=True)
+            if self._twins.get(id(own)) is not other
+        }
+        if not self.same_trees(*([pair[side] for pair in pairs.values()] for side in (0, 1))):
             return False
-        first, second = ours.args, theirs.args
-        same = len(first) == len(second) and all(map(self.same_tree, first, second))
-        if same and ours.is_named_expression_type():
-            self._twins[id(ours)] = theirs  # It stands in several places.
-        return same
+        self._twins.update(zip(map(id, ours), theirs, strict=True))
+        return True
 
     def _has_untouched(self, model: Any, ours: Any) -> bool:
         theirs = model.find_component(ours.name)
         if getattr(theirs, "ctype", None) is not pyo.Constraint or not len(ours):
             return False
-        return list(ours) == list(theirs) and all(
-            row.active and self.same_tree(own.expr, row.expr)
-            for own, row in zip(ours.values(), theirs.values(), strict=True)
-        )
+        relations = [row.expr for row in theirs.values() if row.active]
+        own = [row.expr for row in ours.values()]
+        return list(ours) == list(theirs) and self.same_trees(own, relations)
 
     def _extra_gain(self, ours: Any, theirs: Any) -> Form:
-        if ours.sense == theirs.sense and self.same_tree(ours.expr, theirs.expr):
+        if ours.sense == theirs.sense and self.same_trees([ours.expr], [theirs.expr]):
             return {}
         compile_rows([theirs])
         our_gain, gain = (

@@ -239,11 +239,19 @@ def better_nearby(
 def ready_to_solve(program: Program, model: Any, least_size: Callable[[Any], float]) -> Program:
     """Return a user's program, checked, and with a start at which it has values and slopes.
 
-    `least_size` gives the size at which a variable is measured when it is nearer to 0 than that.
+    `least_size` gives the size at which a component's variables are measured when nearer to 0.
     """
     _check_fixed_variables(model)
-    sizes = np.array([least_size(variable) for variable in program.variables])
+    sizes = least_sizes(program, least_size)
     return replace(program, least_sizes=sizes, start=_usable_start(program, only_objective(model)))
+
+
+def least_sizes(program: Program, least_size: Callable[[Any], float]) -> Array:
+    """Return each column's least size, given that of a Pyomo `Var` as a whole."""
+    components = [variable.parent_component() for variable in program.variables]
+    distinct = {id(component): component for component in components}
+    sizes = {key: least_size(component) for key, component in distinct.items()}
+    return np.array([sizes[id(component)] for component in components])
 
 
 def _check_fixed_variables(model: Any) -> None:

@@ -4,11 +4,12 @@ import math
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import pairwise
+from operator import sub
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.var import VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from mirrlees_models._support.values import Array
@@ -93,15 +94,21 @@ def _excess(relation: Any) -> float:
         return math.inf
     if isinstance(relation, pyo.expr.EqualityExpression):
         return abs(sides[0] - sides[1])
-    return max([0.0, *(low - high for low, high in pairwise(sides))])
+    return max(0.0, *map(sub, sides, sides[1:]))
 
 
 def _value(node: Any) -> Any:
     """Return `pyo.value(node)`, whose walker takes far longer to set up than a short sum takes."""
-    if node.__class__ is LinearExpression:
+    kind = node.__class__
+    if kind is float:
+        return node
+    if kind is VarData:
+        return node.value
+    if kind is LinearExpression:
         return sum(map(_value, node.args))
-    if node.__class__ is MonomialTermExpression:
-        return pyo.value(node.args[0]) * node.args[1].value
+    if kind is MonomialTermExpression:
+        factor, variable = node.args
+        return _value(factor) * variable.value
     return pyo.value(node)
 
 

@@ -12,9 +12,9 @@ from scipy.sparse import csr_array, diags_array
 
 from mirrlees_models._support.curvature import descent_direction
 from mirrlees_models._support.values import Array
-from mirrlees_models.solver.ipopt.conditions import Conditions, Linearisation
+from mirrlees_models.solver.ipopt.conditions import Linearisation
 from mirrlees_models.solver.ipopt.options import BINDING_SLACK
-from mirrlees_models.solver.ipopt.program import Point, Program
+from mirrlees_models.solver.ipopt.program import Program
 
 # A curvature or a multiplier below this share of its terms cannot be told from 0.
 _NEGLIGIBLE = 1e-6
@@ -42,11 +42,9 @@ class Curvature:
     direction: Array | None = None
 
 
-def examine(program: Program, point: Point) -> Curvature:
+def examine(here: Linearisation) -> Curvature:
     """Return the curvature at a point that meets the first-order conditions."""
-    conditions = Conditions(program)
-    here = conditions.at(point.x, conditions.joined(point))
-    hessian, jacobian, scale = _scaled(here, point)
+    conditions, (hessian, jacobian, scale) = here.conditions, _scaled(here)
     # An error of e in the first-order conditions can leave one of sqrt(e) in a flat curvature.
     tolerance = max(_NEGLIGIBLE, 10 * here.residual() ** 0.5)
     held = conditions.is_equality | (np.abs(here.multipliers) > _NEGLIGIBLE * here.multiplier_sizes)
@@ -92,19 +90,20 @@ def nearby_starts(program: Program, x: Array, curvature: Curvature) -> Iterator[
                 yield x + step
 
 
-def _scaled(here: Linearisation, point: Point) -> tuple[Any, Any, Array]:
+def _scaled(here: Linearisation) -> tuple[Any, Any, Array]:
     """Return the Hessian and the Jacobian, in units that make their terms about 1."""
     conditions, program = here.conditions, here.conditions.program
-    functions, weights = program.functions, np.append(point.multipliers, 1.0)
+    functions = program.functions
+    weights = np.append(here.multipliers[: conditions.constraint_count], 1.0)
     assert program.least_sizes is not None
     terms = functions.hessian_pattern.matrix(
-        functions.hessian_sizes(point.x, weights, program.least_sizes)
+        functions.hessian_sizes(here.x, weights, program.least_sizes)
     )
     # On a fine grid, linear terms that cancel dwarf the curved ones, and would make all look flat.
     curved = terms @ here.sizes
     share = np.where(curved > 0, _NEGLIGIBLE, 1.0)
     scale = np.sqrt(here.sizes / (share * here.condition_sizes + curved))
-    hessian = functions.hessian_pattern.matrix(functions.hessian(point.x, weights))
+    hessian = functions.hessian_pattern.matrix(functions.hessian(here.x, weights))
     slopes = np.nan_to_num(here.slopes, posinf=0.0, neginf=0.0) * scale[conditions.columns]
     size = conditions.lower.size, scale.size
     jacobian = csr_array((slopes, (conditions.rows, conditions.columns)), size)
