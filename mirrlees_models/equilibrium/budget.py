@@ -106,7 +106,8 @@ def close_budget(
             f"Whatever its {closure}, this tax falls {-surplus(low):.6g} or more short of "
             "spending. Lower spending, or change the tax."
         )
-    high = next((low + step for step in _STEPS if surplus(low + step) < 0), None)
+    known = sorted(point for point in tried if point > low)
+    high = next((p for p in (*known, *(low + step for step in _STEPS)) if surplus(p) < 0), None)
     if high is None or surplus(high) == -math.inf:
         raise NotConverged(
             f"No {closure} was found that spends this tax's surplus. Close the budget another way.",

@@ -1,13 +1,14 @@
 """The Mirrlees problem: the planner sees incomes, but not wages."""
 
-import math
 from itertools import pairwise
 from typing import Any
 
+import numpy as np
 import pyomo.core as pyo
 
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.errors import NotApplicable
 from mirrlees_models.planner.model import Planner, build_for_user
 from mirrlees_models.planner.problem import Mechanism, PlannerProblem
@@ -85,15 +86,17 @@ def local_pairs(problem: PlannerProblem) -> tuple[dict[int, int], dict[int, int]
     below = {high: low for low, high in pairs if owners[low] != owners[high] and high not in cells}
     if not problem.single_crossing:
         return below, {}
-    return below, {low: high for high, low in below.items() if _can_reach(problem, low, high)}
+    low, high = np.array([list(below.values()), list(below)], dtype=np.int64)
+    able = _can_reach(problem, low, high)
+    return below, dict(zip(low[able].tolist(), high[able].tolist(), strict=True))
 
 
-def _can_reach(problem: PlannerProblem, i: int, j: int) -> bool:
-    """Return whether type i's utility is sure to have a value at the bundle above its own."""
+def _can_reach(problem: PlannerProblem, i: Rows, j: Rows) -> Any:
+    """Return whether each type i's utility is sure to have a value at j, the bundle above."""
     if problem.economy.features.keep(Property.COMMON_UTILITY, Property.FREE_HOURS):
         return problem.economy.wages[i] > 0
     bundle = problem.start.consumption[j], 10 * problem.start.income[j]
-    return math.isfinite(problem.economy.utility.choice_utility(i, *bundle))
+    return np.isfinite(problem.economy.utility.choice_utility(i, *bundle))
 
 
 def _check_exists(economy: Economy) -> None:
