@@ -9,7 +9,10 @@ from mirrlees_models.equilibrium.baseline import BALANCED, present_equilibrium, 
 from mirrlees_models.errors import Infeasible
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.problem import PlannerProblem
+from mirrlees_models.solver.ipopt.options import CAUTIOUS_RUN
+from mirrlees_models.solver.ipopt.program import Program, with_checked_limits
 from mirrlees_models.solver.ipopt.rounds import Round
+from mirrlees_models.solver.ipopt.solver import Engines, Outcome
 
 # A limit that is missed by less than this share may only be too tight to solve.
 _LEAST_MISS = 1e-7
@@ -59,6 +62,15 @@ def _nearest_levels(problem: PlannerProblem, free: list[Any], solve: Solve) -> d
     if (worst := max(misses.values())) < _LEAST_MISS:
         return {}
     return {limit: levels[limit] for limit in free if misses[limit] > 1e-4 * worst}
+
+
+def least_distance(program: Program, *, backend: str, max_iterations: int, **_: Any) -> Outcome:
+    """Stand in for `solve_program` where levels are brought near. One sure attempt is enough."""
+    engines = Engines(with_checked_limits(program), backend, max_iterations)
+    rough = engines.ipopt(CAUTIOUS_RUN)
+    # At a squared distance of 0 no row has a multiplier, and the crossover would wander.
+    is_zero = abs(program.objective(rough.point.x)) <= rough.duality_gap
+    return rough if is_zero else engines.crossover(rough)
 
 
 def _remedy(limit: Any, nearest: float) -> str:

@@ -1,5 +1,6 @@
 """The rounds of a planner's model from one start, in the one solve loop."""
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from mirrlees_models.planner.model import Planner
 from mirrlees_models.solver.ipopt.functions import Mask
 from mirrlees_models.solver.ipopt.program import Program, Row
 from mirrlees_models.solver.ipopt.rounds import Round, SolveLoop
-from mirrlees_models.solver.ipopt.solver import solve_program
+from mirrlees_models.solver.ipopt.solver import Outcome, solve_program
 from mirrlees_models.solver.user_models.all_pairs import pair_checks
 from mirrlees_models.solver.user_models.optimum import ready_to_solve
 
@@ -39,8 +40,8 @@ class OneStart:
     binding
         The rows that bind at the start, if it is next to the optimum. Bundles that nobody takes
         then stay where they start.
-    settings
-        The options of `solve_program`.
+    solver, settings
+        The function that solves each round's program, and its options.
     """
 
     end: Round
@@ -52,11 +53,12 @@ class OneStart:
         changes: "Changes | None" = None,
         random: np.random.Generator | None = None,
         binding: set[Row] | None = None,
+        solver: Callable[..., Outcome] = solve_program,
         **settings: Any,
     ) -> None:
         self.planner, self._start, self._changes, self._settings = planner, start, changes, settings
         self._lazy, self._binding = LazyConstraints(planner, random), binding
-        self._penalty = None
+        self._solver, self._penalty = solver, None
         if not planner.problem.single_crossing:
             self._penalty = AugmentedLagrangian(planner.economy.masses, random)
         if binding is not None and start is not None:
@@ -147,7 +149,7 @@ class OneStart:
             outcome = self._penalty.solve(program, backend, limit)
             return Round(program, outcome, failed=self._penalty.is_stuck)
         mask = self._likely_binding(program, before)
-        outcome = solve_program(program, binding=mask, **self._settings)
+        outcome = self._solver(program, binding=mask, **self._settings)
         return Round(program, outcome, outcome.failed)
 
     def _likely_binding(self, program: Program, before: Round | None) -> Mask:

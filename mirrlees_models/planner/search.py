@@ -14,7 +14,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, present_equilibrium
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.planner.conflicts import check_conflicts
+from mirrlees_models.planner.conflicts import check_conflicts, least_distance
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.one_start import OneStart
 from mirrlees_models.planner.problem import FEW_BUNDLES, PlannerProblem
@@ -99,7 +99,8 @@ class Search:
         """Raise `Infeasible` if the limits on policy conflict, unless the user cut solves short."""
 
         def solve(planner: Planner) -> Round:
-            return OneStart(planner, problem.start, **self._settings(problem), once=True).run().end
+            settings = self._settings(problem)
+            return OneStart(planner, problem.start, solver=least_distance, **settings).run().end
 
         if problem.economy.features.limits and self.max_iterations is None:
             check_conflicts(problem, solve)

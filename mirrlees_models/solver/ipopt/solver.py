@@ -92,7 +92,6 @@ def solve_program(
     warm_start: bool = False,
     is_close: bool = False,
     when_stuck: Callable[[], None] | None = None,
-    once: bool = False,
 ) -> Outcome:
     """Return the first attempt that ends at an exact solution, or else the best of them.
 
@@ -106,15 +105,8 @@ def solve_program(
         Whether the start is known to be next to the solution.
     when_stuck
         It is called if the first attempts find no feasible point, and may raise an error.
-    once
-        Whether to make only the surest attempt, for a rough least squared distance.
     """
     engines = Engines(with_checked_limits(program), choose_backend(backend), max_iterations)
-    if once:
-        rough = engines.ipopt(options.CAUTIOUS_RUN)
-        # At a squared distance of 0 no row has a multiplier, and the crossover would wander.
-        is_zero = abs(program.objective(rough.point.x)) <= rough.duality_gap
-        return rough if is_zero else engines.crossover(rough)
     inexact = []
     for outcome in filter(None, _attempts(engines, binding, warm_start, is_close, when_stuck)):
         if outcome.polished:
