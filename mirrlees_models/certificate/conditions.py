@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mirrlees_models._support.tolerances import NEARLY_BINDING
+from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation, accounts_of
 from mirrlees_models.economy.feature import Condition
 from mirrlees_models.economy.population import Rows
@@ -15,6 +16,8 @@ from mirrlees_models.equilibrium.baseline import present_equilibrium
 from mirrlees_models.equilibrium.market import labor_market
 
 _PAIRS_AT_ONCE = 1_000_000
+# Incomes, or slopes, that differ by less than this share are the same.
+_SAME = 1e-7
 
 
 def planner_conditions(
@@ -98,9 +101,31 @@ def _close_pairs(allocation: Allocation, owners: Rows) -> tuple[Rows, Rows]:
     found = []
     for members in allocation.economy.population.members:
         rows = np.unique(owners[members[allocation.economy.masses[members] > 0]])
-        for part in np.array_split(rows, 1 + rows.size**2 // _PAIRS_AT_ONCE):
-            close = _slack(allocation, part[:, None], rows) <= NEARLY_BINDING
-            i, j = np.nonzero(close & (part[:, None] != rows))
-            found.append((part[i], rows[j]))
+        bunches, ranks = _places_in_bunches(allocation, rows)
+        for part in np.array_split(np.arange(rows.size), 1 + rows.size**2 // _PAIRS_AT_ONCE):
+            i, j = np.nonzero(_slack(allocation, rows[part, None], rows) <= NEARLY_BINDING)
+            i = part[i]
+            # All pairs in a bunch bind, but those between neighbours imply the others.
+            needed = (i != j) & ((bunches[i] != bunches[j]) | (np.abs(ranks[i] - ranks[j]) <= 1))
+            found.append((rows[i[needed]], rows[j[needed]]))
     types, others = map(np.concatenate, zip(*found, strict=True))
     return types, others
+
+
+def _places_in_bunches(allocation: Allocation, rows: Rows) -> tuple[Rows, Rows]:
+    """Return a label for each type's bundle, and its rank there by its indifference curve's slope.
+
+    At one bundle, those slopes put the types in order even without single crossing.
+    """
+    bunches = _ranks(allocation.income[rows], _SAME * allocation.units[rows])
+    rates = np.nan_to_num(allocation.marginal_rate[rows], nan=-np.inf)
+    by_rate = _ranks(rates, _SAME * np.abs(1 - rates))
+    return bunches, np.unique(bunches * rows.size + by_rate, return_inverse=True)[1]
+
+
+@np.errstate(invalid="ignore")
+def _ranks(values: Array, tolerances: Array) -> Rows:
+    """Return each value's rank, which it shares with the one below if that is within tolerance."""
+    order = np.argsort(values)
+    rises = np.diff(values[order], prepend=-np.inf) > tolerances[order]
+    return np.cumsum(rises, dtype=np.int64)[np.argsort(order)]
