@@ -32,6 +32,8 @@ class Utility:
     ----------
     is_common
         Whether all types share one separable or GHH utility, for which closed forms exist.
+    differs_only_in_work
+        Whether they share one such utility but for the Frisch elasticity and the weight on work.
     constants
         What the formulas' other names stand for: one number, or one for each type.
     offset
@@ -47,6 +49,7 @@ class Utility:
         wages, traits = population.wages, population.traits
         custom, formulas = isinstance(preferences, CustomUtility), preferences._formulas(traits)
         self.is_common = not (traits or custom)
+        self.differs_only_in_work = not custom and traits.keys() <= {"frisch", "labor_weight"}
         self.constants: dict[str, Any] = {**formulas.parameters, **traits}
         self.constants["wage"] = np.maximum(wages, _NO_WAGE)
         self.welfare_formula = parse(welfare_expression or "utility")
@@ -95,13 +98,17 @@ class Utility:
         moved.constants = self.constants | {"wage": wages}
         return moved
 
+    def constant(self, name: str, rows: Any) -> Any:
+        """Return the value of a parameter or a trait, which broadcasts against these rows."""
+        given = self.constants[name]
+        return given[rows] if np.ndim(given) else given
+
     def evaluate(
         self, formula: Expression, rows: Any, arithmetic: Arithmetic, **values: Any
     ) -> Any:
         """Return a formula at `consumption` and `income`, with no regard to its domain."""
         for name in self.constants.keys() & {"wage", *formula.names} - values.keys():
-            given = self.constants[name]
-            values[name] = arithmetic["number"](given[rows] if np.ndim(given) else given)
+            values[name] = arithmetic["number"](self.constant(name, rows))
         values["hours"] = values["income"] / values["wage"]
         return formula.evaluate(values, arithmetic)
 
@@ -123,8 +130,7 @@ class Utility:
         """Return the utility of a bundle whose `choice_utility` is this."""
         if self.formula == self.choice_formula:
             return surplus
-        curvature = self.constants["risk_aversion"]
-        curvature = arithmetic["number"](curvature[rows] if np.ndim(curvature) else curvature)
+        curvature = arithmetic["number"](self.constant("risk_aversion", rows))
         if isinstance(surplus, float):
             return float(NUMPY["centred_crra"](surplus, curvature))
         return arithmetic["centred_crra"](surplus, curvature)

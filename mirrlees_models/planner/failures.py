@@ -9,6 +9,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.features.margins.extensive import margin_of
+from mirrlees_models.economy.population import Rows
 from mirrlees_models.equilibrium.baseline import BALANCED, spending
 from mirrlees_models.errors import (
     Infeasible,
@@ -28,7 +29,8 @@ def no_solution(problem: PlannerProblem, found: Round, last: Solution) -> Mirrle
     """Return the error for a search that did not converge."""
     economy, outcome = problem.economy, found.outcome
     may_be_infeasible = economy.features or _has_revenue_limit(economy)
-    if outcome.status == INFEASIBLE and may_be_infeasible:
+    # Under a high penalty, Ipopt can lose a feasible point that it had.
+    if outcome.status == INFEASIBLE and may_be_infeasible and problem.single_crossing:
         return Infeasible(_why_infeasible(economy, found))
     return NotConverged(
         f"{outcome} of round {found.number}, at a residual of {outcome.residual:.2g}. "
@@ -75,28 +77,37 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
     Without income effects there is a most: nobody's consumption can fall below the disutility
     of work under GHH utility, nor under quasi-linear utility if one could pass for a non-worker.
     """
-    known = economy.utility.is_common and economy.features.keep(Property.FIXED_WAGES)
-    if not known or economy.tagging or margin_of(economy):
+    known = economy.utility.differs_only_in_work and economy.features.keep(Property.FIXED_WAGES)
+    if not known or margin_of(economy) or economy.preferences.inner_curvature:
         return
-    preferences, kept = economy.preferences, economy.masses > 0
-    can_idle = incentives and economy.wages[kept][0] == 0
-    if preferences.inner_curvature or not (preferences.outer_curvature or can_idle):
-        return
-    kept &= economy.wages > 0
-    wages, masses = economy.wages[kept], economy.masses[kept]
-    middle = np.sqrt(wages[0] * wages[-1])
-    burden = (middle / wages) ** preferences.labor_power
-    if incentives:
-        # Each unit of effort also costs the rent that it leaves to everyone above.
-        burden[:-1] -= np.diff(burden) * np.cumsum(masses[:0:-1])[::-1] / masses[:-1]
-        burden = isotonic_regression(burden, weights=masses, increasing=False).x
-    income = middle * (middle / (preferences.labor_weight * burden)) ** preferences.frisch
-    most = masses @ income / (1 + preferences.frisch)
+    # Each kind of type on a schedule of its own raises at least what all raise on one.
+    most = sum(_most_revenue(economy, rows, incentives) for rows in economy.population.chains)
     if spending(economy) >= most:
         raise Infeasible(
             f"Spending is {spending(economy):.6g}, but at most {most:.6g} can be raised before "
             "someone's consumption falls to the disutility of work. Lower government.spending."
         )
+
+
+def _most_revenue(economy: Economy, rows: Rows, incentives: bool) -> float:
+    """Return the most that these types of one kind can pay, without income effects."""
+    can_idle = incentives and economy.wages[rows[0]] == 0
+    if not (economy.preferences.outer_curvature or can_idle):
+        return np.inf
+    if not (rows := rows[economy.wages[rows] > 0]).size:
+        return 0.0
+    wages, masses = economy.wages[rows], economy.masses[rows]
+    frisch, weight = (economy.utility.constant(name, rows) for name in ("frisch", "labor_weight"))
+    if np.ptp(frisch) or np.ptp(weight):
+        return np.inf
+    middle = np.sqrt(wages[0] * wages[-1])
+    burden = (middle / wages) ** (1 + 1 / frisch)
+    if incentives:
+        # Each unit of effort also costs the rent that it leaves to everyone above.
+        burden[:-1] -= np.diff(burden) * np.cumsum(masses[:0:-1])[::-1] / masses[:-1]
+        burden = isotonic_regression(burden, weights=masses, increasing=False).x
+    income = middle * (middle / (weight * burden)) ** frisch
+    return float(masses @ (income / (1 + frisch)))
 
 
 def check_decided(economy: Economy) -> None:
