@@ -5,7 +5,9 @@ the rest. So each bundle comes with a ray of other choices, and the best point o
 a type whom the bundle itself does not. A floor gives a ray toward lower incomes.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,11 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.crossing import has_single_crossing
 from mirrlees_models.economy.population import Rows
 
-_PAIRS_AT_ONCE = 200_000
+_PAIRS_AT_ONCE, _FIRST_BATCH = 200_000, 6
+# No constraint is near to binding if it has this share of consumption to spare.
+_FAR_WORSE = 1e-3
+# The fields of `Deviations`.
+_Points = tuple[Rows, Rows, Array, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,13 +45,15 @@ def off_menu_deviations(
 ) -> Deviations:
     """Return the best points of rays that point up (`way` is 1) or down, with slope `kept`.
 
-    Under single crossing (`local`) only neighbours' rays can tempt.
+    Under single crossing (`local`) only neighbours' rays can tempt. Rays that are far worse than
+    a type's own bundle may be left out.
     """
     local = has_single_crossing(allocation) if local is None else local
     found = [
-        _follow(allocation, way, kept, types, sources)
+        batch
         for rows in allocation.economy.population.members
         for types, sources in _pairs(allocation, rows, way, local)
+        for batch in _best_first(_Rays(allocation, way, kept, types, sources).followed())
     ]
     return Deviations(*(np.concatenate(column) for column in zip(*found, strict=True)))
 
@@ -66,32 +74,69 @@ def _pairs(allocation: Allocation, rows: Rows, way: int, local: bool) -> list[tu
     return [(np.repeat(part, sources.size), np.tile(sources, part.size)) for part in parts]
 
 
-@np.errstate(all="ignore")
-def _follow(
-    allocation: Allocation, way: int, kept: float, types: Rows, sources: Rows
-) -> tuple[Rows, Rows, Array, Array, Array]:
-    utility, start = allocation.economy.utility, allocation.row_income[sources]
-    base = allocation.row_consumption[sources] - kept * start
+@dataclass(frozen=True, eq=False)
+class _Rays:
+    """Each of these types, on the ray from its source."""
 
-    def gains_further(income: Array) -> Any:
-        slope = utility.mrs(types, base + kept * income, income)
+    allocation: Allocation
+    way: int
+    kept: float
+    types: Rows
+    sources: Rows
+
+    @cached_property
+    def start(self) -> Array:
+        return self.allocation.row_income[self.sources]
+
+    @cached_property
+    def base(self) -> Array:
+        """The consumption that each ray's line gives at an income of 0."""
+        return self.allocation.row_consumption[self.sources] - self.kept * self.start
+
+    def only(self, chosen: Any) -> "_Rays":
+        return replace(self, types=self.types[chosen], sources=self.sources[chosen])
+
+    def followed(self) -> "_Rays":
+        """Return those along which the type would move away from the source."""
+        return self.only(self._gains_further(self.start) & ((self.way > 0) | (self.start > 0)))
+
+    @np.errstate(all="ignore")
+    def best_points(self) -> _Points:
+        allocation, types, start = self.allocation, self.types, self.start
+        far = 0 * start
+        if self.way > 0:
+            far = np.maximum(start, allocation.income[types]) + 1e-9 * allocation.output
+            for _ in range(60):
+                if not (onward := self._gains_further(far)).any():
+                    break
+                far = np.where(onward, 4 * far, far)
+        income = bisect(self._gains_further, start, far, 52)
+        income = np.where(income < 1e-14 * start, 0.0, income)
+        consumption = self.base + self.kept * income
+        there = allocation.economy.utility.choice_utility(types, consumption, income)
+        gains = (there - allocation.choice_utility[types]) / allocation.units[types]
+        return types, self.sources, consumption, income, gains
+
+    @np.errstate(all="ignore")
+    def _gains_further(self, income: Array) -> Any:
+        allocation, types, way = self.allocation, self.types, self.way
+        slope = allocation.economy.utility.mrs(types, self.base + self.kept * income, income)
         # Out of reach at the ray's start, a type may come within reach further down it.
         beyond = np.isnan(slope) & (way < 0) & (income > allocation.income[types])
-        return (way * (kept - slope) > 1e-13) | beyond
+        return (way * (self.kept - slope) > 1e-13) | beyond
 
-    leaves = gains_further(start) & ((way > 0) | (start > 0))
-    types, sources, start, base = types[leaves], sources[leaves], start[leaves], base[leaves]
-    far = 0 * start
-    if way > 0:
-        far = np.maximum(start, allocation.income[types]) + 1e-9 * allocation.output
-        for _ in range(60):
-            if not (onward := gains_further(far)).any():
-                break
-            far = np.where(onward, 4 * far, far)
-    income = bisect(gains_further, start, far, 52)
-    income = np.where(income < 1e-14 * start, 0.0, income)
-    gains = (
-        utility.choice_utility(types, base + kept * income, income)
-        - allocation.choice_utility[types]
-    )
-    return types, sources, base + kept * income, income, gains / allocation.units[types]
+
+def _best_first(rays: _Rays) -> Iterator[_Points]:
+    """Yield each type's best points in batches, until they are far worse than its own bundle.
+
+    The rays are parallel, so of those that a type would follow, a higher one is better.
+    """
+    rays, size = rays.only(np.lexsort((-rays.base, rays.types))), _FIRST_BATCH
+    while True:
+        is_next = np.arange(rays.types.size) - np.searchsorted(rays.types, rays.types) < size
+        yield (points := rays.only(is_next).best_points())
+        types, *_, gains = points
+        is_done = np.isin(rays.types, types[np.isfinite(gains) & (gains < -_FAR_WORSE)])
+        rays, size = rays.only(~(is_next | is_done)), 8 * size
+        if not rays.types.size:
+            return
