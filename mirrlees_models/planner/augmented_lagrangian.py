@@ -5,6 +5,8 @@ then crawls, and each pair that joins throws it far off. Under a penalty, a new 
 iterations and the types settle into their pools gradually.
 """
 
+from typing import Any
+
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
@@ -16,15 +18,18 @@ from mirrlees_models.solver.ipopt.options import (
 )
 from mirrlees_models.solver.ipopt.program import Point, Program, Row, with_checked_limits
 from mirrlees_models.solver.ipopt.scaling import ElasticProgram
-from mirrlees_models.solver.ipopt.solver import Engines, Outcome
+from mirrlees_models.solver.ipopt.solver import OUT_OF_ITERATIONS, Engines, Outcome
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
 SOFT_CONSTRAINTS = {"incentives", "no_detour"}
 _FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 _RESTS = 4
+# After this many, a round from a warm start gains little, and the next can go on from there.
+_ITERATIONS_A_ROUND = 50
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
-_LEAST_TOLERANCE = 1e-10
+# From this violation on, the next round may be the last, so it is solved to the least tolerance.
+_NEARLY_MET, _LEAST_TOLERANCE = 1e-7, 1e-10
 # A pair with less slack than this would be broken again as soon as it was dropped.
 _FAR_FROM_BINDING = 3e-4
 
@@ -36,9 +41,9 @@ class AugmentedLagrangian:
     """
 
     def __init__(self, masses: Array, random: np.random.Generator | None) -> None:
+        self._masses = masses / masses.mean()
         # A high barrier speeds the types into their pools, but throws a very rare one far off.
-        rarest = masses[masses > 0].min() / masses.mean()
-        self._most_barrier = float(np.clip(rarest, 1e-6, 1e-4))
+        self._most_barrier = float(np.clip(self._masses[masses > 0].min(), 1e-6, 1e-4))
         self._penalty = _FIRST_PENALTY * (1.0 if random is None else 10 ** random.uniform(-1, 3))
         self._prices: dict[Row, float] = {}
         self._bound_prices = ComponentMap()
@@ -51,12 +56,11 @@ class AugmentedLagrangian:
 
     @property
     def is_tight(self) -> bool:
-        return self._was_finest and self._holds
+        return self._was_finest and self._is_within(_LEAST_GAIN / 4)
 
-    @property
-    def _holds(self) -> bool:
-        met = self._max_violation < _LEAST_GAIN / 4 or self._penalty >= _MOST_PENALTY
-        return met and self._tolerance <= _LEAST_TOLERANCE
+    def _is_within(self, violation: float) -> bool:
+        """Return whether no row is violated by more than this, or no higher penalty is left."""
+        return self._max_violation < violation or self._penalty >= _MOST_PENALTY
 
     @property
     def is_stuck(self) -> bool:
@@ -80,29 +84,45 @@ class AugmentedLagrangian:
             np.array([self._prices.get(row, 0.0) for row in names]),
             np.array([self._bound_prices.get(variable, 0.0) for variable in program.variables]),
         )
-        self._was_finest = self._holds
-        self._tolerance = float(np.clip(self._max_violation / 1000, _LEAST_TOLERANCE, 1e-5))
-        barrier = float(np.clip(self._max_violation / 10, 1e-9, self._most_barrier))
-        options = {**PENALTY_ROUND, "mu_init": barrier, "tol": self._tolerance}
-        if self._was_finest:
-            options |= LAST_PENALTY_ROUND
+        self._was_finest = self._is_within(_NEARLY_MET)
+        options = self._options(max_iterations)
         if start.multipliers.any():
-            options |= warm_start_options(barrier)
+            options |= warm_start_options(options["mu_init"])
         engines = Engines(with_checked_limits(program), backend, max_iterations)
         elastic = ElasticProgram(engines.program, start, np.flatnonzero(soft), self._penalty)
         outcome = engines.ipopt_on(elastic, start, options)
+        if self._was_finest and not outcome.confirmed:
+            outcome = engines.crossover(outcome)
         self._prices = dict(zip(names, outcome.point.multipliers.tolist(), strict=True))
         self._bound_prices = program.values(outcome.point.bound_multipliers)
         self._slacks = dict(zip(names, (outcome.slacks - outcome.violations).tolist(), strict=True))
         self._max_violation = outcome.violation
-        self._failures = 0 if outcome.converged else self._failures + 1
+        is_paused = outcome.status == OUT_OF_ITERATIONS and options["max_iter"] < max_iterations
+        self._failures = 0 if outcome.converged or is_paused else self._failures + 1
         return outcome
+
+    def _options(self, max_iterations: int) -> dict[str, Any]:
+        violation = self._max_violation
+        if self._was_finest:
+            self._tolerance = _LEAST_TOLERANCE
+            # A higher barrier would throw off the types whose incomes are next to nothing.
+            barrier = float(np.clip(violation / 1000, 1e-12, self._most_barrier))
+            options = {**LAST_PENALTY_ROUND, "max_iter": max_iterations}
+        else:
+            self._tolerance = min(violation / 1000, 1e-5)
+            barrier = min(violation / 10, self._most_barrier)
+            limit = min(max_iterations, _ITERATIONS_A_ROUND) if self._prices else max_iterations
+            options = {**PENALTY_ROUND, "max_iter": limit}
+        return options | {"mu_init": barrier, "tol": self._tolerance}
 
     def slack_pairs(self) -> list[tuple[int, int]]:
         """Return the added pairs that are so far from binding that they only cost time."""
         far = max(2 * self._max_violation, _FAR_FROM_BINDING)
         rows = (row for row, slack in self._slacks.items() if slack > far)
-        return [pair for name, pair in rows if name == "incentives"]
+        pairs = (pair for name, pair in rows if name == "incentives")
+        # A rare type's slack is the barrier's doing, and would be gone without the pair.
+        is_seen = self._masses > 1e4 * self._tolerance
+        return [(i, j) for i, j in pairs if is_seen[i] and is_seen[j]]
 
     def advance(self, worst_gain: float) -> None:
         """Raise the penalty, but more slowly while missing pairs gain far more than the rest.

@@ -57,7 +57,7 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
     check_affordable(economy, incentives=not problem.mechanism.sees_wages)
     starts = search.run(planner)
     allocation, certificate = _certified(starts[0])
-    if not (certificate.passed or problem.single_crossing):
+    if starts[0].end.settled and not (certificate.passed or problem.single_crossing):
         starts[0].finish()
         allocation, certificate = _certified(starts[0])
     end = starts[0].end

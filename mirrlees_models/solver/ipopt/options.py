@@ -82,7 +82,13 @@ PENALTY_ROUND: Options = {
     "mumps_scaling": 0,
     "mumps_pivtol": 1e-8,
 }
-LAST_PENALTY_ROUND: Options = {"compl_inf_tol": 1e-15}
+# A high penalty needs more exact steps.
+LAST_PENALTY_ROUND: Options = {
+    **PENALTY_ROUND,
+    "compl_inf_tol": 1e-15,
+    "min_refinement_steps": 1,
+    "mumps_pivtol": 1e-4,
+}
 
 # For one of the many programs that a Ramsey search tries. Starts are close, so they are barely
 # pushed off their bounds. A program that takes many iterations has assigned households to

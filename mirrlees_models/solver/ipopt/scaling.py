@@ -86,6 +86,8 @@ class ScaledProgram:
 
 def _finite(values: Array) -> Array:
     """Make a point outside a domain look very bad. A NaN crashes some builds of Ipopt's BLAS."""
+    if np.isfinite(values).all():
+        return values
     return np.nan_to_num(values, copy=False, nan=1e20, posinf=1e20, neginf=-1e20)
 
 
@@ -118,11 +120,11 @@ class ElasticProgram(ScaledProgram):
         )
 
     def objective(self, x: Array) -> float:
-        own, excess = np.split(x, [self._count])
+        own, excess = x[: self._count], x[self._count :]
         return super().objective(own) + float(excess @ (self._prices + self._penalty * excess / 2))
 
     def gradient(self, x: Array) -> Array:
-        own, excess = np.split(x, [self._count])
+        own, excess = x[: self._count], x[self._count :]
         return np.append(super().gradient(own), self._prices + self._penalty * excess)
 
     def constraints(self, x: Array) -> Array:
