@@ -141,14 +141,15 @@ class Lagrangian:
         bundles, count = self._bundles, self._bundles.size
         self._column = {"consumption": bundle_of, "income": count + bundle_of}
         self._consumption_units = np.ones(count)
-        curvature = economy.preferences.inner_curvature if economy.utility.is_common else 0
+        is_standard = economy.utility.differs_only_in_work
+        curvature = economy.preferences.inner_curvature if is_standard else 0
         if 0 < curvature < 1:
             # Utility has a value at no consumption, but no slope. Below a very small amount, an
             # error is therefore counted in utility, at the cost that utility has at that amount.
             consumption = np.maximum(consumption, _NEXT_TO_NOTHING * allocation.output)
             shortfall = _VERY_LITTLE * allocation.output / consumption[bundles]
             self._consumption_units = np.maximum(shortfall, 1) ** curvature
-        elif economy.utility.is_common and economy.preferences.outer_curvature:
+        elif is_standard and economy.preferences.outer_curvature:
             # A surplus near 0 is taken at its most. The floor's multiplier makes up the benefit.
             consumption = consumption * (1 + SURPLUS_ROUNDING)
         # A grant of exactly 0 is given by a limit, or else `gain_from_grants` judges it.

@@ -14,6 +14,7 @@ from mirrlees_models.economy.expressions import Expression, expression_text, nam
 from mirrlees_models.errors import NotApplicable
 
 _WORK = "labor_weight / (1 + 1 / frisch) * hours ** (1 + 1 / frisch)"
+DISUTILITY = parse(_WORK)
 _MARGINAL_WORK = "labor_weight / wage * hours ** (1 / frisch)"
 # The parameters of separable and GHH utility, which traits may vary, with the values they allow.
 PARAMETER_RANGES: dict[str, dict[str, float]] = {
@@ -76,7 +77,7 @@ class Preferences(Value, ABC):
 
     def disutility(self, income: Any, wage: Any) -> Array:
         """Return the cost of earning `income`. At a wage of 0, any income costs infinity."""
-        return self._at(parse(_WORK), 0.0, income, wage)
+        return self._at(DISUTILITY, 0.0, income, wage)
 
     def surplus(self, consumption: Any, income: Any, wage: Any) -> Array:
         """Return the worth of consumption less the cost of work."""

@@ -48,7 +48,7 @@ def allocation_at(planner: Planner, found: Round, first: Array, labor: Array) ->
         elsewhere = [found.read(amounts) for amounts in planner.elsewhere]
     consumption, income = np.zeros((2, economy.wages.size))
     rows = problem.bundles
-    consumption[rows], income[rows] = problem.variables.decode(first, labor, economy.wages[rows])
+    consumption[rows], income[rows] = problem.variables.decode(first, labor, rows)
     if problem.mechanism.shares_bundles and problem.single_crossing:
         masses = sums_by(problem.owners, economy.masses, income.size)
         for rows in problem.chains:

@@ -20,7 +20,6 @@ from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.population import Rows
 from mirrlees_models.planner.model import Planner
 from mirrlees_models.planner.problem import PlannerProblem
-from mirrlees_models.planner.variables import InUtility
 from mirrlees_models.solver.ipopt.program import Point, Program
 from mirrlees_models.solver.ipopt.rounds import Round
 
@@ -59,7 +58,9 @@ def _counts_for_nothing(problem: PlannerProblem, bundle: int) -> bool:
 def _floor(planner: Planner) -> float:
     """Return the floor on the utility of consumption, or 0 if the problem needs none."""
     problem, economy = planner.problem, planner.economy
-    in_utility = isinstance(problem.variables, InUtility) and problem.mechanism.shares_bundles
+    in_utility = (
+        "consumption_utility" in problem.variables.names and problem.mechanism.shares_bundles
+    )
     if not in_utility or planner.option or economy.utility.offset:
         return 0.0
     if not 0 < (curvature := economy.preferences.inner_curvature) < 1:
@@ -78,7 +79,7 @@ def below_the_floor(
     """
     problem, least = planner.problem, _floor(planner)
     program, point = found.program, found.outcome.point
-    if not (least and values[0].min() < 2 * least):
+    if not (least and problem.economy.utility.is_common and values[0].min() < 2 * least):
         return values
     economy, utilities, disutilities = problem.economy, values[0].copy(), values[1].copy()
     curvature, power = economy.preferences.inner_curvature, economy.preferences.labor_power

@@ -67,6 +67,18 @@ class Mirrlees(Mechanism):
         model.upward = pyo.Constraint(
             sorted(above), rule=lambda _, i: incentive(planner, i, above[i])
         )
+        if not planner.problem.single_crossing and planner.economy.is_ordered:
+            _declare_monotone(planner, below)
+
+
+def _declare_monotone(planner: Planner, below: dict[int, int]) -> None:
+    """Declare that income rises with the wage within each kind of type.
+
+    The incentive constraints imply it, but only through pairs that take many rounds to find.
+    """
+    bundles, no_more = planner.bundles, planner.problem.variables.earns_no_more
+    above = {low: high for high, low in below.items() if planner.economy.wages[low] > 0}
+    planner.constrain("monotone", sorted(above), lambda i: no_more(bundles[i], bundles[above[i]]))
 
 
 def incentive(planner: Planner, i: int, j: int) -> Any:

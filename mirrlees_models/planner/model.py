@@ -178,7 +178,7 @@ class Planner:
     def variables_at(self, allocation: Allocation) -> tuple[list[Any], Array]:
         """Return all the bundles' variables, and their values at an allocation."""
         rows, (first, labor) = self.problem.bundles, self.variables
-        bundles = allocation.consumption[rows], allocation.income[rows], self.economy.wages[rows]
+        bundles = allocation.consumption[rows], allocation.income[rows], rows
         return first + labor, np.concatenate(self.problem.variables.encode(*bundles))
 
     def account(self, name: str, rows: Rows) -> Iterable[tuple[int, Any]]:
@@ -285,9 +285,7 @@ class Planner:
         """Give the bundles these incomes. Under a tax, households' own choices do that."""
         if not self.tax_variables:
             rows = self.problem.bundles
-            _, values = self.problem.variables.encode(
-                income[rows], income[rows], self.economy.wages[rows]
-            )
+            _, values = self.problem.variables.encode(income[rows], income[rows], rows)
             for variable, value in zip(self.variables[1], values.tolist(), strict=True):
                 variable.fix(value)
 
@@ -300,7 +298,7 @@ def _declare_bundles(planner: Planner) -> None:
     if problem.has_parameters:
         declare_parameters(model, economy)
     model.bundles = pyo.Set(initialize=rows.tolist())
-    values = variables.encode(start.consumption[rows], start.income[rows], economy.wages[rows])
+    values = variables.encode(start.consumption[rows], start.income[rows], rows)
     for name, numbers, bounds in zip(variables.names, values, variables.bounds(start), strict=True):
         model.add_component(name, declared := pyo.Var(model.bundles, bounds=bounds))
         # Pyomo's `initialize` would check each index and value, which is several times as slow.

@@ -168,7 +168,7 @@ class PlannerProblem:
     @cached_property
     def worst_placed(self) -> list[int]:
         """The bundles that a floor on consumption or utility must hold up, to hold up all."""
-        if self.mechanism.sees_wages or not self.economy.utility.is_common:
+        if self.mechanism.sees_wages or not self.economy.utility.differs_only_in_work:
             return np.sort(np.concatenate(self.chains)).tolist()
         return [int(chain[0]) for chain in self.chains]
 

@@ -17,6 +17,8 @@ from mirrlees_models._support.values import Array, choice
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.arithmetic import centred_crra, inverse_centred_crra
 from mirrlees_models.economy.economy import Economy
+from mirrlees_models.economy.population import Rows
+from mirrlees_models.economy.preferences import DISUTILITY
 from mirrlees_models.economy.utility import Utility
 from mirrlees_models.planner.arithmetic import (
     PYOMO,
@@ -44,11 +46,11 @@ class AllocationVariables(ABC):
         return (0, None), (0, None)
 
     @abstractmethod
-    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
-        """Return the variables' values at an allocation."""
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
+        """Return the variables' values at the bundles that these types own."""
 
     @abstractmethod
-    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
         """Return the consumption and income at the variables' values."""
 
     @abstractmethod
@@ -79,10 +81,10 @@ class Textbook(AllocationVariables):
         least, most = (edge.tolist() for edge in _domain(start))
         return (lambda _, i: (least[i], None)), (lambda _, i: (0, most[i]))
 
-    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
         return consumption, income
 
-    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
         if self.economy.utility.is_common:
             return first, labor
         # What the crossover leaves at a bound of 0 is rounding error.
@@ -90,10 +92,7 @@ class Textbook(AllocationVariables):
 
     def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
         for place, name in enumerate(("consumption", "income")):
-            shared = pyo.Reference(_Shared(enumerate(bundle[place] for bundle in bundles)))
-            # Pyomo's own index would print as the variables' addresses, and has no public setter.
-            shared._index_set = model.types
-            model.add_component(name, shared)
+            _declare_shared(model, name, [bundle[place] for bundle in bundles])
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         return self._at(self.utility_function.choice_formula, bundle, row, wage)
@@ -122,6 +121,14 @@ class _Shared(dict):
 
     def __repr__(self) -> str:
         return "the variable of each type's bundle"
+
+
+def _declare_shared(model: Any, name: str, variables: list[Any]) -> None:
+    """Declare a name for each type's variable, which it may share with others."""
+    shared = pyo.Reference(_Shared(enumerate(variables)))
+    # Pyomo's own index would print as the variables' addresses, and has no public setter.
+    shared._index_set = model.types
+    model.add_component(name, shared)
 
 
 class _Convex(AllocationVariables):
@@ -162,9 +169,9 @@ class _Convex(AllocationVariables):
         power = self._labor_power
         return (power / self.economy.preferences.labor_weight) ** (1 / power), 1 / power
 
-    def _income(self, labor: Array, wage: Array) -> Array:
+    def _income(self, labor: Array, rows: Rows) -> Array:
         scale, power = self._income_terms
-        return wage * scale * labor**power
+        return self.economy.wages[rows] * scale * labor**power
 
     def _burden(self, owner: float, taker: Any) -> Any:
         """Return the taker's disutility of a bundle for each unit of its owner's."""
@@ -179,19 +186,16 @@ class InUtility(_Convex):
     names = ("consumption_utility", "disutility")
 
     def bounds(self, start: Allocation) -> tuple[Any, Any]:
-        curvature = self.economy.preferences.inner_curvature
-        if self.economy.utility.offset:
-            return (None, None), (0, None)
-        return ((0 if curvature < 1 else None), (0 if curvature > 1 else None)), (0, None)
+        return _range_of_consumption_utility(self.economy), (0, None)
 
-    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
         preferences = self.economy.preferences
         utility = centred_crra(consumption, preferences.inner_curvature)
-        return utility, preferences.disutility(income, wage)
+        return utility, preferences.disutility(income, self.economy.wages[rows])
 
-    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
         consumption = inverse_centred_crra(first, self.economy.preferences.inner_curvature)
-        return consumption, self._income(labor, wage)
+        return consumption, self._income(labor, rows)
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         return plus_multiple(bundle[0], -self._burden(bundle[2], wage), bundle[1])
@@ -205,13 +209,12 @@ class InSurplus(_Convex):
 
     names = ("surplus", "disutility")
 
-    def encode(self, consumption: Array, income: Array, wage: Array) -> tuple[Array, Array]:
-        disutility = self.economy.preferences.disutility(income, wage)
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
+        disutility = self.economy.preferences.disutility(income, self.economy.wages[rows])
         return consumption - disutility, disutility
 
-    def decode(self, first: Array, labor: Array, wage: Array) -> tuple[Array, Array]:
-        # A surplus is worked out again from income, and rounding must not take it below 0.
-        return np.maximum(first, _LEAST_SURPLUS * labor) + labor, self._income(labor, wage)
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
+        return _with_surplus(first, labor), self._income(labor, rows)
 
     def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
         surplus, labor, owner = bundle
@@ -223,6 +226,86 @@ class InSurplus(_Convex):
         return first + labor
 
 
+class _WithTraits(Textbook):
+    """For types that differ in their disutility of work, so that no variables make it linear.
+
+    The labour variable is income. The consumption variable is that of the convex form, which makes
+    the edge of utility's domain a plain bound. Ipopt stalls at an edge that is not one.
+    """
+
+    def declare_amounts(self, model: Any, bundles: list[Bundle]) -> None:
+        model.consumption = pyo.Expression(
+            model.types, rule=lambda _, i: self._consumption(bundles[i])
+        )
+        _declare_shared(model, "income", [bundle[1] for bundle in bundles])
+
+    def utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        curvature = self.economy.preferences.outer_curvature
+        return centred_crra_expression(self.choice_utility(bundle, row, wage), curvature)
+
+    @abstractmethod
+    def _consumption(self, bundle: Bundle) -> Any: ...
+
+
+class InUtilityWithTraits(_WithTraits):
+    names = ("consumption_utility", "bundle_income")
+
+    def bounds(self, start: Allocation) -> tuple[Any, Any]:
+        return _range_of_consumption_utility(self.economy), (0, None)
+
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
+        return centred_crra(consumption, self.economy.preferences.inner_curvature), income
+
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
+        consumption = inverse_centred_crra(first, self.economy.preferences.inner_curvature)
+        return super().decode(consumption, labor, rows)
+
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        return bundle[0] - _disutility(self.utility_function, row, bundle)
+
+    def _consumption(self, bundle: Bundle) -> Any:
+        return inverse_centred_crra_expression(bundle[0], self.economy.preferences.inner_curvature)
+
+
+class InSurplusWithTraits(_WithTraits):
+    names = ("surplus", "bundle_income")
+
+    def bounds(self, start: Allocation) -> tuple[Any, Any]:
+        return (0, None), (0, None)
+
+    def encode(self, consumption: Array, income: Array, rows: Rows) -> tuple[Array, Array]:
+        return self.economy.utility.choice_utility(rows, consumption, income), income
+
+    def decode(self, first: Array, labor: Array, rows: Rows) -> tuple[Array, Array]:
+        disutility = self.economy.utility.at(DISUTILITY, rows, 0.0, labor)
+        return super().decode(_with_surplus(first, disutility), labor, rows)
+
+    def choice_utility(self, bundle: Bundle, row: int, wage: float) -> Any:
+        if self.utility_function is self.economy.utility and row == bundle[0].index():
+            return bundle[0]
+        return self._consumption(bundle) - _disutility(self.utility_function, row, bundle)
+
+    def _consumption(self, bundle: Bundle) -> Any:
+        return bundle[0] + _disutility(self.economy.utility, bundle[0].index(), bundle)
+
+
+def _disutility(utility: Utility, row: int, bundle: Bundle) -> Any:
+    """Return what earning a bundle's income costs the type in this row."""
+    return utility.evaluate(DISUTILITY, row, PYOMO, income=bundle[1]) if bundle[2] else 0.0
+
+
+def _with_surplus(surplus: Array, disutility: Array) -> Array:
+    """Return consumption. A surplus is worked out again from it, and must not round below 0."""
+    return np.maximum(surplus, _LEAST_SURPLUS * disutility) + disutility
+
+
+def _range_of_consumption_utility(economy: Economy) -> tuple[float | None, float | None]:
+    curvature = economy.preferences.inner_curvature
+    if economy.utility.offset:
+        return None, None
+    return (0 if curvature < 1 else None), (0 if curvature > 1 else None)
+
+
 def _is_same(owner: float, taker: Any) -> bool:
     """Return whether two wages are one number. A market wage is an expression."""
     return isinstance(taker, float) and owner == taker
@@ -230,10 +313,15 @@ def _is_same(owner: float, taker: Any) -> bool:
 
 def choose_variables(form: str, economy: Economy) -> AllocationVariables:
     """Return the variables that a form's name stands for in this economy."""
-    if choice("form", form, ["convex", "textbook"]) == "textbook" or not economy.utility.is_common:
-        return Textbook(economy, economy.utility)
-    kind = InSurplus if economy.preferences.outer_curvature else InUtility
-    return kind(economy, economy.utility)
+    utility = economy.utility
+    if (
+        choice("form", form, ["convex", "textbook"]) == "textbook"
+        or not utility.differs_only_in_work
+    ):
+        return Textbook(economy, utility)
+    if economy.preferences.outer_curvature:
+        return (InSurplus if utility.is_common else InSurplusWithTraits)(economy, utility)
+    return (InUtility if utility.is_common else InUtilityWithTraits)(economy, utility)
 
 
 def _domain(start: Allocation) -> tuple[Array, Array]:
