@@ -81,7 +81,7 @@ def solve_unchanged(planner: Planner, search: Search) -> tuple[Solution, Round]:
             margin.check_proportion(problem.start)
     if solution.converged:
         return solution, end
-    search.check_limits(problem)
+    search.check_feasible(problem)
     raise no_solution(problem, end, solution)
 
 

@@ -1,4 +1,4 @@
-"""Whether limits on policy can be met together, and if not, how near to them policy can get."""
+"""Whether spending and the limits on policy can be met, and if not, how near policy can get."""
 
 from collections.abc import Callable
 from typing import Any
@@ -24,7 +24,7 @@ Solve = Callable[[Planner], Round]
 def check_conflicts(problem: PlannerProblem, solve: Solve) -> None:
     """Raise `Infeasible` if the limits cannot all be met, with the changes that would do."""
     limits = problem.economy.features.limits
-    if not (together := _nearest_levels(problem, limits, solve)):
+    if not limits or not (together := _nearest_levels(problem, limits, solve)):
         return
     if any(limit.name == "pareto_improving" for limit in together):
         _blame_a_deficit(problem.economy)
@@ -62,6 +62,24 @@ def _nearest_levels(problem: PlannerProblem, free: list[Any], solve: Solve) -> d
     if (worst := max(misses.values())) < _LEAST_MISS:
         return {}
     return {limit: levels[limit] for limit in free if misses[limit] > 1e-4 * worst}
+
+
+def check_revenue(problem: PlannerProblem, solve: Solve) -> None:
+    """Raise `Infeasible` if types of several kinds, on one schedule, cannot pay for spending."""
+    economy = problem.economy
+    if problem.single_crossing or "surplus" not in problem.variables.names:
+        return
+    planner = Planner(model := build(economy, problem.mechanism))
+    model.resources.deactivate()
+    model.del_component("worst_off")
+    model.welfare.expr = planner.mean(model.revenue.items())
+    found = solve(planner)
+    if found.settled and found.objective < spending(economy):
+        raise Infeasible(
+            f"Spending is {spending(economy):.6g}, but the search for the most revenue ends at "
+            f"{found.objective:.6g}, where someone's consumption falls to the disutility of work. "
+            "Lower government.spending."
+        )
 
 
 def least_distance(program: Program, *, backend: str, max_iterations: int, **_: Any) -> Outcome:

@@ -14,7 +14,7 @@ from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.equilibrium.baseline import equivalent_rise_pct, present_equilibrium
 from mirrlees_models.equilibrium.derived_economies import with_explicit_types
 from mirrlees_models.errors import InvalidEconomy
-from mirrlees_models.planner.conflicts import check_conflicts, least_distance
+from mirrlees_models.planner.conflicts import check_conflicts, check_revenue, least_distance
 from mirrlees_models.planner.model import Planner, build
 from mirrlees_models.planner.one_start import OneStart
 from mirrlees_models.planner.problem import FEW_BUNDLES, PlannerProblem
@@ -92,18 +92,19 @@ class Search:
             # Ipopt's barrier would draw it away from a close start, toward other local optima.
             warm_start=flag("warm_start", self.warm_start) and (problem.is_large or bool(binding)),
             is_close=start is not None and start is problem.close_start,
-            when_stuck=cache(partial(self.check_limits, problem)) if checks_early else None,
+            when_stuck=cache(partial(self.check_feasible, problem)) if checks_early else None,
         ).run()
 
-    def check_limits(self, problem: PlannerProblem) -> None:
-        """Raise `Infeasible` if the limits on policy conflict, unless the user cut solves short."""
+    def check_feasible(self, problem: PlannerProblem) -> None:
+        """Raise `Infeasible` if limits or spending cannot be met, unless solves are cut short."""
 
         def solve(planner: Planner) -> Round:
             settings = self._settings(problem)
             return OneStart(planner, problem.start, solver=least_distance, **settings).run().end
 
-        if problem.economy.features.limits and self.max_iterations is None:
+        if self.max_iterations is None:
             check_conflicts(problem, solve)
+            check_revenue(problem, solve)
 
     def _settings(self, problem: PlannerProblem) -> dict[str, Any]:
         limit = self.max_iterations

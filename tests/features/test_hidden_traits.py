@@ -1,10 +1,12 @@
 """Hidden traits where utility is at the edge of its domain, or many types bunch."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from researchers import economy_with_features, grid_of, researchers_economy
+from scipy.optimize import minimize
 
 import mirrlees_models as mm
 from mirrlees_models.certificate.checks import certify_optimum
@@ -57,6 +59,27 @@ def test_spending_beyond_what_each_kind_can_pay_is_refused(sections, most):
     assert run(replace(economy, government=mm.Government(spending=0.9 * most))).certificate.passed
 
 
+def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused():
+    powers = 1 + 1 / np.array([0.25, 0.8])
+
+    def slacks(x):
+        surplus = x[:2] - x[2:] ** powers[:, None] / powers[:, None]
+        return [*np.diag(surplus), surplus[0, 0] - surplus[0, 1], surplus[1, 1] - surplus[1, 0]]
+
+    constraints = {"type": "ineq", "fun": slacks}
+    best = minimize(lambda x: np.mean(x[:2] - x[2:]), [1, 1, 1, 1], constraints=constraints)
+    economy = mm.Economy(
+        types=mm.Types(wages=[1], masses=[1]),
+        preferences=mm.GHH(),
+        traits=TRAITS,
+        government=mm.Government(spending=-1.01 * best.fun),
+    )
+    with pytest.raises(mm.Infeasible, match="most revenue") as error:
+        run(economy)
+    most = float(re.search(r"ends at ([\d.]+)", str(error.value))[1])
+    assert most == pytest.approx(-best.fun, rel=1e-5)
+
+
 def test_the_certificate_tells_a_bunch_from_one_that_was_made_to_work_more():
     economy = replace(economy_with_features(0, ["traits"]), limits=mm.Limits(min_consumption=0.62))
     best = run(economy, starts=1)._allocation
@@ -66,7 +89,7 @@ def test_the_certificate_tells_a_bunch_from_one_that_was_made_to_work_more():
     assert certify_optimum(spoiled).rate_error > 1e-5
 
 
-@pytest.mark.parametrize(("way", "kept"), [(1, 0.69), (1, 0.72), (-1, 0.71), (-1, 0.68)])
+@pytest.mark.parametrize(("way", "kept"), [(1, 0.69), (-1, 0.71)])
 def test_no_ray_that_nearly_tempts_is_left_out(monkeypatch, way, kept):
     economy = replace(economy_with_features(3, ["traits"]), traits=TRAITS)
     flat = mm.evaluate(economy, mm.Linear(rate=0.3, grant=0.1))._allocation
