@@ -1,8 +1,8 @@
 """Solve hundreds of economies that a researcher might try, and compare with an earlier record.
 
-The sweep has standard economies, the corners of the explorer's sliders, economies with features
-or an extensive margin, and small awkward ones with a cost of working. It lists each solve that is
-not certified. Record its results before a change to the solver, and compare with them afterwards:
+The sweep has standard economies with and without traits, the corners of the explorer's sliders,
+economies with features or a margin, and small awkward ones. It lists each solve that is not
+certified. Record its results before a change to the solver, and compare with them afterwards:
 
     scripts/python scripts/sweep_economies.py --record before.json
     scripts/python scripts/sweep_economies.py --compare before.json
@@ -34,6 +34,7 @@ from awkward_economies import awkward_economy
 from researchers import (
     economy_with_a_margin,
     economy_with_features,
+    economy_with_traits,
     features_of,
     grid_of,
     margin_and_feature,
@@ -68,6 +69,8 @@ def cases(count: int) -> Iterator[tuple[str, mm.Economy, str]]:
         yield name, economy, "mirrlees"
         if seed % 2:
             yield name, economy, "first-best"
+    for seed in range(count // 2):
+        yield f"standard with traits {seed}", economy_with_traits(seed), "mirrlees"
     for seed in range(count // 2):
         economy = awkward_economy(seed, sizes=(5, 10, 30, 100))
         yield f"awkward {seed}", economy, "mirrlees"

@@ -49,6 +49,12 @@ def researchers_economy(seed, most_types=5000):
     )
 
 
+def economy_with_traits(seed):
+    """Return a standard economy of 30 wages, each of which comes with two elasticities."""
+    economy, traits = researchers_economy(seed), mm.Traits(independent={"frisch": [0.25, 0.8]})
+    return replace(economy, types=grid_of(economy.types.distribution, 30), traits=traits)
+
+
 def features_of(seed):
     """Return one feature or two. Each comes first equally often."""
     first = FEATURES[seed % len(FEATURES)]

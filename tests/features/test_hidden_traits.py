@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from researchers import economy_with_features, grid_of, researchers_economy
+from researchers import economy_with_features, economy_with_traits
 from scipy.optimize import minimize
 
 import mirrlees_models as mm
@@ -16,14 +16,9 @@ from mirrlees_models.methods import run
 TRAITS = mm.Traits(independent={"frisch": [0.25, 0.8]})
 
 
-def with_traits(seed, count):
-    economy = researchers_economy(seed)
-    return replace(economy, types=grid_of(economy.types.distribution, count), traits=TRAITS)
-
-
 @pytest.mark.parametrize("seed", [119, 136, 160, 176])
 def test_a_low_risk_aversion_is_solved_although_the_lowest_wages_get_next_to_nothing(seed):
-    economy = with_traits(seed, 30)
+    economy = economy_with_traits(seed)
     assert economy.preferences.risk_aversion < 0.5
     assert run(economy, starts=1).certificate.passed
 
