@@ -173,6 +173,10 @@ class Feature:
         """
         return ()
 
+    def binding_at(self, start: "Allocation", present: Present) -> set[tuple[str, Any]]:
+        """Return the name and index of each of its constraints that binds at a close start."""
+        return set()
+
     def declare_variables(self, planner: "Planner") -> None:
         """Add the variables that the types' accounts need."""
 

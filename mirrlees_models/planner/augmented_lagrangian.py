@@ -25,7 +25,7 @@ SOFT_CONSTRAINTS = {"incentives", "no_detour"}
 _FIRST_PENALTY, _GROWTH, _SLOW_GROWTH, _MOST_PENALTY = 1e4, 5.0, 3.0, 1e13
 _RESTS = 4
 # After this many, a round from a warm start gains little, and the next can go on from there.
-_ITERATIONS_A_ROUND = 50
+_ROUGH_ITERATIONS = 50
 # A fifth of the incentive violation that the certificate allows.
 _LEAST_GAIN = 2e-9
 # From this violation on, the next round may be the last, so it is solved to the least tolerance.
@@ -111,7 +111,7 @@ class AugmentedLagrangian:
         else:
             self._tolerance = min(violation / 1000, 1e-5)
             barrier = min(violation / 10, self._most_barrier)
-            limit = min(max_iterations, _ITERATIONS_A_ROUND) if self._prices else max_iterations
+            limit = min(max_iterations, _ROUGH_ITERATIONS) if self._prices else max_iterations
             options = {**PENALTY_ROUND, "max_iter": limit}
         return options | {"mu_init": barrier, "tol": self._tolerance}
 

@@ -33,8 +33,6 @@ _ITERATIONS_A_ROUND = 300
 # Two optima are as good as one if this percentage of consumption would close their gap.
 _CLOSE_PCT = 0.005
 _BUDGET: set[Row] = {("resources", None)}
-# A searched start is exact to about this share of consumption.
-_NO_GAIN = 1e-3
 _EXACT_ENOUGH = OPTIMUM_LIMITS["rate_error"]
 
 
@@ -117,7 +115,7 @@ class Search:
         """Solve from next to the optimum, if the problem is one that is hard from a plain start."""
         problem = planner.problem
         if (start := problem.close_start) is not None:
-            return self.from_start(planner, start, changes, binding=_BUDGET | _breaking_even(start))
+            return self.from_start(planner, start, changes, binding=_binding_at(start))
         reached, binding = None, None
         for other in self._easier_models(problem, changes):
             easier = Planner(other)
@@ -168,14 +166,13 @@ def _best_two_differ(found: list[OneStart]) -> bool:
     return abs(equivalent_rise_pct(second, best.centred_welfare) or 0.0) > _CLOSE_PCT
 
 
-def _breaking_even(start: Allocation) -> set[Row]:
-    """Return the rows that hold utilities up, and bind at a close start."""
-    if start.economy.welfare.maximin and start.economy.choices.can_idle:
-        return {("worst_off", i) for i in start.rows.tolist()}
-    if not start.economy.limits.pareto_improving:
-        return set()
-    gains = (start.utility - present_equilibrium(start.economy).utility) / start.utility_units
-    return {("no_loser", i) for i in np.flatnonzero(gains < _NO_GAIN).tolist()}
+def _binding_at(start: Allocation) -> set[Row]:
+    """Return the rows that bind at a close start."""
+    economy = start.economy
+    if economy.welfare.maximin and economy.choices.can_idle:
+        return _BUDGET | {("worst_off", i) for i in start.rows.tolist()}
+    present = partial(present_equilibrium, economy)
+    return _BUDGET.union(*(feature.binding_at(start, present) for feature in economy.features))
 
 
 def _carried(reached: Allocation, planner: Planner) -> Allocation:

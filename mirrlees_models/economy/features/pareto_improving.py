@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from mirrlees_models.economy.economy import Economy
     from mirrlees_models.planner.model import Planner
 
+# A searched start is exact to about this share of consumption.
+_NO_GAIN = 1e-3
+
 
 class ParetoImproving(PolicyLimit):
     """Its level is the utility that each type may lose, which is 0."""
@@ -42,6 +45,10 @@ class ParetoImproving(PolicyLimit):
                 enclosed = set(np.intersect1d(*planner.economy.population.cell_pairs).tolist())
                 rows = [i for i in rows if i not in enclosed]
         planner.constrain("no_loser", rows, lambda i: accounts[i].utility >= before[i] - level)
+
+    def binding_at(self, start: Allocation, present: Present) -> set[tuple[str, Any]]:
+        gains = (start.utility - present().utility) / start.utility_units
+        return {("no_loser", i) for i in np.flatnonzero(gains < _NO_GAIN).tolist()}
 
     def conditions(self, allocation: Allocation, present: Present) -> Iterator[Condition]:
         economy, before = allocation.economy, present().utility
