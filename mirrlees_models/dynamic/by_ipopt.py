@@ -180,7 +180,7 @@ def _solve_changed(model: Any, settings: dict[str, Any]) -> tuple[Solution, Roun
     claims = DistantClaims(model)
     optimum = optimum_as_it_stands(model, [claims], least_size, **settings)
     end, allocation = optimum.end, claims.allocation(optimum.end)
-    notes = [*optimum.notes, *_round_notes(claims, end)]
+    notes = [*optimum.notes(hidden=_CONSTRAINTS), *_round_notes(claims, end)]
     size = allocation.tree.economy.weighted_masses.sum() * allocation.utility_scale[0]
     is_welfare = math.isclose(end.objective, allocation.welfare, rel_tol=1e-9, abs_tol=1e-8 * size)
     if not is_welfare:

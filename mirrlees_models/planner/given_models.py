@@ -149,7 +149,7 @@ def solve_changed(planner: Planner, changes: Changes, search: Search) -> tuple[S
     end = starts[0].end = optimum.end
     allocation = starts[0].allocation(end)
     certificate, remarks = _certificate(problem, changes, optimum, allocation)
-    notes = [*on_a_changed_model(economy, allocation.income), *remarks, *optimum.notes]
+    notes = [*on_a_changed_model(economy, allocation.income), *remarks, *optimum.notes()]
     pairs = {}
     if optimum.checks:
         notes.append(pairs_sentence(optimum.added_pairs, optimum.needed_pairs))

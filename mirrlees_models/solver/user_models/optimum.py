@@ -1,6 +1,6 @@
 """Judging a model as it stands: its optimum and the evidence, or an error that says why not."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -89,9 +89,9 @@ class Optimum:
         added = (item for check in self.checks for item in check.added.items())
         return tuple(pair for pair, row in added if id(row) in needed)
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        notes = []
+    def notes(self, hidden: Collection[str] = ()) -> tuple[str, ...]:
+        """Return the notes for a result, which gives no multipliers of the `hidden` constraints."""
+        notes, names = [], self.end.program.row_names
         if self.moves:
             notes.append(
                 "Ipopt first stopped at a stationary point that was not an optimum. The solve went "
@@ -109,6 +109,7 @@ class Optimum:
             )
         if self.verdict.stationary:
             together = binding_together(self.end.program, self.end.outcome.point)
+            together = [row for row in together if names[row][0] not in hidden]
             if not set(together) <= set(self.repeated):
                 notes.append(
                     f"Some constraints in {self._names(together)} repeat what other constraints or "

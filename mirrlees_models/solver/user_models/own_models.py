@@ -49,7 +49,7 @@ def solve_own_model(
         stages=recorded(),
         confirmed=end.outcome.confirmed,
         converged=optimum.converged,
-        notes=optimum.notes,
+        notes=optimum.notes(),
     )
     optimum.require_solved(result)
     if load_solutions:
