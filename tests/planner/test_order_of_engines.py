@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 from awkward_economies import awkward_economy
-from researchers import economy_with_features, grid_of
+from researchers import economy_with_features, grid_of, researchers_economy
 
 import mirrlees_models as mm
 from mirrlees_models.methods import run
@@ -119,6 +119,13 @@ def test_each_remedy_rescues_an_economy(remedy):
     economy, method, welfare = REMEDIES[remedy]
     found = run(economy, method)
     assert found.certificate.passed and found.welfare == pytest.approx(welfare, abs=1e-8)
+
+
+def test_the_last_crossover_starts_from_a_run_that_did_not_give_up():
+    economy = researchers_economy(13)
+    found = run(economy, backend="casadi")
+    assert found.certificate.passed
+    assert found.welfare == pytest.approx(run(economy, "fixed-point").welfare, abs=1e-7)
 
 
 def test_an_exact_solve_finishes_what_the_penalty_on_added_pairs_leaves():

@@ -145,7 +145,8 @@ def _attempts(
     runs.append(engines.ipopt(options.FINEST_RUN))
     yield engines.crossover(runs[-1])
 
-    yield engines.crossover(runs[0], one_row_at_a_time=True)
+    earliest = next((run for run in runs if not run.gave_up), runs[0])
+    yield engines.crossover(earliest, one_row_at_a_time=True)
 
 
 def _rank(outcome: Outcome) -> tuple[bool, bool, bool, float]:
