@@ -12,6 +12,7 @@ import mirrlees_models as mm
 from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.features.rate_limits import deviations
 from mirrlees_models.methods import run
+from mirrlees_models.planner import search
 
 TRAITS = mm.Traits(independent={"frisch": [0.25, 0.8]})
 
@@ -54,7 +55,8 @@ def test_spending_beyond_what_each_kind_can_pay_is_refused(sections, most):
     assert run(replace(economy, government=mm.Government(spending=0.9 * most))).certificate.passed
 
 
-def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused():
+def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused(monkeypatch):
+    monkeypatch.delattr(search, "random_start")  # The first start is enough to tell.
     powers = 1 + 1 / np.array([0.25, 0.8])
 
     def slacks(x):

@@ -99,7 +99,7 @@ class RayConstraints:
         for ray, point in self._points.items():
             (i, j, _), c, y = ray, consumption[ray], income[ray]
             # The best point of a type that is priced out of work is the ray's end.
-            c.value, y.value = point[0], 0.0 if i in self.idle else point[1]
+            c.value, y.value = max(point[0], 0.0), 0.0 if i in self.idle else point[1]
             y.fixed = y.value == 0
             start, slope = planner.bundle(j), kept if y.fixed else planner.mrs(i, (c, y))
             on_ray[ray] = c == start[0] + slope * (y - start[1])
