@@ -26,6 +26,7 @@ from mirrlees_models.certificate.least_squares import nonnegative_least_squares
 from mirrlees_models.economy.allocation import Allocation, accounts_of, social_value
 from mirrlees_models.economy.crossing import has_single_crossing
 from mirrlees_models.economy.feature import Condition
+from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.equilibrium.baseline import spending
 
 _STEP = 1e-100
@@ -163,7 +164,10 @@ class Lagrangian:
         if option := economy.features.option:
             chosen &= ~np.isin(bundles, np.append(option.given_rows(economy), none))
             # Nobody takes a bundle that nobody can live on, and a small change leaves it so.
-            chosen &= (bundles < income.size) | (allocation.row_surplus[bundles] > -np.inf)
+            # Under GHH, a cost in utility is weighed against utility, and not against the surplus.
+            margin = margin_of(economy)
+            worth = np.concatenate(margin.worths(allocation)) if margin else allocation.row_surplus
+            chosen &= (bundles < income.size) | (worth[bundles] > -np.inf)
             # An option that is nearly empty is flat, and any bundle in it would look optimal.
             taking = sums_by(bundle_of, allocation.row_masses, count)
             masses = np.maximum(taking, option.least_share * masses)

@@ -75,6 +75,30 @@ def test_high_wages_get_no_grant_and_all_work(count, least):
     assert found.table.iloc[-1][["grant", "employment"]].tolist() == [0, 1]
 
 
+@pytest.mark.parametrize("risk_aversion", [1, 2, 2.5, 3.5])
+def test_under_ghh_grants_of_zero_are_certified_and_spoiled_ones_are_not(risk_aversion):
+    economy = mm.Economy(
+        types=mm.Types(wages=[0.5, 1, 2, 4], masses=[3, 4, 2, 1]),
+        preferences=mm.GHH(risk_aversion=risk_aversion),
+        participation=mm.Participation(mean_cost=0.4),
+    )
+    found = mm.solve(economy, "first-best")
+    assert found.certificate.passed and found.table["grant"][3] == 0
+    if risk_aversion == 2:
+        # From SLSQP over each type's surplus and grant.
+        assert found.welfare == pytest.approx(-1.0926784715, abs=1e-9)
+    best = found._allocation
+    consumption, income, grants, nothing = best.amounts
+    # The first spoils only types with no grant, and keeps the budget.
+    for spoiled in (
+        (consumption + np.array([0, 0, 0.01, -0.02]), income, grants),
+        (consumption, income * [1, 1, 1, 1.01], grants),
+        (consumption, income, grants * [1.01, 1, 1, 1]),
+    ):
+        allocation = best.of_options(economy, *spoiled, nothing)
+        assert certify_optimum(allocation, sees_wages=True).rate_error > 1e-3
+
+
 def test_with_a_fixed_grant_the_lowest_wage_is_paid_to_work_or_there_is_no_optimum():
     low = mm.Types(wages=[0.1, 1, 2], masses=[1, 1, 1])
     economy = replace(ECONOMY, types=low, limits=mm.Limits(grant=0.2))
