@@ -10,6 +10,7 @@ from mirrlees_models.economy.economy import Economy
 from mirrlees_models.economy.feature import Property
 from mirrlees_models.economy.features.margins.extensive import margin_of
 from mirrlees_models.economy.population import Rows
+from mirrlees_models.economy.preferences import CustomUtility
 from mirrlees_models.equilibrium.baseline import BALANCED, spending
 from mirrlees_models.errors import (
     Infeasible,
@@ -23,6 +24,9 @@ from mirrlees_models.results.solution import Solution
 from mirrlees_models.solver.ipopt.rounds import Round
 from mirrlees_models.solver.ipopt.solver import INFEASIBLE, OUT_OF_ITERATIONS
 from mirrlees_models.solver.user_models.certificate import row_label
+
+# An end to hours is sought within this distance of 1, in logs.
+_LOG_HOURS_REACH = 16.0
 
 
 def no_solution(problem: PlannerProblem, found: Round, last: Solution) -> MirrleesError:
@@ -76,7 +80,14 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
 
     Without income effects there is a most: nobody's consumption can fall below the disutility
     of work under GHH utility, nor under quasi-linear utility if one could pass for a non-worker.
+    A custom utility may put an end to hours, and so to output.
     """
+    if spending(economy) >= (output := _most_output(economy)):
+        raise Infeasible(
+            f"Spending is {spending(economy):.6g}, but output is at most {output:.6g}, with "
+            "everyone working all the hours that preferences.expression allows. Lower "
+            "government.spending, or check that wages and hours are in matching units."
+        )
     known = economy.utility.differs_only_in_work and economy.features.keep(Property.FIXED_WAGES)
     if not known or margin_of(economy) or economy.preferences.inner_curvature:
         return
@@ -87,6 +98,26 @@ def check_affordable(economy: Economy, *, incentives: bool) -> None:
             f"Spending is {spending(economy):.6g}, but at most {most:.6g} can be raised before "
             "someone's consumption falls to the disutility of work. Lower government.spending."
         )
+
+
+def _most_output(economy: Economy) -> float:
+    """Return output at the hours beyond which a custom utility has no value, or infinity."""
+    custom = isinstance(economy.preferences, CustomUtility)
+    fixed = economy.features.keep(Property.FIXED_WAGES)
+    if not (custom and fixed) or economy.couples or economy.migration:
+        return np.inf
+    rows = np.flatnonzero(economy.masses * economy.wages)
+    wages = economy.wages[rows]
+    # An end that moves with consumption is no bound, so it is sought at two levels.
+    consumption = np.outer([1e3, 1e6], np.maximum(wages, economy.masses @ economy.wages))
+    log_hours, step = np.zeros(consumption.shape), _LOG_HOURS_REACH
+    for _ in range(50):
+        possible = economy.utility.value(rows, consumption, wages * np.exp(log_hours)) > -np.inf
+        step /= 2
+        log_hours += np.where(possible, step, -step)
+    if np.ptp(log_hours, axis=0).any() or np.abs(log_hours).max() > _LOG_HOURS_REACH - 1:
+        return np.inf
+    return float(economy.masses[rows] @ (wages * np.exp(log_hours[0])))
 
 
 def _most_revenue(economy: Economy, rows: Rows, incentives: bool) -> float:

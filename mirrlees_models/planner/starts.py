@@ -144,3 +144,12 @@ def _check_rises(found: Allocation) -> None:
             f"At wage {economy.wages[falls][0]:g}, utility does not rise with consumption. Check "
             "the signs in preferences.expression."
         )
+    # Utility may rise with the first hours, but not with the last hour that someone chooses.
+    eager = (economy.utility.mrs(found.rows, found.consumption, found.income) < 0) & (
+        economy.masses * found.income > 0
+    )
+    if eager.any() and not economy.population.hours:
+        raise InvalidEconomy(
+            f"At wage {economy.wages[eager][0]:g}, utility rises with work up to the most hours "
+            "that can be worked. Check the signs in preferences.expression."
+        )

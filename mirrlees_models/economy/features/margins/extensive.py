@@ -35,6 +35,8 @@ if TYPE_CHECKING:
 _WIDE = 0.3
 # A cost that is this many times as large or as small as consumption is lost in rounding with it.
 _OUT_OF_PROPORTION = 1e8
+# A cost of working that is this many times what consumption is worth was probably typed in money.
+_PROHIBITIVE = 100
 
 
 class ExtensiveMargin(Feature):
@@ -214,11 +216,15 @@ class ExtensiveMargin(Feature):
             cause = f"has a location of {location:g}, so one option is all but empty"
         elif scale and not 1 / _OUT_OF_PROPORTION < scale / worth < _OUT_OF_PROPORTION:
             cause = f"is of the size {scale:g}, which is too extreme to compute with"
+        elif not self.costly and scale > _PROHIBITIVE * worth:
+            cause = f"is of the size {scale:g}, at which next to nobody works"
         else:
             return
+        units = "utility, not money" if self.cost.paid_in == "utility" else "consumption"
         raise InvalidEconomy(
-            f"The cost in {self.key} {cause}. In the same units, a common type's consumption is "
-            f"worth {worth:.2g}. Give a cost nearer to that, or leave {self.key} out."
+            f"The cost in {self.key} {cause}. It is in units of {units}, and in those a common "
+            f"type's consumption is worth {worth:.2g}. Give a cost nearer to that, or leave "
+            f"{self.key} out."
         )
 
     def _are_narrow(self, economy: "Economy", added: Array) -> bool:
