@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mirrlees_models._support.tolerances import VIOLATION
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
 from mirrlees_models.economy.economy import Economy
@@ -159,10 +160,16 @@ def _in_own_units(economy: Economy) -> str:
 
 
 def on_the_tax(economy: Economy, tax: Tax, income: Array) -> tuple[str, ...]:
-    """Point out brackets that nobody reaches, and amounts that seem to be in the wrong unit."""
+    """Point out brackets that nobody reaches, a tax on no income, and amounts in a wrong unit."""
     top, notes = float(income[economy.masses > 0].max()), []
     if isinstance(tax, Brackets) and (empty := sum(start > top for start in tax.thresholds)):
         notes.append(f"Nobody's income reaches the top {'bracket' if empty == 1 else 'brackets'}.")
+    if tax(0) > VIOLATION * (economy.masses @ income):
+        floor = " limits.min_consumption holds only for this economy's types."
+        notes.append(
+            "The grant is negative, so someone with no income would owe tax."
+            + (floor if economy.limits.min_consumption else "")
+        )
     largest, unit = max(tax.breakpoints.max(initial=0), abs(float(tax(0)))), money_per_unit(economy)
     if unit > _FAR_BEYOND and largest > _FAR_BEYOND * top:
         notes.append(f"The tax has an amount of {largest:,.6g}. {_in_own_units(economy)}")

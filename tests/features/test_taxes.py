@@ -221,3 +221,13 @@ def test_the_duality_gap_bounds_what_a_worse_allocation_leaves():
 def test_a_first_best_that_would_starve_someone_is_refused_with_the_reason():
     with pytest.raises(mm.InvalidEconomy, match="strictly concave"):
         mm.solve(replace(ECONOMY, preferences=CES), "first-best")
+
+
+@pytest.mark.parametrize(("spending", "owes"), [(0, False), (0.5, True)])
+def test_a_tax_on_no_income_is_noted(spending, owes):
+    economy = replace(
+        ECONOMY, government=mm.Government(spending=spending), limits=mm.Limits(min_consumption=0.1)
+    )
+    found = mm.solve(economy, "ramsey", family="linear")
+    assert (found.tax.grant < 0) == owes
+    assert any("would owe tax. limits.min_consumption" in note for note in found.notes) == owes
