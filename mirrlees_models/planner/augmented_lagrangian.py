@@ -13,12 +13,12 @@ from pyomo.common.collections import ComponentMap
 from mirrlees_models._support.values import Array
 from mirrlees_models.solver.ipopt.options import (
     LAST_PENALTY_ROUND,
-    PENALTY_ROUND,
+    rough_round_options,
     warm_start_options,
 )
 from mirrlees_models.solver.ipopt.program import Point, Program, Row, with_checked_limits
 from mirrlees_models.solver.ipopt.scaling import ElasticProgram
-from mirrlees_models.solver.ipopt.solver import OUT_OF_ITERATIONS, Engines, Outcome
+from mirrlees_models.solver.ipopt.solver import ACCEPTABLE, OUT_OF_ITERATIONS, Engines, Outcome
 
 # The neighbours' constraints always hold: they keep the early rounds near the answer.
 SOFT_CONSTRAINTS = {"incentives", "no_detour"}
@@ -98,7 +98,8 @@ class AugmentedLagrangian:
         self._slacks = dict(zip(names, (outcome.slacks - outcome.violations).tolist(), strict=True))
         self._max_violation = outcome.violation
         is_paused = outcome.status == OUT_OF_ITERATIONS and options["max_iter"] < max_iterations
-        self._failures = 0 if outcome.converged or is_paused else self._failures + 1
+        will_do = is_paused or (outcome.status == ACCEPTABLE and not self._was_finest)
+        self._failures = 0 if outcome.converged or will_do else self._failures + 1
         return outcome
 
     def _options(self, max_iterations: int) -> dict[str, Any]:
@@ -112,7 +113,7 @@ class AugmentedLagrangian:
             self._tolerance = min(violation / 1000, 1e-5)
             barrier = min(violation / 10, self._most_barrier)
             limit = min(max_iterations, _ROUGH_ITERATIONS) if self._prices else max_iterations
-            options = {**PENALTY_ROUND, "max_iter": limit}
+            options = {**rough_round_options(self._tolerance, violation / 30), "max_iter": limit}
         return options | {"mu_init": barrier, "tol": self._tolerance}
 
     def slack_pairs(self) -> list[tuple[int, int]]:

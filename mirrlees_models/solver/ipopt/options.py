@@ -109,6 +109,21 @@ UNPERMUTED: Options = {"mumps_permuting_scaling": 0}
 CLOSE_START: Options = {"bound_mult_init_val": 1e-6, "constr_mult_init_max": 1e12}
 
 
+def rough_round_options(barrier: float, violation: float) -> Options:
+    """Return the options of a penalty round that ends once it is down to these two levels.
+
+    Exact multipliers would be wasted, since the next round has another penalty.
+    """
+    return {
+        **PENALTY_ROUND,
+        "barrier_tol_factor": 1e4,
+        "acceptable_iter": 1,
+        "acceptable_tol": 1.0,
+        "acceptable_compl_inf_tol": barrier,
+        "acceptable_constr_viol_tol": violation,
+    }
+
+
 def warm_start_options(push: float) -> Options:
     """Return the options that start from given multipliers, and `push` away from any bound."""
     pushes = {f"warm_start_{name}": push for name in (*_PUSHES, "mult_bound_push")}

@@ -16,6 +16,7 @@ from mirrlees_models.solver.ipopt.options import MAX_ITERATIONS, BarrierRun, Opt
 from mirrlees_models.solver.ipopt.program import Point, Program, with_checked_limits
 from mirrlees_models.solver.ipopt.scaling import ScaledProgram
 
+ACCEPTABLE = "Solved_To_Acceptable_Level"
 INFEASIBLE = "Infeasible_Problem_Detected"
 OUT_OF_ITERATIONS = "Maximum_Iterations_Exceeded"
 
