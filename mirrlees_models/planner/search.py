@@ -55,9 +55,6 @@ class Search:
         # A limit or a change may rule out that start, or the bundles that it holds still.
         if first is None or not first.solved:
             first = self.from_start(planner, problem.start if changes is None else None, changes)
-        if changes is None and not (first.solved or problem.single_crossing):
-            # Every other start would take as long to fail on a problem that has no solution.
-            self.check_feasible(problem)
         found, option = [first], problem.economy.features.second_schedule
         if option and option.empty_rows(first.allocation(first.end)).size:
             # One long step can empty an option, and then nothing leads back. The path's are short.
@@ -105,7 +102,7 @@ class Search:
 
         if self.max_iterations is None:
             check_conflicts(problem, solve)
-            check_revenue(problem, solve)
+            check_revenue(problem, lambda planner: self.run(planner)[0].end)
 
     def _settings(self, problem: PlannerProblem) -> dict[str, Any]:
         limit = self.max_iterations

@@ -12,7 +12,6 @@ import mirrlees_models as mm
 from mirrlees_models.certificate.checks import certify_optimum
 from mirrlees_models.economy.features.rate_limits import deviations
 from mirrlees_models.methods import run
-from mirrlees_models.planner import search
 
 TRAITS = mm.Traits(independent={"frisch": [0.25, 0.8]})
 
@@ -55,8 +54,7 @@ def test_spending_beyond_what_each_kind_can_pay_is_refused(sections, most):
     assert run(replace(economy, government=mm.Government(spending=0.9 * most))).certificate.passed
 
 
-def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused(monkeypatch):
-    monkeypatch.delattr(search, "random_start")  # The first start is enough to tell.
+def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused():
     powers = 1 + 1 / np.array([0.25, 0.8])
 
     def slacks(x):
@@ -75,6 +73,8 @@ def test_spending_that_the_kinds_could_pay_only_on_separate_schedules_is_refused
         run(economy)
     most = float(re.search(r"ends at ([\d.]+)", str(error.value))[1])
     assert most == pytest.approx(-best.fun, rel=1e-5)
+    # The first start alone ends at a local optimum that raises 11% less.
+    assert run(replace(economy, government=mm.Government(spending=0.97 * most))).certificate.passed
 
 
 def test_the_certificate_tells_a_bunch_from_one_that_was_made_to_work_more():
