@@ -1,8 +1,11 @@
 """Why a planner's problem has no solution, or why none was found, and what may help."""
 
+from typing import Any
+
 import numpy as np
 from scipy.optimize import isotonic_regression
 
+from mirrlees_models._support.bisection import bisect
 from mirrlees_models._support.formatting import rounded_beyond
 from mirrlees_models._support.values import Array
 from mirrlees_models.economy.allocation import Allocation
@@ -110,11 +113,12 @@ def _most_output(economy: Economy) -> float:
     wages = economy.wages[rows]
     # An end that moves with consumption is no bound, so it is sought at two levels.
     consumption = np.outer([1e3, 1e6], np.maximum(wages, economy.masses @ economy.wages))
-    log_hours, step = np.zeros(consumption.shape), _LOG_HOURS_REACH
-    for _ in range(50):
-        possible = economy.utility.value(rows, consumption, wages * np.exp(log_hours)) > -np.inf
-        step /= 2
-        log_hours += np.where(possible, step, -step)
+
+    def is_possible(log_hours: Array) -> Any:
+        return economy.utility.value(rows, consumption, wages * np.exp(log_hours)) > -np.inf
+
+    reach = np.full(consumption.shape, _LOG_HOURS_REACH)
+    log_hours = bisect(is_possible, -reach, reach, 50)
     if np.ptp(log_hours, axis=0).any() or np.abs(log_hours).max() > _LOG_HOURS_REACH - 1:
         return np.inf
     return float(economy.masses[rows] @ (wages * np.exp(log_hours[0])))
